@@ -1,0 +1,37 @@
+import { chromium } from 'playwright-core'
+import { findProgram } from './setup.js'
+
+const QUIET = ['--disable-gpu', '--disable-quic', '--disable-background-networking', '--disable-component-update', '--disable-sync']
+
+export function launchOptions(args = []) {
+  return { executablePath: findProgram('chromium'), args: [...QUIET, ...args] }
+}
+
+export function launchChromium(args) {
+  return chromium.launch(launchOptions(args))
+}
+
+/** Plugs a virtual authenticator into a page. By default it is a platform one with PRF that verifies its user. */
+export async function addAuthenticator(page, options = {}) {
+  const devtools = page.devtools ??= await page.context().newCDPSession(page)
+  await devtools.send('WebAuthn.enable')
+  const { authenticatorId } = await devtools.send('WebAuthn.addVirtualAuthenticator', {
+    options: {
+      protocol: 'ctap2',
+      ctap2Version: 'ctap2_1',
+      transport: 'internal',
+      hasResidentKey: true,
+      hasUserVerification: true,
+      isUserVerified: true,
+      hasPrf: true,
+      ...options
+    }
+  })
+  const send = (method, params) => devtools.send(`WebAuthn.${method}`, { authenticatorId, ...params })
+  return {
+    send,
+    credentials: async () => (await send('getCredentials')).credentials,
+    /** While false, the authenticator waits for a touch that never comes. */
+    setTouching: (enabled) => send('setAutomaticPresenceSimulation', { enabled })
+  }
+}

@@ -1,0 +1,51 @@
+// What a fresh clone needs. It imports nothing from node_modules, which may not exist yet.
+import { spawnSync } from 'node:child_process'
+import { existsSync, statSync } from 'node:fs'
+import { delimiter, join } from 'node:path'
+
+export const root = join(import.meta.dirname, '..')
+
+/** Programs that the tests drive: the setting that names each, its names on PATH, and its Debian package. */
+const PROGRAMS = {
+  chromium: { setting: 'CHROMIUM', names: ['chromium', 'chromium-browser', 'google-chrome'], debian: 'chromium' },
+  firefox: { setting: 'FIREFOX', names: ['firefox-esr', 'firefox'], debian: 'firefox-esr' },
+  age: { setting: 'AGE', names: ['age'], debian: 'age' },
+  'ssh-keygen': { setting: 'SSH_KEYGEN', names: ['ssh-keygen'], debian: 'openssh-client' }
+}
+
+/** Installs the packages if they are missing or older than the lock file, and builds. */
+export function installAndBuild() {
+  const installed = join(root, 'node_modules/.package-lock.json')
+  const fresh = existsSync(installed) && statSync(installed).mtimeMs >= statSync(join(root, 'package-lock.json')).mtimeMs - 1000
+  if (!fresh && !run('npm', ['ci', '--ignore-scripts'])) process.exit(1)
+  if (!run(process.execPath, ['scripts/build.js'])) process.exit(1)
+}
+
+export function findProgram(program) {
+  const { setting, names } = PROGRAMS[program]
+  return process.env[setting] || onPath(names)
+}
+
+/** Installs missing programs from Debian where it can. Otherwise it says how, and stops if Chromium is among them. */
+export function installPrograms(programs = Object.keys(PROGRAMS)) {
+  const missing = () => programs.filter((program) => !findProgram(program))
+  if (missing().length && onPath(['apt-get'])) {
+    const asRoot = process.getuid() === 0 ? [] : ['sudo', '--non-interactive']
+    const apt = (...args) => run('env', [...asRoot, 'env', 'DEBIAN_FRONTEND=noninteractive', 'apt-get', '-qq', ...args])
+    if (apt('update')) missing().forEach((program) => apt('install', '-y', '--no-install-recommends', PROGRAMS[program].debian))
+  }
+  for (const program of missing()) {
+    const { setting, debian } = PROGRAMS[program]
+    console.error(`${program} was not found. Install it (Debian: sudo apt-get install ${debian}), or set ${setting} to its path.`)
+  }
+  if (missing().includes('chromium')) process.exit(1)
+}
+
+function onPath(names) {
+  const folders = (process.env.PATH ?? '').split(delimiter)
+  return names.flatMap((name) => folders.map((folder) => join(folder, name))).find(existsSync)
+}
+
+function run(command, args) {
+  return spawnSync(command, args, { cwd: root, stdio: 'inherit', shell: command === 'npm' && process.platform === 'win32' }).status === 0
+}

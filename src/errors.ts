@@ -1,0 +1,70 @@
+/** Stable across releases: branch on these, never on a message. */
+export type VaultErrorCode =
+  | 'UNSUPPORTED'
+  | 'NOT_ALLOWED'
+  | 'ABORTED'
+  | 'ALREADY_REGISTERED'
+  | 'BAD_RELYING_PARTY'
+  | 'NO_USER_HANDLE'
+  | 'FOREIGN_PASSKEY'
+  | 'PRF_UNAVAILABLE'
+  | 'RECORD_NEEDED'
+  | 'KEY_MISMATCH'
+  | 'VERIFICATION_FAILED'
+  | 'UNKNOWN_IDENTITY'
+  | 'NOT_READY'
+  | 'ENGINE_UNAVAILABLE'
+  | 'LOCKED'
+  | 'DECRYPT_FAILED'
+  | 'INVALID_INPUT'
+  | 'TOO_LARGE'
+  | 'STORAGE'
+  | 'CONFLICT'
+  | 'FORBIDDEN'
+
+type Details = Partial<Pick<VaultError, 'cause' | 'reason' | 'position' | 'suggestions' | 'credentialID'>>
+
+/** The one error class. A message names an argument and what to do, never the argument's contents. */
+export class VaultError extends Error {
+  override readonly name = 'VaultError'
+  readonly code: VaultErrorCode
+  /** What is wrong with a recovery phrase. */
+  declare readonly reason?: 'word' | 'count' | 'numbering' | 'checksum'
+  /** The word, share or line at fault, counted from 1. */
+  declare readonly position?: number
+  /** Words near a misspelt one. They hint at a secret, so logs and JSON leave them out. */
+  declare readonly suggestions?: string[]
+  /** A passkey (base64) that was made before the failure and is still on the authenticator. */
+  declare readonly credentialID?: string
+
+  constructor(code: VaultErrorCode, message: string, { cause, suggestions, ...details }: Details = {}) {
+    super(message, cause === undefined ? {} : { cause })
+    this.code = code
+    Object.assign(this, details)
+    if (suggestions) Object.defineProperty(this, 'suggestions', { value: suggestions })
+  }
+}
+
+export function invalid(message: string, details?: Details): VaultError {
+  return new VaultError('INVALID_INPUT', message, details)
+}
+
+export function aborted(signal: AbortSignal): VaultError {
+  return new VaultError('ABORTED', 'The operation was cancelled.', { cause: signal.reason })
+}
+
+export function hasCode(error: unknown, code: VaultErrorCode): error is VaultError {
+  return error instanceof VaultError && error.code === code
+}
+
+/**
+ * The result of `action`, or undefined if it throws. For parsers whose errors quote their input,
+ * which may be a secret and so must not become a `cause`.
+ */
+export function attempt<T>(action: () => T): T | undefined {
+  try {
+    return action()
+  } catch {
+    return undefined
+  }
+}

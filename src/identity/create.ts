@@ -1,0 +1,51 @@
+import { invalid } from '../errors.js'
+import { assertUnlocked, wipe, type LockKey } from '../keys/lock-key.js'
+import { checkOptions, isObject } from '../platform/arguments.js'
+import { concat, equal, isBinary, zero, type Bytes } from '../platform/bytes.js'
+import { ignore } from '../platform/waiting.js'
+import { CREATE_RULES, enrol, type CreateOptions, type CreateResult, type Existing } from './enrolment.js'
+import { readRecordsIfPossible } from './storage.js'
+
+/**
+ * Makes a passkey for a new identity, or for the keys that are passed in. It stores nothing: save the
+ * record with `pushLocalIdentity`. The keys are lost for good if the passkey is deleted and there is
+ * no other passkey or recovery phrase.
+ */
+export function create(options?: CreateOptions): Promise<CreateResult>
+export function create(lockKey: LockKey | PromiseLike<LockKey> | undefined, options?: CreateOptions): Promise<CreateResult>
+export async function create(first?: unknown, second?: CreateOptions): Promise<CreateResult> {
+  const optionsFirst = second === undefined && isOptions(first)
+  const given = optionsFirst || first == null ? undefined : Promise.resolve(first)
+  given?.catch(ignore)
+  const options = checkOptions(optionsFirst ? first : second, CREATE_RULES)
+  if (!given) return enrol(options)
+
+  const result = await enrol(options, async () => existingSeed(copySeed(await given)))
+  const keys = await given as LockKey
+  // The caller's own keys come back, so that one wipe() ends them. Another library's would leak into JSON.
+  if (!Object.hasOwn(keys, 'toJSON')) return result
+  wipe(result.keys)
+  return { ...result, keys }
+}
+
+/** Avoids the numbers of all stored passkeys, as telling whose seed it is would mean waiting for libsodium. */
+export async function existingSeed(seed: Bytes): Promise<Existing> {
+  const records = await readRecordsIfPossible().soon()
+  return { seed, usedSeqs: [...records?.values() ?? []].flatMap(({ passkeys }) => passkeys.map(({ seq }) => seq)) }
+}
+
+/** Refuses keys that were put together wrongly: their passkey would open to different ones. */
+export function copySeed(keys: unknown): Bytes {
+  assertUnlocked(keys)
+  const expected = concat(keys.iv, keys.publicKey)
+  const whole = equal(keys.privateKey, expected)
+  zero(expected)
+  if (!whole) throw invalid('The parts of this LockKey do not belong together. Make it with deriveLockKey().')
+  return new Uint8Array(keys.iv)
+}
+
+/** Anything that might be a key is not options, or a damaged key would quietly become a new identity. */
+function isOptions(value: unknown): value is CreateOptions {
+  return isObject(value) && !isBinary(value.publicKey) &&
+    !['then', 'keyFormatVersion', 'iv', 'privateKey', 'encPK', 'encSK'].some((field) => field in value)
+}

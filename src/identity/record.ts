@@ -1,0 +1,146 @@
+// The identity record: its shape, and how it is read and merged. It holds no secret.
+import { blake2b } from '@noble/hashes/blake2.js'
+import { bytesToHex } from '@noble/hashes/utils.js'
+import { VaultError, invalid } from '../errors.js'
+import { isInteger, isObject } from '../platform/arguments.js'
+import { parseBase64, toBase64String, toBase64URL } from '../platform/base64.js'
+import type { Bytes } from '../platform/bytes.js'
+import { ALGORITHMS, type PasskeyPublicKey } from '../webauthn/algorithms.js'
+import { copyBytes } from '../webauthn/fields.js'
+import { WRAPPED_SEED_BYTES, type Protection } from './protection.js'
+
+export interface Passkey {
+  /** Base64. */
+  credentialID: string
+  seq: number
+  protection: Protection
+  /** Null in an entry that was rebuilt from an assertion, which doesn't carry the key. */
+  publicKey: PasskeyPublicKey | null
+  deviceID: string
+  /** ISO 8601, or null if unknown. */
+  createdAt: string | null
+  /** Whether the authenticator says that the passkey is synced or backed up. */
+  backedUp: boolean
+  /** Without this, the passkey opens nothing: keep a copy of the record off the device. */
+  wrappedSeed?: string
+}
+
+export interface Identity {
+  version: 1
+  /** Base64. Null in a record from `@bicycle-codes/webauthn-keys`, until `auth()` has filled it in. */
+  publicKey: string | null
+  username: string
+  displayName: string
+  /** The highest `seq` that has been used. */
+  lastSeq: number
+  passkeys: Passkey[]
+}
+
+/** The same on every device, as it follows from the public key. */
+export function localIDOf(publicKey: Uint8Array): string {
+  return toBase64URL(blake2b(publicKey, { dkLen: 16 }))
+}
+
+export function checkLocalID(localID: unknown): asserts localID is string {
+  if (typeof localID !== 'string' || !localID) throw invalid('localID must be a string that is not empty.')
+}
+
+export function passkeyEntry(id: Bytes, details: Omit<Passkey, 'credentialID' | 'deviceID'>): Passkey {
+  return { credentialID: toBase64String(id), deviceID: bytesToHex(blake2b(id, { dkLen: 32 })), ...details }
+}
+
+export function identityOf(publicKey: string | null, passkeys: Passkey[], names: { username?: unknown, displayName?: unknown } = {}): Identity {
+  const text = (name: unknown) => typeof name === 'string' ? name : ''
+  const lastSeq = passkeys.reduce((highest, { seq }) => Math.max(highest, seq), 0)
+  return { version: 1, publicKey, username: text(names.username), displayName: text(names.displayName), lastSeq, passkeys }
+}
+
+export function findPasskey(record: Identity | undefined, credentialID: string): Passkey | undefined {
+  return record?.passkeys.find((passkey) => passkey.credentialID === credentialID)
+}
+
+/** A clean copy of a record that the app hands over. Only known fields are kept, so no secret can ride along. */
+export function checkRecord(value: unknown): Identity {
+  if (isNewer(value)) throw newerRecord()
+  const record = salvageRecord(value)
+  if (!record || record.passkeys.length !== (value as Identity).passkeys.length) {
+    throw invalid('record must be an identity record, as create() and auth() give.')
+  }
+  return record
+}
+
+/** What can be read of a stored record. One without a version is an older library's. */
+export function salvageRecord(value: unknown): Identity | undefined {
+  if (!isObject(value) || !Array.isArray(value.passkeys) || (value.version ?? 1) !== 1) return undefined
+  const publicKey = value.publicKey == null ? null : base64Of(value.publicKey, 32)
+  const passkeys = value.passkeys.flatMap((entry) => readPasskey(entry) ?? [])
+  if (publicKey === undefined || passkeys.length === 0) return undefined
+  const record = identityOf(publicKey, passkeys, value)
+  return isInteger(value.lastSeq, record.lastSeq) ? { ...record, lastSeq: value.lastSeq } : record
+}
+
+export function isNewer(value: unknown): boolean {
+  return isObject(value) && isInteger(value.version, 2)
+}
+
+export function newerRecord(): VaultError {
+  return new VaultError('CONFLICT', 'This record is from a newer release of passkey-vault. Update the app.')
+}
+
+/** Keeps every passkey of both. What is stored about a passkey stands; the newcomer only fills gaps. */
+export function mergeRecords(stored: Identity | undefined, incoming: Identity): Identity {
+  if (!stored) return incoming
+  const sameIdentity = stored.publicKey && incoming.publicKey
+    ? stored.publicKey === incoming.publicKey
+    : incoming.passkeys.some(({ credentialID }) => findPasskey(stored, credentialID))
+  if (!sameIdentity) throw new VaultError('CONFLICT', 'Another identity is stored under this localID. Use a different one.')
+
+  const passkeys = new Map(stored.passkeys.map((passkey) => [passkey.credentialID, passkey]))
+  for (const passkey of incoming.passkeys) {
+    const known = passkeys.get(passkey.credentialID) ?? passkey
+    passkeys.set(passkey.credentialID, {
+      ...passkey,
+      ...known,
+      publicKey: known.publicKey ?? passkey.publicKey,
+      createdAt: known.createdAt ?? passkey.createdAt,
+      backedUp: passkey.backedUp
+    })
+  }
+  return {
+    version: 1,
+    publicKey: stored.publicKey ?? incoming.publicKey,
+    username: incoming.username || stored.username,
+    displayName: incoming.displayName || stored.displayName,
+    lastSeq: Math.max(stored.lastSeq, incoming.lastSeq),
+    passkeys: [...passkeys.values()]
+  }
+}
+
+function readPasskey(entry: unknown): Passkey | undefined {
+  if (!isObject(entry)) return undefined
+  const { seq, protection = 'handle', createdAt } = entry
+  const id = parseBase64(entry.credentialID)
+  const publicKey = entry.publicKey == null ? null : readPublicKey(entry.publicKey)
+  const wrappedSeed = entry.wrappedSeed == null ? null : base64Of(entry.wrappedSeed, WRAPPED_SEED_BYTES)
+  if (!id?.length || !isInteger(seq, 0, 0xffff) || publicKey === undefined || wrappedSeed === undefined) return undefined
+  if (protection !== 'handle' && protection !== 'prf') return undefined
+  return passkeyEntry(id, {
+    seq,
+    protection,
+    publicKey,
+    createdAt: typeof createdAt === 'string' ? createdAt : null,
+    backedUp: entry.backedUp === true,
+    ...(wrappedSeed && { wrappedSeed })
+  })
+}
+
+function readPublicKey(key: unknown): PasskeyPublicKey | undefined {
+  if (!isObject(key) || !ALGORITHMS.includes(key.algoCOSE as number)) return undefined
+  const spki = base64Of(key.spki)
+  return spki ? { algoCOSE: key.algoCOSE as number, spki } : undefined
+}
+
+function base64Of(value: unknown, length?: number): string | undefined {
+  const bytes = parseBase64(value) ?? copyBytes(value)
+  return bytes && bytes.length === (length ?? bytes.length) ? toBase64String(bytes) : undefined
+}

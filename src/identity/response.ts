@@ -1,0 +1,70 @@
+import { VaultError, invalid } from '../errors.js'
+import { keysFromSeed, wipe, type LockKey } from '../keys/lock-key.js'
+import { toBase64String } from '../platform/base64.js'
+import { zero, type Bytes } from '../platform/bytes.js'
+import { conceal } from '../platform/secrecy.js'
+import { userHandleOf, type Assertion, type AuthenticationJSON } from '../webauthn/assertion.js'
+import { fieldOf } from '../webauthn/fields.js'
+import type { Identified } from './identify.js'
+import { parseHandle } from './protection.js'
+import type { Identity } from './record.js'
+
+/** It can give the keys for as long as it lives, so don't hold on to it. Its JSON is safe to send. */
+export interface AuthResponse {
+  id: string
+  rawId: ArrayBuffer
+  type: 'public-key'
+  response: { userHandle: ArrayBuffer, clientDataJSON: ArrayBuffer, authenticatorData: ArrayBuffer, signature: ArrayBuffer }
+  localID: string
+  /** The stored record brought up to date, or one rebuilt from the passkey. Push it to keep it. */
+  record: Identity
+  /** Whether the signature was checked. That takes the passkey's public key, which only a record has. */
+  verified: boolean
+  toJSON(): AuthenticationJSON
+}
+
+/** Keyed by the inner `response`, which a shallow copy shares. */
+const secrets = /* @__PURE__ */ new WeakMap<object, { seed: Bytes, credentialID: string }>()
+const sources = /* @__PURE__ */ new WeakMap<LockKey, string>()
+
+export function responseOf({ keys, ...identity }: Identified, assertion: Assertion): AuthResponse {
+  const { json } = assertion
+  const response = conceal({
+    userHandle: conceal((assertion.userHandle as Bytes).slice().buffer),
+    clientDataJSON: assertion.clientDataJSON.buffer,
+    authenticatorData: assertion.authenticatorData.buffer,
+    signature: assertion.signature.buffer
+  }, () => ({ ...json.response }))
+  secrets.set(response, { seed: new Uint8Array(keys.iv), credentialID: toBase64String(assertion.credentialID) })
+  wipe(keys)
+  const whole = { id: json.id, rawId: assertion.credentialID.buffer, type: json.type, response, ...identity }
+  return conceal(whole, () => structuredClone(json)) as AuthResponse
+}
+
+/**
+ * The keys behind a response of `auth()`; each call gives a new copy. It also reads a browser's own
+ * assertion for a handle-mode passkey, which it can't check against anything.
+ */
+export function getKeys(assertion: { response: object }): LockKey {
+  const response = fieldOf(assertion, 'response')
+  if (typeof response !== 'object' || !response) throw invalid('getKeys() takes the awaited result of auth().')
+  const secret = secrets.get(response)
+  if (secret) {
+    const keys = keysFromSeed(secret.seed)
+    sources.set(keys, secret.credentialID)
+    return keys
+  }
+  const userHandle = userHandleOf(assertion)
+  try {
+    const handle = parseHandle(userHandle)
+    if (handle.kind !== 'seed') throw new VaultError('PRF_UNAVAILABLE', 'This passkey is protected by PRF. Unlock it with auth().')
+    return keysFromSeed(handle.seed)
+  } finally {
+    zero(userHandle)
+  }
+}
+
+/** The passkey that `auth()` got these keys from. */
+export function sourceOf(keys: LockKey): string | undefined {
+  return sources.get(keys)
+}

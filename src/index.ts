@@ -1,0 +1,22 @@
+export { VaultError, type VaultErrorCode } from './errors.js'
+
+export { fromBase64String, toBase64String } from './platform/base64.js'
+export type { JSONValue } from './platform/json.js'
+export { ready } from './platform/sodium.js'
+
+export { deriveLockKey, stringify, wipe, type LockKey, type PublicKey } from './keys/lock-key.js'
+export { decrypt, encrypt, type DecryptOptions, type EncryptOptions } from './keys/sealing.js'
+export { signData, verify, type SignOptions } from './keys/signing.js'
+
+export type { AuthenticationJSON } from './webauthn/assertion.js'
+export type { RegistrationJSON } from './webauthn/registration.js'
+export { supportsWebAuthn } from './webauthn/support.js'
+
+export { auth, type AuthOptions } from './identity/auth.js'
+export { capabilities, type Capabilities } from './identity/capabilities.js'
+export { create } from './identity/create.js'
+export type { CreateOptions, CreateResult } from './identity/enrolment.js'
+export { addPasskey, removePasskey, type AddPasskeyOptions, type RemovePasskeyOptions } from './identity/passkeys.js'
+export type { Identity, Passkey } from './identity/record.js'
+export { getKeys, type AuthResponse } from './identity/response.js'
+export { localIdentities, pushLocalIdentity, removeLocalIdentity, storeLocalIdentities } from './identity/storage.js'

@@ -1,0 +1,117 @@
+import { VaultError, invalid } from '../errors.js'
+import { isObject } from '../platform/arguments.js'
+import { toBase64String } from '../platform/base64.js'
+import { randomBytes, viewOf, zero, type Binary } from '../platform/bytes.js'
+import { conceal } from '../platform/secrecy.js'
+import { ready, sodium } from '../platform/sodium.js'
+
+export const SEED_BYTES = 32
+
+/** Someone's public keys: enough to encrypt to them and to check their signatures. */
+export interface PublicKey {
+  /** Ed25519. */
+  readonly publicKey: Uint8Array
+  /** X25519. */
+  readonly encPK: Uint8Array
+}
+
+/** One identity's keypairs. Its JSON holds the public parts only, so JSON is no way to back it up. */
+export interface LockKey extends PublicKey {
+  readonly keyFormatVersion: 1
+  /** The seed, from which all the rest follows. */
+  readonly iv: Uint8Array
+  readonly privateKey: Uint8Array
+  readonly encSK: Uint8Array
+}
+
+/** Keyed by `encSK`, so that shallow copies of a key count as the key. */
+const wipeListeners = /* @__PURE__ */ new WeakMap<Uint8Array, Set<() => void>>()
+
+/** The keys of a 32-byte seed, which is copied. Without one, new random keys that no passkey holds yet. */
+export async function deriveLockKey(seed?: Binary): Promise<LockKey> {
+  const copy = seed === undefined ? randomBytes(SEED_BYTES) : viewOf(seed, 'seed').slice()
+  try {
+    if (copy.length !== SEED_BYTES) throw invalid('seed must be exactly 32 bytes.')
+    await ready()
+    return keysFromSeed(copy)
+  } finally {
+    zero(copy)
+  }
+}
+
+/** Leaves `seed` with the caller. */
+export function keysFromSeed(seed: Uint8Array): LockKey {
+  const engine = sodium()
+  const { publicKey, privateKey } = engine.crypto_sign_seed_keypair(seed)
+  const encPK = engine.crypto_sign_ed25519_pk_to_curve25519(publicKey)
+  return conceal({
+    keyFormatVersion: 1,
+    iv: conceal(new Uint8Array(seed)),
+    publicKey,
+    privateKey: conceal(privateKey),
+    encPK,
+    encSK: conceal(engine.crypto_sign_ed25519_sk_to_curve25519(privateKey))
+  }, () => ({ keyFormatVersion: 1, publicKey: toBase64String(publicKey), encPK: toBase64String(encPK) }))
+}
+
+/** Zeroes the secret parts. Any later use of them is LOCKED, in open stores and file streams too. */
+export function wipe(keys: LockKey): void {
+  assertLockKey(keys)
+  zero(keys.iv, keys.privateKey, keys.encSK)
+  const listeners = wipeListeners.get(keys.encSK) ?? []
+  wipeListeners.delete(keys.encSK)
+  for (const listener of listeners) listener()
+}
+
+/** For whoever holds something derived from the keys. Returns the function that stops listening. */
+export function onWipe(keys: LockKey, listener: () => void): () => void {
+  const listeners = wipeListeners.get(keys.encSK) ?? new Set()
+  wipeListeners.set(keys.encSK, listeners.add(listener))
+  return () => listeners.delete(listener)
+}
+
+/** The Ed25519 public key in base64: the usual way to name an identity to others. */
+export function stringify(keys: Pick<PublicKey, 'publicKey'>): string {
+  if (!hasBytes(keys, 'publicKey', 32)) throw notAPublicKey('keys')
+  return toBase64String(keys.publicKey)
+}
+
+export function isLockKey(keys: unknown): keys is LockKey {
+  return isPublicKey(keys) && hasBytes(keys, 'iv', 32) && hasBytes(keys, 'privateKey', 64) && hasBytes(keys, 'encSK', 32)
+}
+
+export function isPublicKey(keys: unknown): keys is PublicKey {
+  return hasBytes(keys, 'publicKey', 32) && hasBytes(keys, 'encPK', 32)
+}
+
+/** A seed may be all zeros, but an X25519 secret always has this bit set. */
+export function isWiped(keys: LockKey): boolean {
+  return ((keys.encSK[31] ?? 0) & 0x40) === 0
+}
+
+/** The gate before every use of a secret. */
+export function assertUnlocked(keys: unknown): asserts keys is LockKey {
+  assertLockKey(keys)
+  if (isWiped(keys)) throw locked()
+}
+
+export function assertPublicKey(keys: unknown, name: string): asserts keys is PublicKey {
+  if (!isPublicKey(keys)) throw notAPublicKey(name)
+}
+
+export function locked(): VaultError {
+  return new VaultError('LOCKED', 'The keys are locked. Unlock again to get new ones.')
+}
+
+function assertLockKey(keys: unknown): asserts keys is LockKey {
+  if (!isLockKey(keys)) throw invalid('keys must be a LockKey, as create(), getKeys() and deriveLockKey() give.')
+}
+
+function notAPublicKey(name: string): VaultError {
+  return invalid(`${name} must be a LockKey or a PublicKey. importPublicKey() makes one from text.`)
+}
+
+function hasBytes(holder: unknown, field: string, length: number): boolean {
+  const value = isObject(holder) && holder[field]
+  return value instanceof Uint8Array && value.length === length
+}

@@ -1,0 +1,56 @@
+import { attempt, invalid } from '../errors.js'
+import { checkOptions, isObject } from '../platform/arguments.js'
+import { parseBase64, toBase64String } from '../platform/base64.js'
+import { viewOf, type Binary, type Bytes } from '../platform/bytes.js'
+import { ready, sodium } from '../platform/sodium.js'
+import { isWellFormed, toUTF8 } from '../platform/text.js'
+import { assertUnlocked, type LockKey } from './lock-key.js'
+
+export const SIGNATURE_BYTES = 64
+
+export interface SignOptions {
+  outputFormat?: 'base64' | 'raw'
+}
+
+/** A detached Ed25519 signature of bytes, or of text as UTF-8. */
+export function signData(data: string | Binary, keys: LockKey, options?: { outputFormat?: 'base64' }): Promise<string>
+export function signData(data: string | Binary, keys: LockKey, options: { outputFormat: 'raw' }): Promise<Uint8Array<ArrayBuffer>>
+export function signData(data: string | Binary, keys: LockKey, options?: SignOptions): Promise<string | Uint8Array<ArrayBuffer>>
+export async function signData(data: string | Binary, keys: LockKey, options?: SignOptions): Promise<string | Bytes> {
+  const { outputFormat } = checkOptions(options, { outputFormat: ['base64', 'raw'] })
+  const message = messageOf(data)
+  if (!message) throw invalid('data has a lone surrogate, so its signature would fit other text too.')
+  await ready()
+  const signature = sign(message, keys)
+  return outputFormat === 'raw' ? signature : toBase64String(signature)
+}
+
+/** Whether `signature` is that key's, over `data`. A malformed signature or key is simply false. */
+export async function verify(data: string | Binary, signature: string | Binary, signer: { publicKey: string | Binary }): Promise<boolean> {
+  if (!isObject(signer)) throw invalid('The third argument must be { publicKey }.')
+  const message = messageOf(data)
+  const signatureBytes = bytesOrBase64(signature)
+  const publicKey = bytesOrBase64(signer.publicKey)
+  await ready()
+  return Boolean(message && signatureBytes && publicKey && isSignedBy(publicKey, message, signatureBytes))
+}
+
+export function sign(message: Uint8Array, keys: LockKey): Bytes {
+  assertUnlocked(keys)
+  return sodium().crypto_sign_detached(message, keys.privateKey) as Bytes
+}
+
+export function isSignedBy(publicKey: Uint8Array, message: Uint8Array, signature: Uint8Array): boolean {
+  const { crypto_sign_verify_detached } = sodium()
+  return attempt(() => crypto_sign_verify_detached(signature, message, publicKey)) ?? false
+}
+
+/** A copy, as the caller may reuse its buffer while libsodium loads. */
+function messageOf(data: unknown): Bytes | undefined {
+  if (typeof data !== 'string') return viewOf(data, 'data, unless it is text,').slice()
+  return isWellFormed(data) ? toUTF8(data) : undefined
+}
+
+function bytesOrBase64(value: unknown): Bytes | undefined {
+  return parseBase64(value) ?? attempt(() => viewOf(value, 'value').slice())
+}

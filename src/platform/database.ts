@@ -1,0 +1,107 @@
+import { promisifyRequest } from 'idb-keyval'
+import { VaultError, attempt } from '../errors.js'
+import { ignore, within } from './waiting.js'
+
+/** How long to wait for a connection. Browsers sometimes never answer. */
+const OPEN_LIMIT = 4000
+
+interface Settings {
+  /** How long a transaction may go without any progress on its connection, in ms. */
+  patience?: number
+  durability?: IDBTransactionDurability
+}
+
+type Work<T> = (store: IDBObjectStore) => T | PromiseLike<T>
+
+/** One IndexedDB object store, behind a connection that is opened on first use and reopened when lost. */
+export interface Database {
+  /**
+   * Runs `work` in one transaction and resolves once that has committed. If `work` fails, nothing is
+   * written. After a storage failure it runs once more, so it must keep no state between runs.
+   * idb-keyval's functions take this as their custom store.
+   */
+  run: <T>(mode: IDBTransactionMode, work: Work<T>) => Promise<T>
+  /** Transactions that have begun still finish. */
+  close: () => void
+}
+
+export function database(name: string, storeName: string, { patience = OPEN_LIMIT, durability }: Settings = {}): Database {
+  let connection: Promise<IDBDatabase> | undefined
+  let progress = 0
+
+  function connect(): Promise<IDBDatabase> {
+    if (connection) return connection
+    const request = indexedDB.open(name)
+    request.onupgradeneeded = () => request.result.createObjectStore(storeName)
+    const opening = promisifyRequest(request)
+    const opened = within(OPEN_LIMIT, opening, () => {
+      opening.then((db) => db.close(), ignore)
+      throw new Error('IndexedDB did not open in time.')
+    }).then((db) => {
+      // Holding on would block whoever is deleting the database.
+      db.onversionchange = db.onclose = () => {
+        db.close()
+        drop(opened)
+      }
+      db.addEventListener('success', () => progress++, true)
+      return db
+    })
+    return connection = opened
+  }
+
+  function drop(which: Promise<IDBDatabase> | undefined): void {
+    if (connection === which) connection = undefined
+    which?.then((db) => db.close(), ignore)
+  }
+
+  async function watch<T>(work: Promise<T>): Promise<T> {
+    const seen = progress
+    return within(patience, work, () => {
+      if (progress === seen) throw new Error('IndexedDB stopped answering.')
+      return watch(work)
+    })
+  }
+
+  async function run<T>(mode: IDBTransactionMode, work: Work<T>, mayRetry = true): Promise<T> {
+    let used: Promise<IDBDatabase> | undefined
+    let transaction: IDBTransaction | undefined
+    let undone = false
+    try {
+      used = connect()
+      const begun = transaction = (await used).transaction(storeName, mode, { durability })
+      const committed = new Promise((resolve, reject) => {
+        begun.addEventListener('complete', resolve)
+        begun.addEventListener('abort', () => {
+          undone = true
+          reject(begun.error ?? new Error('The transaction was aborted.'))
+        })
+      })
+      committed.catch(ignore)
+      const [result] = await watch(Promise.all([work(begun.objectStore(storeName)), committed]))
+      return result
+    } catch (error) {
+      // A write that can no longer be aborted may yet commit, and must not be made twice.
+      undone ||= !transaction || Boolean(transaction.error) || attempt(() => transaction?.abort() ?? true) === true
+      if (error instanceof VaultError) throw error
+      drop(used)
+      if (mayRetry && (undone || mode === 'readonly')) return run(mode, work, false)
+      throw storageError(error)
+    }
+  }
+
+  return { run, close: () => drop(connection) }
+}
+
+/** Asks without creating the database. True where the browser can't say. */
+export async function mayExist(name: string): Promise<boolean> {
+  const listing = attempt(() => indexedDB.databases())
+  const all = listing && await within(OPEN_LIMIT / 4, listing.catch(ignore), ignore)
+  return all?.some((db) => db.name === name) ?? true
+}
+
+function storageError(cause: unknown): VaultError {
+  const full = (cause as Error | null)?.name === 'QuotaExceededError'
+  return new VaultError('STORAGE', full
+    ? 'Storage is full, so nothing was saved. Free some space and try again.'
+    : 'IndexedDB is unavailable. Reload the page, and check that this site may store data.', { cause })
+}

@@ -1,0 +1,30 @@
+import { attempt } from '../errors.js'
+
+/** Calls an app's listener. Its failure is reported as the page's own, and doesn't disturb the work in hand. */
+export function notify<A extends unknown[]>(listener: ((...args: A) => void) | undefined, ...args: A): void {
+  try {
+    listener?.(...args)
+  } catch (error) {
+    if (typeof reportError === 'function') reportError(error)
+    else console.error(error)
+  }
+}
+
+export interface Channel {
+  post: (message: unknown) => void
+  close: () => void
+}
+
+/** Reaches every other channel of this name, in this tab and in others. It never keeps Node running. */
+export function openChannel(name: string, onMessage?: (message: unknown) => void): Channel {
+  const channel: (BroadcastChannel & { unref?(): void }) | undefined = attempt(() => new BroadcastChannel(name))
+  if (channel && onMessage) channel.onmessage = (event) => onMessage(event.data)
+  channel?.unref?.()
+  return { post: (message) => attempt(() => channel?.postMessage(message)), close: () => channel?.close() }
+}
+
+export function broadcast(name: string, message: unknown): void {
+  const channel = openChannel(name)
+  channel.post(message)
+  channel.close()
+}

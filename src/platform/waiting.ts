@@ -1,0 +1,34 @@
+/** Timers overflow past this, and fire at once. */
+const LONGEST_TIMER = 2 ** 31 - 1
+
+/** Settles as `work` does, or as `late` does once `ms` have passed. */
+export async function within<T, L>(ms: number, work: Promise<T>, late: () => L): Promise<T | L> {
+  let timer: ReturnType<typeof setTimeout> | undefined
+  const limit = new Promise((resolve) => { timer = setTimeout(resolve, Math.min(ms, LONGEST_TIMER)) })
+  try {
+    return await Promise.race([work, limit.then(late)])
+  } finally {
+    clearTimeout(timer)
+  }
+}
+
+/** Settles as `work` does, or rejects with the signal's reason. A later failure of `work` goes unreported. */
+export function unlessAborted<T>(signal: AbortSignal, work: T | PromiseLike<T>): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const stopListening = onAbort(signal, () => reject(signal.reason as Error))
+    Promise.resolve(work).finally(stopListening).then(resolve, reject)
+  })
+}
+
+/** Calls `listener` on abort, or at once if that has happened. Returns the function that stops listening. */
+export function onAbort(signal: AbortSignal | undefined, listener: (signal: AbortSignal) => void): () => void {
+  if (!signal) return ignore
+  const notify = () => listener(signal)
+  if (signal.aborted) notify()
+  else signal.addEventListener('abort', notify, { once: true })
+  return () => signal.removeEventListener('abort', notify)
+}
+
+export function ignore(): undefined {
+  return undefined
+}
