@@ -1,0 +1,43 @@
+// Runs each test file in a process of its own. `npm test -- store` runs the files whose path has that word.
+import { execFile } from 'node:child_process'
+import { readdirSync } from 'node:fs'
+import { availableParallelism } from 'node:os'
+import { join } from 'node:path'
+import { installAndBuild, installPrograms, root } from './setup.js'
+
+const FILE_TIME_LIMIT = 600_000
+
+installAndBuild()
+installPrograms()
+
+const words = process.argv.slice(2)
+const queue = readdirSync(join(root, 'test'), { recursive: true })
+  .filter((file) => file.endsWith('.test.js') && (words.length === 0 || words.some((word) => file.includes(word))))
+  .sort()
+const total = { passed: 0, failed: 0, skipped: 0 }
+
+async function runFile(file) {
+  const started = Date.now()
+  const { error, output } = await new Promise((resolve) => {
+    const options = { cwd: root, timeout: FILE_TIME_LIMIT, maxBuffer: 2 ** 26 }
+    execFile(process.execPath, [join('test', file)], options, (error, out, err) => resolve({ error, output: out + err }))
+  })
+  const count = (pattern) => output.match(pattern)?.length ?? 0
+  const skipped = count(/^ok .*# SKIP/gm)
+  const passed = count(/^ok /gm) - skipped
+  // A file that crashes, or that checks nothing, has failed.
+  const failed = count(/^not ok /gm) || (error || passed + skipped === 0 ? 1 : 0)
+  total.passed += passed
+  total.failed += failed
+  total.skipped += skipped
+  const seconds = ((Date.now() - started) / 1000).toFixed(1)
+  console.log(`${failed ? 'FAIL' : 'ok  '} ${file} (${passed} checks${skipped ? `, ${skipped} skipped` : ''}, ${seconds} s)`)
+  if (failed) console.log(output.replace(/^ok .*\n/gm, ''))
+}
+
+await Promise.all(Array.from({ length: Math.min(4, availableParallelism()) }, async () => {
+  while (queue.length) await runFile(queue.shift())
+}))
+
+console.log(`${total.passed} passed, ${total.failed} failed${total.skipped ? `, ${total.skipped} skipped` : ''}`)
+process.exitCode = total.failed || !total.passed ? 1 : 0
