@@ -32,7 +32,7 @@ async function runFile(file) {
   total.skipped += skipped
   const seconds = ((Date.now() - started) / 1000).toFixed(1)
   console.log(`${failed ? 'FAIL' : 'ok  '} ${file} (${passed} checks${skipped ? `, ${skipped} skipped` : ''}, ${seconds} s)`)
-  if (failed) console.log(output.replace(/^ok .*\n/gm, ''))
+  if (failed) console.log(output.replace(/^ok .*\n|^ +at .*(node_modules|node:internal).*\n/gm, ''))
 }
 
 await Promise.all(Array.from({ length: Math.min(4, availableParallelism()) }, async () => {

@@ -28,7 +28,7 @@ type Details = Partial<Pick<VaultError, 'cause' | 'reason' | 'position' | 'sugge
 export class VaultError extends Error {
   override readonly name = 'VaultError'
   readonly code: VaultErrorCode
-  /** What is wrong with a recovery phrase. */
+  /** What is wrong with a recovery phrase. Too few shares are `'count'` too. */
   declare readonly reason?: 'word' | 'count' | 'numbering' | 'checksum'
   /** The word, share or line at fault, counted from 1. */
   declare readonly position?: number

@@ -41,7 +41,7 @@ function mapBytes(value: unknown, convert: (bytes: Uint8Array) => unknown): unkn
 function represent(bytes: Uint8Array, faults: Faults): unknown {
   if (faults.has('plain-arrays')) return [...bytes]
   if (faults.has('typed-arrays')) return concat([0xaa], bytes, [0xaa]).subarray(1, -1)
-  const { buffer } = bytes.slice()
+  const { buffer } = new Uint8Array(bytes)
   if (!faults.has('foreign-buffers')) return buffer
   // A real buffer that fails `instanceof`, as one from another realm does.
   const prototype = Object.create(Object.prototype, Object.getOwnPropertyDescriptors(ArrayBuffer.prototype)) as object

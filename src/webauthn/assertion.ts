@@ -1,8 +1,9 @@
 import { toBase64URL } from '../platform/base64.js'
-import { equal, zero, type Binary, type Bytes } from '../platform/bytes.js'
+import { equal, startsWith, zero, type Binary, type Bytes } from '../platform/bytes.js'
+import { toUTF8 } from '../platform/text.js'
 import type { Signed } from './algorithms.js'
 import type { Ceremony } from './ceremony.js'
-import { checkResponse, failedCheck, hasFlag } from './checks.js'
+import { AUTHENTICATOR_HEADER_BYTES, checkResponse, failedCheck, hasFlag } from './checks.js'
 import {
   challengeFrom, copyBytes, credentialJSON, descriptorsOf, extensionsFrom, fieldOf, requireBytes, resultOf,
   type CredentialJSON, type Descriptor
@@ -70,7 +71,7 @@ async function prompt(ceremony: Ceremony, { server, allow, ...request }: Asserti
 
   const credentialID = requireBytes(credential, 'rawId')
   const clientDataJSON = requireBytes(credential, 'response', 'clientDataJSON')
-  const authenticatorData = requireBytes(credential, 'response', 'authenticatorData')
+  const authenticatorData = withoutStrayOutput(requireBytes(credential, 'response', 'authenticatorData'))
   const signature = requireBytes(credential, 'response', 'signature')
   checkResponse(clientDataJSON, authenticatorData, { ...ceremony, type: 'webauthn.get', challenge })
   if (allow.length && !allow.some((id) => equal(id, credentialID))) throw failedCheck('it is not from a passkey that was asked for')
@@ -90,4 +91,13 @@ async function prompt(ceremony: Ceremony, { server, allow, ...request }: Asserti
     userHandle: userHandleOf(credential),
     prfOutput: copyBytes(fieldOf(resultOf(credential, 'getClientExtensionResults'), 'prf', 'results', 'first'))
   }
+}
+
+/**
+ * Firefox's virtual authenticator appends its hmac-secret output after signing, while its flags say
+ * that nothing follows. Those bytes are no part of the signed data, and servers refuse them.
+ */
+function withoutStrayOutput(data: Bytes): Bytes {
+  const stray = !hasFlag(data, 'extensions') && startsWith(data.subarray(AUTHENTICATOR_HEADER_BYTES), [0xa1, 0x6b, ...toUTF8('hmac-secret')])
+  return stray ? data.slice(0, AUTHENTICATOR_HEADER_BYTES) : data
 }

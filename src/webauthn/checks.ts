@@ -6,7 +6,7 @@ import { toBase64URL } from '../platform/base64.js'
 import { startsWith, type Bytes } from '../platform/bytes.js'
 import { parseJSONBytes, toUTF8 } from '../platform/text.js'
 
-export const FLAGS = { present: 0x01, verified: 0x04, backupEligible: 0x08, backedUp: 0x10, attested: 0x40 }
+export const FLAGS = { present: 0x01, verified: 0x04, backupEligible: 0x08, backedUp: 0x10, attested: 0x40, extensions: 0x80 }
 /** The RP ID hash, the flags and the counter. */
 export const AUTHENTICATOR_HEADER_BYTES = 37
 

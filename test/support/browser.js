@@ -4,15 +4,12 @@ import { bundle, filesHandler, listen } from '../../scripts/site.js'
 
 export { addAuthenticator } from '../../scripts/chromium.js'
 
-const cleanups = []
-tape.onFinish(() => Promise.all(cleanups.map((cleanup) => cleanup())))
-
 let browser
 let site
 
 export async function serve(handler, port) {
   const server = await listen(handler, port)
-  cleanups.push(server.close)
+  tape.onFinish(server.close)
   return server.url
 }
 
@@ -32,7 +29,7 @@ export function testSite() {
 export async function newProfile(t, options) {
   if (!browser) {
     browser = launchChromium()
-    cleanups.push(async () => (await browser).close())
+    tape.onFinish(async () => (await browser).close())
   }
   const context = await (await browser).newContext(options)
   context.on('weberror', (event) => t.fail(`uncaught in the page: ${event.error().stack}`))
@@ -48,5 +45,5 @@ export async function openTab(context, url) {
 
 /** A test in a page of a blank profile, which has `vault`, `testing` and `kit` as globals. */
 export function browserTest(name, body) {
-  tape(name, async (t) => body(t, await openTab(await newProfile(t))))
+  tape(name, { timeout: 120_000 }, async (t) => body(t, await openTab(await newProfile(t))))
 }
