@@ -20,3 +20,6 @@ export { addPasskey, removePasskey, type AddPasskeyOptions, type RemovePasskeyOp
 export type { Identity, Passkey } from './identity/record.js'
 export { getKeys, type AuthResponse } from './identity/response.js'
 export { localIdentities, pushLocalIdentity, removeLocalIdentity, storeLocalIdentities } from './identity/storage.js'
+
+export { fromRecoveryPhrase, toRecoveryPhrase } from './recovery/phrase.js'
+export { combineShares, releaseShare, splitKey, type CombineOptions, type SplitOptions } from './recovery/shares.js'
