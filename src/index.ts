@@ -2,6 +2,7 @@ export { VaultError, type VaultErrorCode } from './errors.js'
 
 export { fromBase64String, toBase64String } from './platform/base64.js'
 export type { JSONValue } from './platform/json.js'
+export type { ProgressOptions } from './platform/progress.js'
 export { ready } from './platform/sodium.js'
 
 export { deriveLockKey, stringify, wipe, type LockKey, type PublicKey } from './keys/lock-key.js'
@@ -23,3 +24,9 @@ export { localIdentities, pushLocalIdentity, removeLocalIdentity, storeLocalIden
 
 export { fromRecoveryPhrase, toRecoveryPhrase } from './recovery/phrase.js'
 export { combineShares, releaseShare, splitKey, type CombineOptions, type SplitOptions } from './recovery/shares.js'
+
+export { createSession, type Session, type SessionOptions } from './session/session.js'
+export type { SessionState } from './session/state.js'
+
+export type { StoreChange } from './store/changes.js'
+export { openStore, type Store, type StoreOptions } from './store/store.js'

@@ -99,8 +99,8 @@ export function assertPublicKey(keys: unknown, name: string): asserts keys is Pu
   if (!isPublicKey(keys)) throw notAPublicKey(name)
 }
 
-export function locked(): VaultError {
-  return new VaultError('LOCKED', 'The keys are locked. Unlock again to get new ones.')
+export function locked(message = 'The keys are locked. Unlock again to get new ones.'): VaultError {
+  return new VaultError('LOCKED', message)
 }
 
 function assertLockKey(keys: unknown): asserts keys is LockKey {

@@ -12,6 +12,10 @@ export function isBinary(value: unknown): value is Binary {
   return ArrayBuffer.isView(value) || (typeof value === 'object' && typeOf(value).endsWith('ArrayBuffer'))
 }
 
+export function isBlob(value: unknown): value is Blob {
+  return ['Blob', 'File'].includes(typeOf(value))
+}
+
 /** The bytes of a binary value. They still belong to the caller: read them, but don't keep or wipe them. */
 export function viewOf(value: unknown, name: string): Bytes {
   const view = isBinary(value) && attempt(() => ArrayBuffer.isView(value)

@@ -1,0 +1,92 @@
+import { VaultError, invalid } from '../errors.js'
+import { isBinary, isBlob, join, viewOf, type Binary, type Bytes } from './bytes.js'
+import { ignore } from './waiting.js'
+
+export type ByteInput = Blob | Binary | ReadableStream<Uint8Array>
+
+/** Bytes in pieces of any size. */
+export interface Source {
+  /** Undefined at the end. */
+  next: () => Promise<Bytes | undefined>
+  cancel: (reason?: unknown) => void
+  readonly size?: number
+}
+
+/** Takes the input over: a stream is locked, and bytes must not change until they have been read. */
+export function sourceOf(input: ByteInput, name: string): Source {
+  if (isBinary(input)) {
+    const pieces = [viewOf(input, name)]
+    return { next: () => Promise.resolve(pieces.pop()), cancel: ignore, size: input.byteLength }
+  }
+  const blob = isBlob(input) ? input : undefined
+  const stream = blob?.stream() ?? input as ReadableStream<unknown> | undefined
+  if (typeof stream?.getReader !== 'function' || stream.locked) throw invalid(`${name} must be a Blob, bytes or a stream that is not locked.`)
+  const reader = stream.getReader()
+  return {
+    size: blob?.size,
+    cancel: (reason) => void reader.cancel(reason).catch(ignore),
+    async next() {
+      const { done, value } = await reader.read().catch((cause: unknown) => {
+        throw cause instanceof VaultError ? cause : invalid(`${name} could not be read to its end. See the cause.`, { cause })
+      })
+      return done ? undefined : viewOf(value, `Each piece of ${name}`)
+    }
+  }
+}
+
+/** Cuts a source into the lengths that a format asks for. What it gives may be views of the source's pieces. */
+export class Reader {
+  #piece: Bytes = new Uint8Array()
+  #ended = false
+  readonly #source: Pick<Source, 'next'>
+  /** How many bytes have been taken. */
+  position = 0
+
+  constructor(source: Pick<Source, 'next'>) {
+    this.#source = source
+  }
+
+  async atEnd(): Promise<boolean> {
+    while (this.#piece.length === 0 && !this.#ended) {
+      const piece = await this.#source.next()
+      if (piece) this.#piece = piece
+      else this.#ended = true
+    }
+    return this.#piece.length === 0
+  }
+
+  /** Fewer than `length` bytes only at the end, or after `delimiter`. */
+  async read(length: number, delimiter?: number): Promise<Bytes> {
+    const parts: Bytes[] = []
+    for (let missing = length; missing > 0 && !await this.atEnd();) {
+      const found = delimiter === undefined ? -1 : this.#piece.subarray(0, missing).indexOf(delimiter)
+      const part = this.#take(found < 0 ? missing : found + 1)
+      parts.push(part)
+      missing = found < 0 ? missing - part.length : 0
+    }
+    return parts.length === 1 ? parts[0] as Bytes : join(parts)
+  }
+
+  /** Whatever has arrived, up to `length` bytes. Empty only at the end. */
+  async readSome(length: number): Promise<Bytes> {
+    await this.atEnd()
+    return this.#take(length)
+  }
+
+  /** The next bytes, which stay to be read. */
+  async peek(length: number): Promise<Bytes> {
+    const bytes = await this.read(length)
+    const rest = this.#piece
+    const adjoins = bytes.buffer === rest.buffer && bytes.byteOffset + bytes.length === rest.byteOffset
+    this.#piece = adjoins ? new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length + rest.length) : join([bytes, rest])
+    this.position -= bytes.length
+    return bytes
+  }
+
+  #take(length: number): Bytes {
+    const part = this.#piece.subarray(0, length)
+    this.#piece = this.#piece.subarray(part.length)
+    this.position += part.length
+    return part
+  }
+}

@@ -1,0 +1,53 @@
+import { invalid, type VaultError } from '../errors.js'
+import type { Identity } from '../identity/record.js'
+import { notify } from '../platform/events.js'
+
+/** Frozen, with no secret, and a new object only when something has changed. */
+export interface SessionState {
+  /** `'empty'` means no record in this browser. The user may well have a passkey: offer to unlock too. */
+  readonly status: 'loading' | 'empty' | 'locked' | 'unlocking' | 'unlocked'
+  /** Of the unlocked identity. */
+  readonly localID: string | null
+  readonly publicKey: string | null
+  readonly identities: Readonly<Record<string, Identity>>
+  /** Why the last attempt failed. With `'unlocked'`, it may say that the record could not be saved. */
+  readonly error: VaultError | null
+}
+
+export interface Observable {
+  getState: () => SessionState
+  subscribe: (listener: (state: SessionState) => void) => () => void
+  publish: (state: SessionState) => void
+  close: () => void
+}
+
+export function createObservable(): Observable {
+  let state: SessionState = Object.freeze({ status: 'loading', localID: null, publicKey: null, identities: Object.freeze({}), error: null })
+  // Each subscription is an object of its own, as one function may subscribe twice.
+  const subscriptions = new Set<{ listener: (state: SessionState) => void }>()
+
+  return {
+    getState: () => state,
+    subscribe(listener) {
+      if (typeof listener !== 'function') throw invalid('listener must be a function.')
+      const subscription = { listener }
+      subscriptions.add(subscription)
+      notify(listener, state)
+      return () => { subscriptions.delete(subscription) }
+    },
+    publish(next) {
+      if ((Object.keys(next) as (keyof SessionState)[]).every((field) => next[field] === state[field])) return
+      const published = state = Object.freeze(next)
+      for (const subscription of [...subscriptions]) {
+        // A listener may have changed the state again, and the rest have then heard the newer one.
+        if (state === published && subscriptions.has(subscription)) notify(subscription.listener, published)
+      }
+    },
+    close: () => subscriptions.clear()
+  }
+}
+
+export function deepFreeze<T>(value: T): T {
+  if (typeof value === 'object' && value) Object.values(value).forEach(deepFreeze)
+  return Object.freeze(value)
+}

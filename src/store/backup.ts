@@ -1,0 +1,103 @@
+// A backup is a libsodium secret stream with one message for each entry. docs/formats.md has the layout.
+import { VaultError, attempt, invalid } from '../errors.js'
+import { assertUnlocked, type LockKey } from '../keys/lock-key.js'
+import { readUint, startsWith, writeUint, zero, type Bytes } from '../platform/bytes.js'
+import type { Reader } from '../platform/reader.js'
+import { sodium } from '../platform/sodium.js'
+import { deriveKey } from '../platform/symmetric.js'
+import { toUTF8 } from '../platform/text.js'
+import { MAX_ENTRY_BYTES } from './values.js'
+
+const FAMILY = 'passkey-vault/backup/'
+const MAGIC = `${FAMILY}v1\n`
+const HEADER_BYTES = 24
+const MESSAGE_OVERHEAD = 17
+const TAG_MESSAGE = 0
+const TAG_FINAL = 3
+/** How much is gathered before it becomes a Blob, which the browser may move to disk. */
+const PIECE_BYTES = 2 ** 22
+
+export interface BackupWriter {
+  add: (entry: Bytes) => void
+  finish: () => Blob
+  /** Must be called, finished or not. */
+  release: () => void
+}
+
+export function writeBackup(keys: LockKey): BackupWriter {
+  const { state, header } = withBackupKey(keys, (key) => sodium().crypto_secretstream_xchacha20poly1305_init_push(key))
+  const pieces: Blob[] = []
+  let parts: BlobPart[] = [MAGIC, header as Bytes]
+  let gathered = 0
+
+  function push(message: Bytes, tag: number): void {
+    const frame = sodium().crypto_secretstream_xchacha20poly1305_push(state, message, null, tag) as Bytes
+    parts.push(writeUint(frame.length, 4), frame)
+    if ((gathered += frame.length) < PIECE_BYTES && tag !== TAG_FINAL) return
+    pieces.push(new Blob(parts))
+    parts = []
+    gathered = 0
+  }
+
+  return {
+    add: (entry) => push(entry, TAG_MESSAGE),
+    finish() {
+      push(new Uint8Array(), TAG_FINAL)
+      return new Blob(pieces, { type: 'application/octet-stream' })
+    },
+    release: () => releaseState(state)
+  }
+}
+
+/** The entries, one at a time. None of them counts until this has ended without an error. */
+export async function* readBackup(reader: Reader, keys: LockKey): AsyncGenerator<Bytes> {
+  const magic = await reader.read(MAGIC.length)
+  if (!startsWith(toUTF8(MAGIC), magic)) {
+    if (startsWith(magic, toUTF8(`${FAMILY}v1\r`))) throw refused()
+    if (startsWith(magic, toUTF8(FAMILY))) throw new VaultError('CONFLICT', 'This backup is from a newer release of passkey-vault. Update the app.')
+    throw invalid('This file is not a passkey-vault backup.')
+  }
+  const header = await reader.read(HEADER_BYTES)
+  if (header.length < HEADER_BYTES) throw refused()
+
+  const state = withBackupKey(keys, (key) => sodium().crypto_secretstream_xchacha20poly1305_init_pull(header, key))
+  try {
+    for (;;) {
+      const length = readUint(await reader.read(4), 0, 4)
+      if (length > MAX_ENTRY_BYTES + MESSAGE_OVERHEAD) throw refused()
+      const frame = await reader.read(length)
+      const opened = frame.length === length && attempt(() => sodium().crypto_secretstream_xchacha20poly1305_pull(state, frame, null))
+      if (!opened) throw refused()
+      if (opened.tag === TAG_FINAL) break
+      yield opened.message as Bytes
+    }
+    if (!await reader.atEnd()) throw refused()
+  } finally {
+    releaseState(state)
+  }
+}
+
+/** One key for all of an identity's stores, so a backup can be restored under any name. */
+function withBackupKey<T>(keys: LockKey, use: (key: Bytes) => T): T {
+  assertUnlocked(keys)
+  const key = deriveKey(keys.iv, 'passkey-vault/v1/store/backup')
+  try {
+    return use(key)
+  } finally {
+    zero(key)
+  }
+}
+
+/** The wrappers leave a stream's state, with its key, in WebAssembly memory for the caller to free. */
+function releaseState(state: unknown): void {
+  const { libsodium } = sodium() as unknown as {
+    libsodium: { HEAPU8: Uint8Array, _free(address: number): void, _crypto_secretstream_xchacha20poly1305_statebytes(): number }
+  }
+  const address = state as number
+  libsodium.HEAPU8.fill(0, address, address + libsodium._crypto_secretstream_xchacha20poly1305_statebytes())
+  libsodium._free(address)
+}
+
+function refused(): VaultError {
+  return new VaultError('DECRYPT_FAILED', "The backup is cut short, damaged or another identity's. Nothing was restored.")
+}

@@ -1,0 +1,61 @@
+import { invalid } from '../errors.js'
+import { broadcast, notify, openChannel } from '../platform/events.js'
+import { parseJSONBytes, toUTF8 } from '../platform/text.js'
+import type { StoreCipher } from './cipher.js'
+
+/** No entry's slot is this short, so a message can't pass for a record. */
+const MESSAGE_SLOT = 'change'
+
+export interface StoreChange {
+  readonly type: 'set' | 'delete' | 'clear'
+  /** The names that changed. Empty for `'clear'`. */
+  readonly keys: readonly string[]
+  /** False if another tab, or another `openStore`, made the change. */
+  readonly local: boolean
+}
+
+export interface Changes {
+  subscribe: (listener: (change: StoreChange) => void) => () => void
+  /** Call it before the write: if the keys are wiped meanwhile, other tabs must still hear. Gives the announcer. */
+  prepare: (type: StoreChange['type'], keys: string[]) => () => void
+  close: () => void
+}
+
+/** Tells this tab and the others what changed. Names are secret, so they travel encrypted. */
+export function openChanges(cipher: StoreCipher): Changes {
+  const subscriptions = new Set<{ listener: (change: StoreChange) => void }>()
+  const name = `passkey-vault/store/${cipher.id}`
+  let closed = false
+
+  function tell(change: StoreChange): void {
+    for (const { listener } of [...subscriptions]) notify(listener, change)
+  }
+
+  const channel = openChannel(name, (message) => {
+    const plaintext = subscriptions.size > 0 && cipher.open(MESSAGE_SLOT, message)
+    if (plaintext) tell({ ...parseJSONBytes(plaintext) as StoreChange, local: false })
+  })
+
+  return {
+    subscribe(listener) {
+      cipher.assertOpen()
+      if (typeof listener !== 'function') throw invalid('listener must be a function.')
+      const subscription = { listener }
+      subscriptions.add(subscription)
+      return () => { subscriptions.delete(subscription) }
+    },
+    prepare(type, keys) {
+      const message = cipher.seal(MESSAGE_SLOT, toUTF8(JSON.stringify({ type, keys })))
+      return () => {
+        if (closed) broadcast(name, message)
+        else channel.post(message)
+        tell({ type, keys, local: true })
+      }
+    },
+    close() {
+      closed = true
+      subscriptions.clear()
+      channel.close()
+    }
+  }
+}

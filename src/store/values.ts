@@ -1,0 +1,107 @@
+// An entry as bytes: JSON in which every array is tagged with its type, then the binary values.
+import { VaultError, invalid } from '../errors.js'
+import { isBinary, join, readUint, typeOf, viewOf, writeUint, type Bytes } from '../platform/bytes.js'
+import { parseJSONBytes, toUTF8 } from '../platform/text.js'
+
+const MAX_VALUE_BYTES = 64 * 2 ** 20
+const MAX_DEPTH = 256
+/** A value at the limit, with room for its name and tags. */
+export const MAX_ENTRY_BYTES = MAX_VALUE_BYTES + 2 ** 16
+
+const VIEWS = /^(DataView|(Int|Uint)(8|16|32)Array|Uint8ClampedArray|Float(32|64)Array|Big(Int|Uint)64Array)$/
+
+export type Entry = [name: string, value: unknown]
+
+export function encodeEntry(name: string, value: unknown): Bytes {
+  const binaries: Bytes[] = []
+  const ancestors = new Set<unknown>()
+  let binaryBytes = 0
+  let size = 0
+
+  function tag(item: unknown): unknown {
+    // Counted on the way, so that a small value with many shared parts can't take for ever.
+    size += typeof item === 'string' ? item.length : isBinary(item) ? item.byteLength : 1
+    if (size > MAX_VALUE_BYTES) throw tooLarge()
+    if (item === null || typeof item === 'string' || typeof item === 'boolean') return item
+    if (Number.isFinite(item)) return Object.is(item, -0) ? ['-0'] : item
+    if (typeof item === 'bigint') return ['BigInt', item.toString()]
+
+    const type = typeOf(item)
+    if (type === 'Date' && !Number.isNaN(Number(item))) return [type, Number(item)]
+    if (type === 'ArrayBuffer' || VIEWS.test(type)) {
+      const bytes = viewOf(item, 'A binary value')
+      binaries.push(bytes)
+      return [type, binaryBytes, binaryBytes += bytes.length]
+    }
+
+    if (ancestors.has(item)) throw invalid('The value holds a cycle, so it cannot be stored.')
+    if (ancestors.size === MAX_DEPTH) throw new VaultError('TOO_LARGE', 'The value is nested more than 256 deep.')
+    ancestors.add(item)
+    const tagged = tagContainer(item, type)
+    ancestors.delete(item)
+    return tagged
+  }
+
+  function tagContainer(item: unknown, type: string): unknown {
+    if (type === 'Array' || type === 'Set') return [type, Array.from(item as Iterable<unknown>, tag)]
+    if (type === 'Map') return [type, Array.from(item as Map<unknown, unknown>, (pair) => pair.map(tag))]
+    // An instance of a class would come back without its methods.
+    const prototype: unknown = type === 'Object' && Object.getPrototypeOf(item)
+    if (prototype === null || (prototype && Object.getPrototypeOf(prototype) === null)) {
+      return Object.fromEntries(Object.entries(item as object).map(([key, inner]) => [key, tag(inner)]))
+    }
+    throw invalid(`The value holds an unsupported ${type}. A store takes JSON values, bytes, Date, Map, Set and BigInt.`)
+  }
+
+  const json = toUTF8(JSON.stringify([name, tag(value)]))
+  if (4 + json.length + binaryBytes > MAX_ENTRY_BYTES) throw tooLarge()
+  return join([writeUint(json.length, 4), json, ...binaries])
+}
+
+/** Only for bytes that have been authenticated. */
+export function decodeEntry(bytes: Bytes): Entry {
+  const [name, tagged, binaries] = splitEntry(bytes)
+
+  function untag(item: unknown): unknown {
+    if (typeof item !== 'object' || item === null) return item
+    if (!Array.isArray(item)) return Object.fromEntries(Object.entries(item).map(([key, inner]) => [key, untag(inner)]))
+    const [type, content, end] = item as [string, unknown, number]
+    switch (type) {
+      case '-0': return -0
+      case 'BigInt': return BigInt(content as string)
+      case 'Date': return new Date(content as number)
+      case 'Array': return (content as unknown[]).map(untag)
+      case 'Set': return new Set((content as unknown[]).map(untag))
+      case 'Map': return new Map((content as unknown[][]).map(([key, inner]) => [untag(key), untag(inner)]))
+    }
+    const { buffer } = binaries.slice(content as number, end)
+    if (type === 'ArrayBuffer') return buffer
+    if (!VIEWS.test(type)) throw unreadable()
+    return new globalThis[type as 'Uint8Array'](buffer)
+  }
+
+  try {
+    return [name, untag(tagged)]
+  } catch {
+    throw unreadable()
+  }
+}
+
+export function nameOfEntry(bytes: Bytes): string {
+  return splitEntry(bytes)[0]
+}
+
+function splitEntry(bytes: Bytes): [name: string, tagged: unknown, binaries: Bytes] {
+  const end = 4 + readUint(bytes, 0, 4)
+  const json = parseJSONBytes(bytes.subarray(4, end))
+  if (!Array.isArray(json) || typeof json[0] !== 'string') throw unreadable()
+  return [json[0], json[1], bytes.subarray(end)]
+}
+
+function tooLarge(): VaultError {
+  return new VaultError('TOO_LARGE', 'The value is over 64 MiB. Split it, or keep it as a file with encryptFile().')
+}
+
+function unreadable(): VaultError {
+  return new VaultError('DECRYPT_FAILED', 'The entry decrypted, but is not in a form that this release can read.')
+}
