@@ -4,6 +4,10 @@ import type { PublicKey } from './lock-key.js'
 
 /** The DER that comes before an Ed25519 key in a SubjectPublicKeyInfo (RFC 8410). */
 export const ED25519_SPKI = [0x30, 0x2a, 0x30, 0x05, 0x06, 0x03, 0x2b, 0x65, 0x70, 0x03, 0x21, 0x00]
+/** What comes before one in SSH's wire format: "ssh-ed25519" and two lengths (RFC 8709). */
+export const ED25519_SSH = [0, 0, 0, 11, 0x73, 0x73, 0x68, 0x2d, 0x65, 0x64, 0x32, 0x35, 0x35, 0x31, 0x39, 0, 0, 0, 32]
+/** And in a did:key. */
+export const ED25519_MULTICODEC = [0xed, 0x01]
 
 /** Both public keys, from the Ed25519 one. libsodium refuses points that are off the curve or of small order. */
 export function publicKeyFrom(publicKey: Uint8Array): PublicKey {
