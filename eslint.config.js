@@ -39,7 +39,7 @@ export default defineConfig(
   },
   {
     // Callbacks that run in the page see the libraries as globals.
-    files: ['test/**', 'bench/**'],
+    files: ['test/**'],
     languageOptions: { globals: { vault: 'readonly', testing: 'readonly', kit: 'readonly' } }
   },
   {

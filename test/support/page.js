@@ -1,6 +1,7 @@
 // Runs in the browser: puts the library and a few helpers on the page.
 import * as vault from 'passkey-vault'
 import * as testing from 'passkey-vault/testing'
+import * as streams from './streams.js'
 
 const settled = (request) => new Promise((resolve, reject) => {
   request.onsuccess = request.oncomplete = () => resolve(request.result)
@@ -33,6 +34,7 @@ function flatten(value) {
 }
 
 const kit = {
+  ...streams,
   raw,
   rawEntries,
   databases,

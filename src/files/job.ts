@@ -1,0 +1,87 @@
+// The life of one encryption or decryption: what stops it, and how its output becomes a stream.
+import { VaultError, aborted } from '../errors.js'
+import { locked, onWipe, type LockKey } from '../keys/lock-key.js'
+import type { Bytes } from '../platform/bytes.js'
+import type { Source } from '../platform/reader.js'
+import { ignore, onAbort, unlessAborted } from '../platform/waiting.js'
+
+/** How long the work may hold the thread, in ms. */
+const TIME_SLICE = 8
+
+export interface Job {
+  /** The input. Once the job has stopped it throws, so a cancelled input never looks like a finished one. */
+  readonly source: Pick<Source, 'next'>
+  readonly signal: AbortSignal
+  /** Lets the page run now and then, and throws if the job has stopped. */
+  breathe: () => Promise<void>
+}
+
+/**
+ * Runs `start`, which deals with the header and gives the rest of the output. The job stops when `signal`
+ * aborts, when any of `keys` is wiped, on a failure, or when the stream is cancelled or ends.
+ */
+export async function runJob(
+  source: Source,
+  keys: LockKey[],
+  callerSignal: AbortSignal | undefined,
+  start: (job: Job) => Promise<AsyncIterator<Bytes>>
+): Promise<ReadableStream<Bytes>> {
+  const controller = new AbortController()
+  const { signal } = controller
+  const stop = (reason: unknown) => controller.abort(reason)
+  const listeners = [onAbort(callerSignal, (theirs) => stop(aborted(theirs))), ...keys.map((held) => onWipe(held, () => stop(locked())))]
+  onAbort(signal, () => {
+    listeners.forEach((stopListening) => stopListening())
+    source.cancel(signal.reason)
+  })
+
+  let sliceStart = performance.now()
+  async function breathe(): Promise<void> {
+    if (performance.now() - sliceStart > TIME_SLICE) {
+      await nextTask()
+      sliceStart = performance.now()
+    }
+    signal.throwIfAborted()
+  }
+  async function next(): Promise<Bytes | undefined> {
+    const piece = await source.next()
+    await breathe()
+    return piece
+  }
+
+  const output = await unlessAborted(signal, start({ source: { next }, signal, breathe })).catch((error: unknown) => {
+    stop(error)
+    throw error
+  })
+
+  // With no queue of its own, the stream holds no plaintext that a wipe would have to take back.
+  return new ReadableStream<Bytes>({
+    start(stream) {
+      onAbort(signal, () => stream.error(signal.reason))
+    },
+    async pull(stream) {
+      try {
+        const step = await output.next()
+        signal.throwIfAborted()
+        if (!step.done) return stream.enqueue(step.value)
+        stream.close()
+        stop(undefined)
+      } catch (error) {
+        stop(error)
+      }
+    },
+    cancel(cause) {
+      stop(new VaultError('ABORTED', 'The stream was cancelled.', { cause }))
+      output.return?.().catch(ignore)
+    }
+  }, { highWaterMark: 0 })
+}
+
+/** A message, as nested timers are held back by 4 ms each, and by a second in a hidden tab. */
+function nextTask(): Promise<void> {
+  return new Promise((resolve) => {
+    const { port1, port2 } = new MessageChannel()
+    port1.onmessage = () => resolve(port1.close())
+    port2.postMessage(null)
+  })
+}

@@ -1,0 +1,116 @@
+// Wraps and unwraps the file key for age's three recipient types.
+import { expand, extract } from '@noble/hashes/hkdf.js'
+import { scryptAsync } from '@noble/hashes/scrypt.js'
+import { sha256 } from '@noble/hashes/sha2.js'
+import { VaultError, attempt, invalid } from '../errors.js'
+import { concat, randomBytes, zero, type Bytes } from '../platform/bytes.js'
+import { sodium } from '../platform/sodium.js'
+import { deriveKey } from '../platform/symmetric.js'
+import { toUTF8 } from '../platform/text.js'
+import { TAG_BYTES, open, seal } from './chacha.js'
+import { damaged } from './failures.js'
+import { fromUnpadded, toUnpadded, type Stanza } from './header.js'
+
+export const FILE_KEY_BYTES = 16
+export const MAX_WORK_FACTOR = 20
+const DEFAULT_WORK_FACTOR = 18
+
+/** For each type: the length of its first argument, and how many follow the type. */
+const SHAPES = { X25519: [32, 1], mlkem768x25519: [1120, 1], scrypt: [16, 2] } as const
+
+/** One side of a file. `key` is a recipient's public key, an identity's secret, or a passphrase in UTF-8. */
+export interface Party {
+  type: keyof typeof SHAPES
+  key: Bytes
+  workFactor?: number
+}
+
+interface Wrapping {
+  key: Bytes
+  nonce?: Bytes
+}
+
+export async function wrap(fileKey: Bytes, recipient: Party, signal: AbortSignal): Promise<Stanza> {
+  const { type, key, workFactor = DEFAULT_WORK_FACTOR } = recipient
+  const stanza = (wrapping: Wrapping, ...args: string[]) => ({ args: [type, ...args], body: applying(wrapping, seal, fileKey) })
+  if (type === 'scrypt') {
+    const salt = randomBytes(16)
+    return stanza(await stretch(key, salt, workFactor, signal), toUnpadded(salt), String(workFactor))
+  }
+  const made = attempt(() => type === 'X25519' ? encapsulateX25519(key) : encapsulateXWing(key))
+  if (!made) throw invalid("A recipient's key is not usable: it is a low-order point, or malformed.")
+  return stanza(made.wrapping, toUnpadded(made.share))
+}
+
+/** The file key, or undefined if the stanza is for someone else. A malformed one of the identity's type is an error. */
+export async function unwrap({ args: [type, ...args], body }: Stanza, identity: Party, signal: AbortSignal): Promise<Bytes | undefined> {
+  if (type !== identity.type) return undefined
+  const [shareBytes, count] = SHAPES[type]
+  const share = fromUnpadded(args[0])
+  // A longer body could be made to open under many keys, and so test many guesses at once.
+  if (args.length !== count || share?.length !== shareBytes || body.length !== FILE_KEY_BYTES + TAG_BYTES) throw malformed()
+
+  const { key } = identity
+  const wrapping = type === 'scrypt' ? await stretch(key, share, workFactorOf(args[1]), signal) : attempt(() => type === 'X25519'
+    ? x25519Wrapping(sodium().crypto_scalarmult(key, share), share, sodium().crypto_scalarmult_base(key))
+    : hpkeWrapping(sodium().crypto_kem_xwing_dec(share, key)))
+  // libsodium refuses a share that makes the shared secret zero.
+  if (!wrapping) throw malformed()
+  return applying(wrapping, open, body)
+}
+
+function applying<T>({ key, nonce = new Uint8Array(12) }: Wrapping, cipher: (key: Bytes, nonce: Bytes, data: Bytes) => T, data: Bytes): T {
+  const result = cipher(key, nonce, data)
+  zero(key)
+  return result
+}
+
+function encapsulateX25519(recipient: Bytes): { share: Uint8Array, wrapping: Wrapping } {
+  const secret = randomBytes(32)
+  const share = sodium().crypto_scalarmult_base(secret)
+  const wrapping = x25519Wrapping(sodium().crypto_scalarmult(secret, recipient), share, recipient)
+  zero(secret)
+  return { share, wrapping }
+}
+
+function encapsulateXWing(recipient: Bytes): { share: Uint8Array, wrapping: Wrapping } {
+  const { ciphertext, sharedSecret } = sodium().crypto_kem_xwing_enc(recipient)
+  return { share: ciphertext, wrapping: hpkeWrapping(sharedSecret) }
+}
+
+function x25519Wrapping(shared: Uint8Array, share: Uint8Array, recipient: Uint8Array): Wrapping {
+  const key = deriveKey(shared, 'age-encryption.org/v1/X25519', concat(share, recipient))
+  zero(shared)
+  return { key }
+}
+
+/** The base-mode key schedule of RFC 9180, for X-Wing (0x647a), HKDF-SHA-256 (1) and ChaCha20-Poly1305 (3). */
+function hpkeWrapping(shared: Uint8Array): Wrapping {
+  const labelled = (label: string, data: ArrayLike<number> = []) => concat(toUTF8('HPKE-v1HPKE'), [0x64, 0x7a, 0, 1, 0, 3], toUTF8(label), data)
+  const context = concat([0], extract(sha256, labelled('psk_id_hash')), extract(sha256, labelled('info_hash', toUTF8('age-encryption.org/mlkem768x25519'))))
+  const secret = extract(sha256, labelled('secret'), shared)
+  const derive = (label: string, length: number) => expand(sha256, secret, concat([0, length], labelled(label, context)), length)
+  const wrapping = { key: derive('key', 32), nonce: derive('base_nonce', 12) }
+  zero(shared, secret)
+  return wrapping
+}
+
+async function stretch(passphrase: Bytes, salt: Bytes, workFactor: number, signal: AbortSignal): Promise<Wrapping> {
+  const cost = { N: 2 ** workFactor, r: 8, p: 1, maxmem: 2 ** 31, asyncTick: 5, onProgress: () => signal.throwIfAborted() }
+  try {
+    return { key: await scryptAsync(passphrase, concat(toUTF8('age-encryption.org/v1/scrypt'), salt), cost) }
+  } catch (cause) {
+    signal.throwIfAborted()
+    throw new VaultError('TOO_LARGE', "This device has too little memory for the passphrase's work factor.", { cause })
+  }
+}
+
+function workFactorOf(text = ''): number {
+  if (!/^[1-9]\d*$/.test(text)) throw malformed()
+  if (Number(text) > MAX_WORK_FACTOR) throw new VaultError('TOO_LARGE', "The file's header asks for a scrypt work factor over 20.")
+  return Number(text)
+}
+
+function malformed(): Error {
+  return damaged('header', 'a recipient is malformed')
+}
