@@ -33,3 +33,13 @@ export type { SessionState } from './session/state.js'
 
 export type { StoreChange } from './store/changes.js'
 export { openStore, type Store, type StoreOptions } from './store/store.js'
+
+export { decryptFile, encryptFile, type EncryptFileOptions } from './files/files.js'
+export type { FileIdentity, FileRecipient } from './files/parties.js'
+
+export { acceptDocument } from './documents/accept.js'
+export {
+  createDocument, deleteDocument, documentMembers, grant, readDocument, revoke, updateDocument, type DocumentView, type GrantOptions
+} from './documents/documents.js'
+export type { Role, SharedDocument } from './documents/format.js'
+export type { Member } from './documents/membership.js'
