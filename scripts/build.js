@@ -4,6 +4,7 @@ import { readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { join } from 'node:path'
 import { build } from 'esbuild'
+import { deflateWasm } from './deflate-wasm.js'
 
 process.chdir(join(import.meta.dirname, '..'))
 rmSync('dist', { recursive: true, force: true })
@@ -15,6 +16,7 @@ const single = {
   bundle: true,
   minify: true,
   metafile: true,
+  plugins: [deflateWasm],
   legalComments: 'none',
   sourcesContent: false,
   banner: { js: '/*! passkey-vault, MIT. Bundled packages: see THIRD-PARTY-LICENSES.txt */' }

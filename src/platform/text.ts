@@ -4,8 +4,14 @@ import type { Bytes } from './bytes.js'
 const encoder = /* @__PURE__ */ new TextEncoder()
 const decoder = /* @__PURE__ */ new TextDecoder('utf-8', { fatal: true, ignoreBOM: true })
 
+/** In Chromium, `encodeInto` is several times as fast as `encode`. The first try has room for ASCII only. */
 export function toUTF8(text: string): Bytes {
-  return encoder.encode(text)
+  const ascii = new Uint8Array(text.length)
+  const { read, written } = encoder.encodeInto(text, ascii)
+  if (read === text.length) return ascii
+  const roomy = new Uint8Array(written + (text.length - read) * 3)
+  roomy.set(ascii.subarray(0, written))
+  return roomy.subarray(0, written + encoder.encodeInto(text.slice(read), roomy.subarray(written)).written)
 }
 
 /** Undefined unless the bytes are UTF-8. A leading U+FEFF is kept. */

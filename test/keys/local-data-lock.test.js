@@ -1,7 +1,7 @@
 import test from 'tape'
 import { bundle, filesHandler } from '../../scripts/site.js'
 import { newProfile, openTab, serve, testSiteFiles } from '../support/browser.js'
-import { loFiGlobals } from '../support/peers.js'
+import { loFiGlobals } from '../../scripts/peers.js'
 
 test('@lo-fi/local-data-lock, in both directions', async (t) => {
   const files = new Map([...await testSiteFiles(), ...await bundle({ peer: '@lo-fi/local-data-lock' })])

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { root } from '../../scripts/setup.js'
+import { root } from './setup.js'
 
 /** The @lo-fi libraries expect libsodium and two parsers as globals, which this classic script of theirs sets. */
 export function loFiGlobals() {

@@ -1,0 +1,60 @@
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { chromium } from 'playwright-core'
+import { addAuthenticator, launchOptions } from '../scripts/chromium.js'
+import { loFiGlobals } from '../scripts/peers.js'
+import { root } from '../scripts/setup.js'
+import { bundle, filesHandler, listen } from '../scripts/site.js'
+
+const MODULES = ['measure', 'messages', 'store', 'files', 'growth']
+
+const files = new Map([
+  ...await bundle(MODULES.map((name) => `bench/page/${name}.js`), { minify: true }),
+  ...await bundle({ ours: 'bench/page/cold.js' }, { minify: true }),
+  ...await bundle({ peer: '@lo-fi/local-data-lock' }, { minify: true }),
+  ['/index.min.js', readFileSync(join(root, 'dist/index.min.js'))],
+  ['/peer-globals.js', loFiGlobals()],
+  ['/index.html', '<!doctype html><title>Benchmark</title>']
+])
+// Isolation gives the page its fine clock.
+export const site = await listen(filesHandler(files, { 'cross-origin-opener-policy': 'same-origin', 'cross-origin-embedder-policy': 'require-corp' }))
+
+/** Runs `use` on a page of a new browser, with a blank profile on disk. */
+export async function inBrowser(use, { withPeerGlobals } = {}) {
+  const folder = mkdtempSync(join(tmpdir(), 'passkey-vault-bench-'))
+  const context = await chromium.launchPersistentContext(folder, launchOptions())
+  try {
+    const [page] = context.pages()
+    await page.goto(site.url)
+    if (withPeerGlobals) {
+      await addAuthenticator(page)
+      await page.addScriptTag({ url: '/peer-globals.js' })
+      await page.evaluate(() => globalThis.sodium.ready)
+    }
+    // Lets the browser finish starting.
+    await page.waitForTimeout(1500)
+    return await use(page)
+  } finally {
+    await context.close()
+    rmSync(folder, { recursive: true, force: true, maxRetries: 5 })
+  }
+}
+
+/** How far the renderers' resident memory rises during `work`, in MiB. It reads /proc, so it is NaN except on Linux. */
+export async function extraMemory(page, work) {
+  await (await page.context().newCDPSession(page)).send('HeapProfiler.collectGarbage')
+  const { processInfo } = await (await page.context().browser().newBrowserCDPSession()).send('SystemInfo.getProcessInfo')
+  const resident = () => processInfo.filter(({ type }) => type === 'renderer').reduce((sum, { id }) => {
+    try {
+      return sum + Number(/VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${id}/status`, 'utf8'))[1]) / 1024
+    } catch {
+      return NaN
+    }
+  }, 0)
+  const before = resident()
+  let peak = before
+  const timer = setInterval(() => { peak = Math.max(peak, resident()) }, 10)
+  await work().finally(() => clearInterval(timer))
+  return Math.max(peak, resident()) - before
+}

@@ -1,0 +1,1 @@
+export { auth, create, decrypt, deriveLockKey, encrypt, getKeys, signData, verify } from 'passkey-vault'

@@ -1,0 +1,128 @@
+// Prints the tables of docs/performance.md. `npm run bench -- files store` runs those parts only.
+import { availableParallelism, cpus } from 'node:os'
+import { installAndBuild, installPrograms } from '../scripts/setup.js'
+import { median } from './page/measure.js'
+
+installAndBuild()
+installPrograms(['chromium'])
+const { extraMemory, inBrowser, site } = await import('./harness.js')
+const { loFiGlobals } = await import('../scripts/peers.js')
+const { CORE, gzipped, measureApp, singleFileSize } = await import('../scripts/sizes.js')
+
+const figure = (value) => Number(value.toPrecision(3)).toLocaleString('en', { maximumFractionDigits: 4 })
+const row = (...cells) => console.log(`| ${cells.join(' | ')} |`)
+const heading = (...cells) => console.log(`\n| ${cells.join(' | ')} |\n${'|---'.repeat(cells.length)}|`)
+const versus = ([work, peer, ours, theirs], unit = 'ms') => row(work, `${figure(ours)} ${unit}`, peer, `${figure(theirs)} ${unit}`, (theirs / ours).toFixed(2))
+
+async function raceIn(name, argument) {
+  const run = (page) => page.evaluate(async ([name, argument]) => (await import(`/${name}.js`))[name](argument), [name, argument])
+  for (const result of await inBrowser(run, { withPeerGlobals: name !== 'files' })) versus(result)
+}
+
+/** Runs in a blank page. The peer needs a script of globals before its module. */
+async function coldStart(module) {
+  const start = performance.now()
+  if (module === '/peer.js') {
+    await new Promise((onload) => document.head.append(Object.assign(document.createElement('script'), { src: '/peer-globals.js', onload })))
+    await globalThis.sodium.ready
+  }
+  await (await import(module)).deriveLockKey()
+  return performance.now() - start
+}
+
+const AGAINST_PEERS = {
+  async messages() {
+    for (const nativeBase64 of [true, false]) await raceIn('messages', { nativeBase64 })
+  },
+  cold: () => inBrowser(async (first) => {
+    const times = { '/ours.js': [], '/index.min.js': [], '/peer.js': [] }
+    for (let round = 0; round < 21; round++) {
+      for (const module of round % 2 ? Object.keys(times) : Object.keys(times).reverse()) {
+        // A new context has a new process and no cache.
+        const context = await first.context().browser().newContext()
+        const page = await context.newPage()
+        await page.goto(site.url)
+        await page.waitForTimeout(400)
+        times[module].push(await page.evaluate(coldStart, module))
+        await context.close()
+      }
+    }
+    const [bundled, single, peer] = Object.values(times).map(median)
+    versus(['Cold import to first key, bundled with a lazy chunk', 'local-data-lock', bundled, peer])
+    versus(['The same, from `index.min.js`', 'local-data-lock', single, peer])
+  }),
+  async sizes() {
+    const peer = gzipped(loFiGlobals()) + (await measureApp("export * from '@lo-fi/local-data-lock'")).upFront.size
+    const { upFront, lazy } = await measureApp(CORE)
+    const sizes = { 'Seven core functions, up front': upFront.size, 'The same, with the lazy chunk': upFront.size + lazy.size, '`index.min.js`, all features': singleFileSize() }
+    for (const [name, size] of Object.entries(sizes)) versus([`${name}, gzipped`, 'local-data-lock', size / 1000, peer / 1000], 'KB')
+  },
+  store: () => raceIn('store'),
+  async files() {
+    for (const native of [true, false]) await raceIn('files', { native })
+  }
+}
+
+async function streams() {
+  heading('Encrypt and decrypt in one pipe', 'Time', 'Extra memory', 'Tasks of 50 ms or more')
+  const cases = {
+    '2 GiB, native cipher': { native: true, mebibytes: 2048 },
+    '2 GiB, libsodium': { mebibytes: 2048 },
+    '32 MiB, passphrase': { native: true, mebibytes: 32, passphrase: 'correct horse' }
+  }
+  for (const [name, options] of Object.entries(cases)) {
+    await inBrowser(async (page) => {
+      await page.evaluate(async (options) => { globalThis.work = await (await import('/files.js')).pipeline(options) }, options)
+      let result
+      const memory = await extraMemory(page, async () => {
+        result = await page.evaluate(async () => {
+          const long = []
+          new PerformanceObserver((list) => long.push(...list.getEntries().map(({ duration }) => duration))).observe({ type: 'longtask' })
+          const pause = () => new Promise((resolve) => setTimeout(resolve, 100))
+          await pause()
+          const start = performance.now()
+          await globalThis.work()
+          const time = performance.now() - start
+          await pause()
+          return { time, long }
+        })
+      })
+      row(name, `${figure(result.time / 1000)} s`, `${memory.toFixed(0)} MiB`, result.long.length ? `${result.long.length}, up to ${Math.max(...result.long)} ms` : 'none')
+    })
+  }
+}
+
+async function growth() {
+  heading('Work', 'Size', 'Time', 'At ten times the size', 'Growth', 'Extra memory')
+  for (const [name, size, unit] of [['identities', 100, 'identities'], ['entries', 1000, 'entries'], ['message', 6.4, 'MiB'], ['members', 100, 'members']]) {
+    const results = []
+    for (const scale of [1, 10]) results.push(await inBrowser((page) => timeEach(page, name, size * scale)))
+    for (const [work, small] of Object.entries(results[0])) {
+      const large = results[1][work]
+      const memory = `${small.memory.toFixed(0)} → ${large.memory.toFixed(0)} MiB`
+      row(work, `${size.toLocaleString('en')} ${unit}`, `${figure(small.time)} ms`, `${figure(large.time)} ms`, `${(large.time / small.time).toFixed(1)}×`, memory)
+    }
+  }
+}
+
+async function timeEach(page, name, size) {
+  const works = await page.evaluate(async ([name, size]) => Object.keys(globalThis.works = await (await import('/growth.js'))[name](size)), [name, size])
+  const results = {}
+  for (const work of works) {
+    const memory = await extraMemory(page, () => page.evaluate(async (work) => { await globalThis.works[work](0) }, work))
+    const [time] = await page.evaluate(async (work) => {
+      const { race } = await import('/measure.js')
+      const [once] = await race([globalThis.works[work]], { rounds: 1 })
+      return race([globalThis.works[work]], once < 10 ? { rounds: 31, calls: 10 } : { rounds: 5 })
+    }, work)
+    results[work] = { time, memory }
+  }
+  return results
+}
+
+const wanted = (parts) => Object.entries(parts).filter(([name]) => process.argv.length === 2 || process.argv.includes(name)).map(([, part]) => part)
+
+console.log(`Chromium ${await inBrowser((page) => page.context().browser().version())}, ${availableParallelism()} cores of ${cpus()[0].model}`)
+if (wanted(AGAINST_PEERS).length) heading('Work', 'passkey-vault', 'Peer', "Peer's figure", 'Ratio')
+for (const part of wanted({ ...AGAINST_PEERS, streams, growth })) await part()
+await site.close()
