@@ -12,6 +12,7 @@ const MODULES = ['measure', 'messages', 'store', 'files', 'growth']
 const files = new Map([
   ...await bundle(MODULES.map((name) => `bench/page/${name}.js`), { minify: true }),
   ...await bundle({ ours: 'bench/page/cold.js' }, { minify: true }),
+  ...await bundle({ bare: 'bench/page/bare.js' }, { minify: true, splitting: false }),
   ...await bundle({ peer: '@lo-fi/local-data-lock' }, { minify: true }),
   ['/index.min.js', readFileSync(join(root, 'dist/index.min.js'))],
   ['/peer-globals.js', loFiGlobals()],
@@ -57,4 +58,25 @@ export async function extraMemory(page, work) {
   const timer = setInterval(() => { peak = Math.max(peak, resident()) }, 10)
   await work().finally(() => clearInterval(timer))
   return Math.max(peak, resident()) - before
+}
+
+/** The most that the page's heap and buffers grow by during `work`, in MiB, with garbage collected before each reading. */
+export async function liveMemory(page, work) {
+  const devtools = await page.context().newCDPSession(page)
+  async function read() {
+    // Sent together, so that the page has no time to make new garbage between them.
+    const [, { usedSize, backingStorageSize }] = await Promise.all([devtools.send('HeapProfiler.collectGarbage'), devtools.send('Runtime.getHeapUsage')])
+    return (usedSize + backingStorageSize) / 2 ** 20
+  }
+  await read()
+  const before = await read()
+  let peak = before
+  let running = true
+  const working = work().finally(() => { running = false })
+  while (running) {
+    peak = Math.max(peak, await read())
+    await page.waitForTimeout(300)
+  }
+  await working
+  return peak - before
 }

@@ -5,14 +5,19 @@ import { median } from './page/measure.js'
 
 installAndBuild()
 installPrograms(['chromium'])
-const { extraMemory, inBrowser, site } = await import('./harness.js')
+const { extraMemory, inBrowser, liveMemory, site } = await import('./harness.js')
 const { loFiGlobals } = await import('../scripts/peers.js')
 const { CORE, gzipped, measureApp, singleFileSize } = await import('../scripts/sizes.js')
 
 const figure = (value) => Number(value.toPrecision(3)).toLocaleString('en', { maximumFractionDigits: 4 })
 const row = (...cells) => console.log(`| ${cells.join(' | ')} |`)
 const heading = (...cells) => console.log(`\n| ${cells.join(' | ')} |\n${'|---'.repeat(cells.length)}|`)
-const versus = ([work, peer, ours, theirs], unit = 'ms') => row(work, `${figure(ours)} ${unit}`, peer, `${figure(theirs)} ${unit}`, (theirs / ours).toFixed(2))
+
+/** `floor` is the time of the bare dependency, which bounds what any library on it can reach. */
+function versus([work, peer, ours, theirs, floor], unit = 'ms') {
+  const ratio = (value) => (theirs / value).toFixed(2)
+  row(work, `${figure(ours)} ${unit}`, peer, `${figure(theirs)} ${unit}`, ratio(ours), floor ? ratio(floor) : '')
+}
 
 async function raceIn(name, argument) {
   const run = (page) => page.evaluate(async ([name, argument]) => (await import(`/${name}.js`))[name](argument), [name, argument])
@@ -35,21 +40,21 @@ const AGAINST_PEERS = {
     for (const nativeBase64 of [true, false]) await raceIn('messages', { nativeBase64 })
   },
   cold: () => inBrowser(async (first) => {
-    const times = { '/ours.js': [], '/index.min.js': [], '/peer.js': [] }
-    for (let round = 0; round < 21; round++) {
+    const times = { '/ours.js': [], '/index.min.js': [], '/peer.js': [], '/bare.js': [] }
+    for (let round = 0; round < 15; round++) {
       for (const module of round % 2 ? Object.keys(times) : Object.keys(times).reverse()) {
-        // A new context has a new process and no cache.
+        // A new context has no cache, and a new process that needs a moment to settle.
         const context = await first.context().browser().newContext()
         const page = await context.newPage()
         await page.goto(site.url)
-        await page.waitForTimeout(400)
+        await page.waitForTimeout(1500)
         times[module].push(await page.evaluate(coldStart, module))
         await context.close()
       }
     }
-    const [bundled, single, peer] = Object.values(times).map(median)
-    versus(['Cold import to first key, bundled with a lazy chunk', 'local-data-lock', bundled, peer])
-    versus(['The same, from `index.min.js`', 'local-data-lock', single, peer])
+    const [bundled, single, peer, bare] = Object.values(times).map(median)
+    versus(['Cold import to first key, bundled with a lazy chunk', 'local-data-lock', bundled, peer, bare])
+    versus(['The same, from `index.min.js`', 'local-data-lock', single, peer, bare])
   }),
   async sizes() {
     const peer = gzipped(loFiGlobals()) + (await measureApp("export * from '@lo-fi/local-data-lock'")).upFront.size
@@ -64,15 +69,15 @@ const AGAINST_PEERS = {
 }
 
 async function streams() {
-  heading('Encrypt and decrypt in one pipe', 'Time', 'Extra memory', 'Tasks of 50 ms or more')
-  const cases = {
+  heading('Stream', 'Time', 'Extra memory', 'Of it, still in use', 'Tasks of 50 ms or more')
+  const kinds = {
     '2 GiB, native cipher': { native: true, mebibytes: 2048 },
     '2 GiB, libsodium': { mebibytes: 2048 },
     '32 MiB, passphrase': { native: true, mebibytes: 32, passphrase: 'correct horse' }
   }
-  for (const [name, options] of Object.entries(cases)) {
+  for (const [name, kind, method] of Object.entries(kinds).flatMap((pair) => [[...pair, 'encryptFile'], [...pair, 'decryptFile']])) {
     await inBrowser(async (page) => {
-      await page.evaluate(async (options) => { globalThis.work = await (await import('/files.js')).pipeline(options) }, options)
+      await page.evaluate(async (options) => { globalThis.work = await (await import('/files.js')).longStream(options) }, { ...kind, method })
       let result
       const memory = await extraMemory(page, async () => {
         result = await page.evaluate(async () => {
@@ -87,7 +92,9 @@ async function streams() {
           return { time, long }
         })
       })
-      row(name, `${figure(result.time / 1000)} s`, `${memory.toFixed(0)} MiB`, result.long.length ? `${result.long.length}, up to ${Math.max(...result.long)} ms` : 'none')
+      const live = await liveMemory(page, () => page.evaluate(() => globalThis.work()))
+      const long = result.long.length ? `${result.long.length}, up to ${Math.max(...result.long)} ms` : 'none'
+      row(`\`${method}\`, ${name}`, `${figure(result.time / 1000)} s`, `${memory.toFixed(0)} MiB`, `${live.toFixed(0)} MiB`, long)
     })
   }
 }
@@ -123,6 +130,6 @@ async function timeEach(page, name, size) {
 const wanted = (parts) => Object.entries(parts).filter(([name]) => process.argv.length === 2 || process.argv.includes(name)).map(([, part]) => part)
 
 console.log(`Chromium ${await inBrowser((page) => page.context().browser().version())}, ${availableParallelism()} cores of ${cpus()[0].model}`)
-if (wanted(AGAINST_PEERS).length) heading('Work', 'passkey-vault', 'Peer', "Peer's figure", 'Ratio')
+if (wanted(AGAINST_PEERS).length) heading('Work', 'passkey-vault', 'Peer', "Peer's figure", 'Ratio', 'Limit')
 for (const part of wanted({ ...AGAINST_PEERS, streams, growth })) await part()
 await site.close()

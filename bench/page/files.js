@@ -1,4 +1,5 @@
 import * as age from 'age-encryption'
+import sodium from 'libsodium-wrappers'
 import * as vault from 'passkey-vault'
 import { MiB, check, race, randomBytes } from './measure.js'
 
@@ -42,17 +43,36 @@ export async function files({ native }) {
   }
   const rows = []
   for (const [method, pair] of Object.entries(work)) {
-    const times = await race(pair.map((start) => () => consume(start(), plaintext.length)), { rounds: 11 })
-    rows.push([`\`${method}\`, 32 MiB, ${native ? 'native cipher' : 'libsodium'}`, 'age-encryption', ...times])
+    const contenders = pair.map((start) => () => consume(start(), plaintext.length))
+    const [ours, theirs, floor] = await race([...contenders, await bareCipher(plaintext, native)], { rounds: 21 })
+    rows.push([`\`${method}\`, 32 MiB, ${native ? 'native cipher' : 'libsodium'}`, 'age-encryption', ours, theirs, floor])
   }
   return rows
 }
 
-/** Gives the work, which encrypts and decrypts in one pipe. */
-export async function pipeline({ native, mebibytes, passphrase }) {
+/** Gives the work of one long stream. Decrypting reads a file from disk. */
+export async function longStream({ native, method, mebibytes, passphrase }) {
   if (!native) useLibsodium()
+  await vault.ready()
   const party = passphrase ? { passphrase } : await vault.deriveLockKey()
   const piece = randomBytes(MiB)
-  await vault.ready()
-  return async () => consume(vault.decryptFile(await vault.encryptFile(streamOf(piece, mebibytes * MiB), party), party), mebibytes * MiB)
+  const encrypting = () => vault.encryptFile(streamOf(piece, mebibytes * MiB), party)
+  if (method === 'encryptFile') return () => consume(encrypting(), mebibytes * MiB)
+  const handle = await (await navigator.storage.getDirectory()).getFileHandle('file.age', { create: true })
+  await (await encrypting()).pipeTo(await handle.createWritable())
+  return async () => consume(vault.decryptFile(await handle.getFile(), party), mebibytes * MiB)
+}
+
+/** The cipher alone over the same chunks, with no format and no stream: the floor for either direction. */
+async function bareCipher(plaintext, native) {
+  const [key, iv] = [randomBytes(32), new Uint8Array(12)]
+  const chunks = Array.from({ length: plaintext.length / 65536 }, (_, i) => plaintext.subarray(i * 65536, (i + 1) * 65536))
+  if (!native) return () => chunks.forEach((chunk) => sodium.crypto_aead_chacha20poly1305_ietf_encrypt(chunk, null, null, iv, key))
+  const name = 'ChaCha20-Poly1305'
+  const imported = await crypto.subtle.importKey('raw-secret', key, name, false, ['encrypt'])
+  return async () => {
+    const inFlight = []
+    for (const chunk of chunks) if (inFlight.push(crypto.subtle.encrypt({ name, iv }, imported, chunk)) > 16) await inFlight.shift()
+    await Promise.all(inFlight)
+  }
 }

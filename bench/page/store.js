@@ -17,14 +17,16 @@ export async function store() {
   for (const entry of entries) await peer.set(...entry)
   check((await peer.keys()).length === 1000, 'local-vault')
 
-  const effort = { rounds: 41, calls: 5 }
-  const [set, peerSet, plainSet] = await race([(i) => ours.set(name(i), value), (i) => peer.set(name(i), value), (i) => idb.set(name(i), value, plain)], effort)
-  const [get, peerGet, plainGet] = await race([(i) => ours.get(name(i)), (i) => peer.get(name(i)), (i) => idb.get(name(i), plain)], effort)
+  const setting = (target) => (i) => target.set(name(i), value)
+  const getting = (target) => (i) => target.get(name(i))
+  const unencrypted = { set: (...entry) => idb.set(...entry, plain), get: (key) => idb.get(key, plain) }
+  const rows = []
+  for (const [method, work] of [['set', setting], ['get', getting]]) {
+    // In pairs, as local-vault's garbage would slow whichever came after it.
+    for (const [peerName, other] of [['idb-keyval, unencrypted', unencrypted], ['local-vault', peer]]) {
+      rows.push([`Store \`${method}\`, 1,000 entries of 1 KiB`, peerName, ...await race([work(ours), work(other)], { rounds: 41, calls: other === peer ? 5 : 25 })])
+    }
+  }
   check(await ours.get(name(1)) === value && await peer.get(name(1)) === value, 'stores')
-  return [
-    ['Store `set`, 1,000 entries of 1 KiB', 'local-vault', set, peerSet],
-    ['The same', 'idb-keyval, unencrypted', set, plainSet],
-    ['Store `get`, 1,000 entries of 1 KiB', 'local-vault', get, peerGet],
-    ['The same', 'idb-keyval, unencrypted', get, plainGet]
-  ]
+  return rows
 }

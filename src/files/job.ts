@@ -6,7 +6,7 @@ import type { Source } from '../platform/reader.js'
 import { ignore, onAbort, unlessAborted } from '../platform/waiting.js'
 
 /** How long the work may hold the thread, in ms. */
-const TIME_SLICE = 8
+const TIME_SLICE = 12
 
 export interface Job {
   /** The input. Once the job has stopped it throws, so a cancelled input never looks like a finished one. */

@@ -16,7 +16,7 @@ type Work<T> = (store: IDBObjectStore) => T | PromiseLike<T>
 /** One IndexedDB object store, behind a connection that is opened on first use and reopened when lost. */
 export interface Database {
   /**
-   * Runs `work` in one transaction and resolves once that has committed. If `work` fails, nothing is
+   * Runs `work` in one transaction and resolves once its writes have committed. If `work` fails, nothing is
    * written. After a storage failure it runs once more, so it must keep no state between runs.
    * idb-keyval's functions take this as their custom store.
    */
@@ -77,7 +77,7 @@ export function database(name: string, storeName: string, { patience = OPEN_LIMI
         })
       })
       committed.catch(ignore)
-      const [result] = await watch(Promise.all([work(begun.objectStore(storeName)), committed]))
+      const [result] = await watch(Promise.all([work(begun.objectStore(storeName)), mode === 'readwrite' && committed]))
       return result
     } catch (error) {
       // A write that can no longer be aborted may yet commit, and must not be made twice.

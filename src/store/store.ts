@@ -96,7 +96,11 @@ export async function openStore(keys: LockKey, name = 'default', options?: Store
       const slot = slotOf(entryName)
       return { entryName, slot, record: cipher.seal(slot, encodeEntry(entryName, value)) }
     })
-    await write('set', sealed.map(({ entryName }) => entryName), (records) => sealed.forEach(({ slot, record }) => records.put(record, slot)))
+    await write('set', sealed.map(({ entryName }) => entryName), (records) => {
+      for (const { slot, record } of sealed) records.put(record, slot)
+      // Saves the round trip that the browser would otherwise wait for before it commits.
+      if (sealed.length === 1) records.transaction.commit()
+    })
   }
 
   function listOf(items: unknown, what: string): unknown[] {
