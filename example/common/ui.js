@@ -1,0 +1,71 @@
+import { inPlainWords } from './errors.js'
+
+export const $ = (selector) => document.querySelector(selector)
+
+/** Strings among the children become text nodes, never markup. */
+export function element(tag, properties, ...children) {
+  const node = Object.assign(document.createElement(tag), properties)
+  node.append(...children)
+  return node
+}
+
+export function button(label, handler, properties) {
+  return element('button', { type: 'button', onclick: action(handler), ...properties }, label)
+}
+
+let fading
+
+/** Good news fades. An error stays until the next action. */
+export function say(message = '') {
+  clearTimeout(fading)
+  fading = setTimeout(() => { $('#status').textContent = '' }, 8000)
+  $('#status').textContent = message
+  $('#error').textContent = ''
+}
+
+export function complain(error) {
+  say()
+  $('#error').textContent = inPlainWords(error)
+}
+
+/** An event handler that runs once at a time, and shows its failure. A form's handler gets the form's fields. */
+export function action(handler) {
+  return async (event) => {
+    event.preventDefault()
+    const { currentTarget } = event
+    const control = event.submitter ?? currentTarget
+    // Not `disabled`, which would take the keyboard's focus away.
+    if (control.ariaDisabled) return
+    control.ariaDisabled = 'true'
+    say()
+    try {
+      await handler(currentTarget.elements ?? currentTarget)
+    } catch (error) {
+      complain(error)
+    } finally {
+      control.ariaDisabled = null
+    }
+  }
+}
+
+/** Shows the page's progress bar and cancel button during `work`, which gets `{ signal, onProgress }`. */
+export async function withProgress(work) {
+  const controller = new AbortController()
+  const bar = $('#work progress')
+  bar.removeAttribute('value')
+  $('#work button').onclick = () => controller.abort()
+  $('#work').hidden = false
+  try {
+    return await work({ signal: controller.signal, onProgress: (done, total) => { bar.value = total ? done / total : 1 } })
+  } finally {
+    $('#work').hidden = true
+  }
+}
+
+export function download(blob, name) {
+  const href = URL.createObjectURL(blob)
+  element('a', { href, download: name }).click()
+  setTimeout(() => URL.revokeObjectURL(href), 60_000)
+}
+
+export const linesOf = (text) => text.split('\n').map((line) => line.trim()).filter(Boolean)

@@ -1,0 +1,55 @@
+// Notes in the encrypted store. A private one is `{ title, text }`, and a shared one is `{ doc }`.
+import { acceptDocument, createDocument, grant, readDocument, revoke, updateDocument } from 'passkey-vault'
+import { session } from '../common/lock-screen.js'
+
+/** A note as the page shows it. A shared value is someone else's input, so nothing about it is assumed. */
+export async function viewOf(name, note) {
+  const { value, role } = note.doc ? await readDocument(note.doc, session.keys) : { value: note }
+  const text = (field) => typeof value?.[field] === 'string' ? value[field] : ''
+  return { name, title: text('title') || 'Untitled', text: text('text'), doc: note.doc, role }
+}
+
+/** Gives the note's name. */
+export async function saveNote(store, view, value) {
+  // Reading the keys also tells the session that the user is still here.
+  const { keys } = session
+  if (view?.doc) return saveDocument(store, await updateDocument(view.doc, value, keys))
+  const name = view?.name ?? `note/${crypto.randomUUID()}`
+  await store.set(name, value)
+  return name
+}
+
+export async function shareNote(store, { name, title, text, doc }, member, role) {
+  const shared = await saveDocument(store, await grant(doc ?? await createDocument({ title, text }, session.keys), member, role, session.keys))
+  if (!doc) await store.delete(name)
+  return shared
+}
+
+export async function revokeMember(store, { doc }, member) {
+  return saveDocument(store, await revoke(doc, member, session.keys))
+}
+
+/** Gives the name of the note, and whether this identity is still a member. */
+export async function receiveNote(store, incoming) {
+  const name = `shared/${incoming?.id}`
+  const known = await store.get(name)
+  const doc = await acceptDocument(known?.doc, incoming)
+  try {
+    await readDocument(doc, session.keys)
+  } catch (error) {
+    if (!known || !['FORBIDDEN', 'CONFLICT'].includes(error.code)) throw error
+    // Revoked, or deleted. What was readable before stays, as a private note.
+    const { title, text } = await viewOf(name, known)
+    const kept = await saveNote(store, undefined, { title, text })
+    await store.delete(name)
+    return { name: kept, isMember: false }
+  }
+  return { name: await saveDocument(store, doc), isMember: true }
+}
+
+/** Refuses a version that doesn't follow the stored one, as another tab may have moved on. */
+async function saveDocument(store, next) {
+  const name = `shared/${next.id}`
+  await store.set(name, { doc: await acceptDocument((await store.get(name))?.doc, next) })
+  return name
+}

@@ -1,0 +1,32 @@
+// Builds the example's pages in memory.
+import { readFileSync } from 'node:fs'
+import { basename, join } from 'node:path'
+import { root } from './setup.js'
+import { bundle, filesHandler } from './site.js'
+
+const POLICY = [
+  "default-src 'none'", "script-src 'self' 'wasm-unsafe-eval'", "style-src 'self'", "img-src 'self'", "connect-src 'self'",
+  "base-uri 'none'", "form-action 'none'", "frame-ancestors 'none'", "require-trusted-types-for 'script'"
+].join('; ')
+
+/** The URL path, source and title of each page. */
+export const NOTES_APP = [
+  ['/index.html', 'pages/notes', 'Notes'],
+  ['/files.html', 'pages/files', 'Files'],
+  ['/account.html', 'pages/account', 'Account'],
+  ['/helpers.html', 'pages/helpers', 'Helpers']
+]
+
+/** A request handler. A page is its HTML inside the layout, in which `<!-- include name -->` stands for common/name.html. */
+export async function exampleHandler(pages) {
+  const read = (name) => readFileSync(join(root, 'example', `${name}.html`), 'utf8')
+  const expand = (html) => html.replace(/<!-- include (\S+) -->/g, (_, name) => expand(read(`common/${name}`)))
+  const entries = ['example/common/style.css', 'example/common/icon.svg', ...pages.map(([, source]) => `example/${source}.js`)]
+  const files = await bundle(entries, { entryNames: '[name]' })
+  for (const [path, source, title] of pages) {
+    const links = pages.map(([href, , name]) => `<a href="${href}"${href === path ? ' aria-current="page"' : ''}>${name}</a>`)
+    const slots = { title, script: basename(source), links: links.join(''), main: read(source) }
+    files.set(path, expand(read('common/layout').replace(/{{(\w+)}}/g, (_, slot) => slots[slot])))
+  }
+  return filesHandler(files, { 'content-security-policy': POLICY, 'x-content-type-options': 'nosniff' })
+}

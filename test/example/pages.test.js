@@ -1,0 +1,107 @@
+import test from 'tape'
+import { addAuthenticator } from '../support/browser.js'
+import { patterned } from '../support/streams.js'
+import { MARKUP, downloaded, goTo, inspect, message, outcome, press, signUp, visitor } from './support.js'
+
+test('helpers', async (t) => {
+  const page = await visitor(t, '/helpers.html')
+  t.match(await outcome(page, 'Encrypt'), /unlock one first/)
+  await page.fill('[name=username]', MARKUP)
+  t.equal(await outcome(page, 'Create'), 'Unlocked.')
+  await page.fill('#sealing [name=text]', '123 é')
+  await press(page, 'Encrypt')
+  const box = await page.inputValue('[name=box]')
+
+  await page.reload()
+  t.equal(await outcome(page, `Unlock ${MARKUP}`), 'Unlocked.')
+  await page.fill('[name=box]', box.slice(4))
+  t.match(await outcome(page, 'Decrypt'), /^Could not decrypt/)
+  await page.fill('[name=box]', box)
+  await press(page, 'Decrypt')
+  t.equal(await page.inputValue('#sealing [name=text]'), '123 é')
+  await page.fill('#signing [name=text]', 'hi')
+  await press(page, 'Sign')
+  t.equal(await outcome(page, 'Verify'), 'The signature is good.')
+  await page.fill('#signing [name=text]', 'ho')
+  t.equal(await outcome(page, 'Verify'), "The signature doesn't match.")
+  await inspect(t, page, 'helpers')
+})
+
+test('passkeys, and recovery through friends', async (t) => {
+  const friends = []
+  for (const name of ['Bob', 'Carol']) {
+    const page = await visitor(t, '/account.html')
+    friends.push({ page, ...await signUp(page, name) })
+  }
+  const alice = await visitor(t, '/account.html')
+  const { publicKey } = await signUp(alice, 'Alice')
+  t.match(await outcome(alice, 'Add a passkey'), /already has such a passkey/)
+  await addAuthenticator(alice, { transport: 'usb' })
+  await alice.authenticator.setTouching(false)
+  await alice.selectOption('#add select', 'key')
+  t.equal(await outcome(alice, 'Add a passkey'), 'Passkey added.')
+  await alice.getByText("needs this browser's record").waitFor()
+  await alice.fill('[name=trustees]', friends.map(({ publicKey }) => publicKey).join('\n'))
+  await outcome(alice, 'Make shares')
+  await inspect(t, alice, 'account')
+  await alice.locator('#passkeys button').first().click()
+  t.match(await message(alice), /still opens your keys/)
+
+  const lost = await visitor(t, '/account.html')
+  await lost.getByText('Recover through friends').click()
+  await lost.waitForSelector('#from-friends [name=code][value]')
+  const released = []
+  for (const [i, { page }] of friends.entries()) {
+    await page.fill('#release [name=share]', await alice.locator('#shares textarea').nth(i).inputValue())
+    await page.fill('#release [name=code]', await lost.inputValue('#from-friends [name=code]'))
+    await outcome(page, 'Release the share')
+    released.push(await page.inputValue('[name=released]'))
+    await lost.fill('[name=shares]', released.join('\n'))
+    t.match(await outcome(lost, 'Put the key together'), i ? /^Recovered/ : /takes 2 shares/)
+  }
+  t.equal(await lost.inputValue('#public-key'), publicKey)
+})
+
+test('files, with the demo authenticator', async (t) => {
+  const page = await visitor(t, '/', { device: false })
+  await page.getByLabel('Use a demo authenticator').check()
+  await signUp(page, 'Alice', 'prf')
+  await press(page, 'Lock')
+  await goTo(page, 'Files')
+  await press(page, 'Continue as Alice')
+  t.equal(await outcome(page, 'Encrypt and download'), 'Choose a file first.')
+
+  const drop = async (size) => page.dispatchEvent('#drop', 'drop', {
+    dataTransfer: await page.evaluateHandle((size) => {
+      const transfer = new DataTransfer()
+      transfer.items.add(new File(Array(size).fill(new Blob([new Uint8Array(2 ** 24)])), 'large.bin'))
+      return transfer
+    }, size)
+  })
+  await drop(128)
+  await press(page, 'Encrypt and download')
+  await page.waitForSelector('progress[value]')
+  t.equal(await outcome(page, 'Cancel'), 'Cancelled.')
+
+  const buffer = Buffer.from(patterned(200_000))
+  const other = await visitor(t, '/files.html')
+  const { publicKey } = await signUp(other, 'Bob')
+  await page.setInputFiles('#file', { name: 'photo.jpg', mimeType: 'image/jpeg', buffer })
+  await page.fill('[name=others]', publicKey)
+  const file = await downloaded(page, 'Encrypt and download')
+  await inspect(t, page, 'files')
+  for (const reader of [page, other]) {
+    await reader.setInputFiles('#file', file)
+    const opened = await downloaded(reader, 'Decrypt and download')
+    t.deepEqual([file.name, opened.name, opened.buffer.equals(buffer)], ['photo.jpg.age', 'photo.jpg', true])
+  }
+  await other.setInputFiles('#file', { ...file, buffer: file.buffer.subarray(0, -5) })
+  t.match(await outcome(other, 'Decrypt and download'), /content is damaged/)
+
+  await other.fill('#encrypt [name=passphrase]', 'open sesame')
+  await other.check('[name=armor]')
+  await page.setInputFiles('#file', await downloaded(other, 'Encrypt and download'))
+  t.match(await outcome(page, 'Decrypt and download'), /takes a passphrase/)
+  await page.fill('#decrypt [name=passphrase]', 'open sesame')
+  t.ok((await downloaded(page, 'Decrypt and download')).buffer.equals(file.buffer.subarray(0, -5)))
+})

@@ -1,0 +1,71 @@
+import { mkdirSync, readFileSync } from 'node:fs'
+import { join } from 'node:path'
+import axe from 'axe-core'
+import { NOTES_APP, exampleHandler } from '../../scripts/example.js'
+import { addAuthenticator, newProfile, serve } from '../support/browser.js'
+
+export const MARKUP = '<img src=x onerror=alert(1)>'
+let site
+
+/** Someone with a browser of their own. `device` is their authenticator's options, or false for none. */
+export async function visitor(t, path = '/', { origin, device } = {}) {
+  const page = await (await newProfile(t)).newPage()
+  page.setDefaultTimeout(20_000)
+  page.on('dialog', (dialog) => dialog.type() === 'confirm' ? dialog.accept() : t.fail('markup ran') ?? dialog.dismiss())
+  page.on('console', (message) => /Content Security Policy|Trusted/.test(message.text()) && t.fail(message.text()))
+  // A virtual authenticator answers autofill at once, which would unlock before a test has looked.
+  await page.addInitScript(() => { PublicKeyCredential.isConditionalMediationAvailable = async () => Boolean(sessionStorage.autofill) })
+  if (device !== false) page.authenticator = await addAuthenticator(page, device)
+  await page.goto((origin ?? await (site ??= exampleHandler(NOTES_APP).then(serve))) + path)
+  return page
+}
+
+export const goTo = (page, name) => page.getByRole('link', { name }).click()
+export const press = (page, name) => page.getByRole('button', { name, exact: true }).click()
+
+/** Presses a button, and gives what the page then says. */
+export async function outcome(page, name) {
+  await press(page, name)
+  return message(page)
+}
+
+export const message = (page) => page.locator('#messages p:not(:empty)').textContent()
+
+/** Gives the recovery words, as they are numbered on the sheet. */
+export async function signUp(page, name, protection = 'handle') {
+  await page.fill('#sign-up [name=username]', name)
+  await page.selectOption('#sign-up select', protection)
+  await press(page, 'Create a passkey')
+  await page.waitForSelector('#words li')
+  const words = await page.locator('#words li').allTextContents()
+  const publicKey = await page.textContent('#sheet-key')
+  await press(page, 'Done')
+  return { words, publicKey }
+}
+
+export async function downloaded(page, name) {
+  const [download] = await Promise.all([page.waitForEvent('download'), press(page, name)])
+  return { name: download.suggestedFilename(), mimeType: 'application/octet-stream', buffer: readFileSync(await download.path()) }
+}
+
+/** Runs axe-core in light, dark and at phone width. With SCREENSHOTS set to a folder, it saves a picture of each. */
+export async function inspect(t, page, name) {
+  await page.evaluate(axe.source)
+  const looks = { dark: ['dark', 1100], phone: ['light', 360], light: ['light', 1100] }
+  for (const [look, [colorScheme, width]] of Object.entries(looks)) {
+    await page.emulateMedia({ colorScheme })
+    await page.setViewportSize({ width, height: 760 })
+    t.deepEqual(await page.evaluate(async () => [
+      ...(await globalThis.axe.run({ preload: false })).violations.map(({ id, nodes }) => `${id}: ${nodes[0].html}`),
+      ...document.documentElement.scrollWidth > innerWidth ? ['scrolls sideways'] : [],
+      ...document.querySelectorAll('main img').length ? ['text became markup'] : []
+    ]), [], `${name}, ${look}`)
+    await picture(page, `${name}-${look}`)
+  }
+}
+
+export async function picture(page, name) {
+  if (!process.env.SCREENSHOTS) return
+  mkdirSync(process.env.SCREENSHOTS, { recursive: true })
+  await page.screenshot({ path: join(process.env.SCREENSHOTS, `${name}.png`), fullPage: true, caret: 'initial' })
+}
