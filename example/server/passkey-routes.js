@@ -1,0 +1,66 @@
+// Registration and sign-in. No user handle ever arrives, so accounts are found by credential id.
+import { randomUUID } from 'node:crypto'
+import { generateAuthenticationOptions, generateRegistrationOptions, verifyAuthenticationResponse, verifyRegistrationResponse } from '@simplewebauthn/server'
+import { Router } from 'express'
+import { refusal } from './cookies.js'
+
+const rpID = 'localhost'
+
+export function passkeyRoutes({ db, challenges, signIns, origin }) {
+  const routes = Router()
+
+  async function verified(verify, response, challenge, extra) {
+    const result = await verify({ response, expectedChallenge: challenge, expectedOrigin: origin(), expectedRPID: rpID, ...extra }).catch(() => undefined)
+    if (!result?.verified) throw refusal(400, "The passkey's answer was not accepted.")
+    return result
+  }
+
+  async function offerRegistration(response, account) {
+    const options = await generateRegistrationOptions({ rpID, rpName: 'Sign-in example', userName: account.username })
+    challenges.issue(response, 'register', { challenge: options.challenge, account })
+    response.json(options)
+  }
+
+  routes.post('/register/options', ({ body }, response) => {
+    const username = typeof body?.username === 'string' && body.username.trim()
+    if (!username || username.length > 64) throw refusal(400, 'A name has 1 to 64 characters.')
+    return offerRegistration(response, { id: randomUUID(), username })
+  })
+
+  routes.post('/passkeys/options', (request, response) => offerRegistration(response, signIns.accountOf(request)))
+
+  routes.post('/register', async (request, response) => {
+    const { challenge, account } = challenges.take(request, 'register')
+    const { credential } = (await verified(verifyRegistrationResponse, request.body, challenge)).registrationInfo
+    // Or a new account could claim the id of someone else's passkey.
+    if (db.credentials.has(credential.id)) throw refusal(409, 'This passkey is registered already.')
+    db.accounts.set(account.id, account)
+    db.credentials.set(credential.id, { accountID: account.id, publicKey: Buffer.from(credential.publicKey).toString('base64') })
+    signIns.start(request, response, account.id)
+    response.json(account)
+  })
+
+  routes.post('/sign-in/options', async (request, response) => {
+    const options = await generateAuthenticationOptions({ rpID, userVerification: 'required' })
+    challenges.issue(response, 'sign-in', { challenge: options.challenge })
+    response.json(options)
+  })
+
+  routes.post('/sign-in', async (request, response) => {
+    const { challenge } = challenges.take(request, 'sign-in')
+    const known = db.credentials.get(request.body?.id)
+    if (!known) throw refusal(400, 'This passkey has no account here.')
+    // The counter stays at zero, which turns its check off: synced passkeys don't keep count.
+    const credential = { id: request.body.id, publicKey: Buffer.from(known.publicKey, 'base64'), counter: 0 }
+    await verified(verifyAuthenticationResponse, request.body, challenge, { credential })
+    signIns.start(request, response, known.accountID)
+    response.json(db.accounts.get(known.accountID))
+  })
+
+  routes.post('/sign-out', (request, response) => {
+    signIns.end(request, response)
+    response.json({})
+  })
+
+  return routes
+}

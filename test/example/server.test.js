@@ -1,0 +1,155 @@
+import { mkdtempSync, readFileSync, readdirSync, rmSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { auth, create, deriveLockKey, signData, stringify } from 'passkey-vault'
+import { createAuthenticator } from 'passkey-vault/testing'
+import test from 'tape'
+import { startServer } from '../../example/server/app.js'
+import { bindingMessage } from '../../example/server/binding.js'
+import { deriveKey } from '../../dist/platform/symmetric.js'
+import { addAuthenticator } from '../support/browser.js'
+import { bytesOf, leakIn } from '../support/checks.js'
+import { MARKUP, inspect, outcome, visitor } from './support.js'
+
+async function start(t) {
+  const folder = mkdtempSync(join(tmpdir(), 'passkey-vault-server-'))
+  let server = await startServer({ port: 0, folder })
+  const origin = server.url
+  t.teardown(async () => {
+    await server.close()
+    rmSync(folder, { recursive: true })
+  })
+  async function restart() {
+    await server.close()
+    server = await startServer({ port: Number(new URL(origin).port), folder })
+  }
+  return { origin, folder, restart }
+}
+
+for (const protection of ['handle', 'prf']) {
+  test(`a blank browser gets its notes back with one touch (${protection})`, async (t) => {
+    const { origin, folder, restart } = await start(t)
+    const page = await visitor(t, '/', { origin })
+    const traffic = []
+    await page.route('**/api/**', async (route) => {
+      const request = route.request()
+      const response = await route.fetch()
+      traffic.push(request.url(), JSON.stringify([await request.allHeaders(), response.headers()]), request.postDataBuffer()?.toString('latin1'), (await response.body()).toString('latin1'))
+      await route.fulfill({ response })
+    })
+    const outputs = []
+    await page.exposeFunction('sawPRF', (output) => output && outputs.push(bytesOf(output, 'base64url')))
+    await page.addInitScript(() => {
+      const { get } = CredentialsContainer.prototype
+      CredentialsContainer.prototype.get = async function (options) {
+        const credential = await get.call(this, options)
+        await globalThis.sawPRF(credential.toJSON().clientExtensionResults.prf?.results?.first)
+        return credential
+      }
+      // DevTools doesn't show the body of a request that sends a Blob.
+      const { fetch } = globalThis
+      globalThis.fetch = async (url, init) => fetch(url, { ...init, body: init.body instanceof Blob ? await init.body.arrayBuffer() : init.body })
+    })
+    await page.reload()
+    await page.fill('[name=username]', MARKUP)
+    if (protection === 'handle') await inspect(t, page, 'server-signed-out')
+    await page.selectOption('#register select', protection)
+    t.equal(await outcome(page, 'Register'), 'Registered.')
+    await page.fill('[name=text]', 'a note that is private')
+    t.equal(await outcome(page, 'Add'), 'Saved and synced.')
+    if (protection === 'handle') await inspect(t, page, 'server-signed-in')
+
+    const key = await addAuthenticator(page, { transport: 'usb' })
+    await page.authenticator.setTouching(false)
+    await page.selectOption('#add select', 'key')
+    t.equal(await outcome(page, 'Add a passkey'), 'Passkey added.')
+    const handles = [...await page.authenticator.credentials(), ...await key.credentials()].map(({ userHandle }) => bytesOf(userHandle, 'base64'))
+
+    // First with the wrapped passkey, whose record only the server has, and then with the first one.
+    for (const authenticator of [key, page.authenticator]) {
+      t.equal(await outcome(page, 'Sign out'), 'Signed out.')
+      await page.devtools.send('Storage.clearDataForOrigin', { origin, storageTypes: 'all' })
+      await restart()
+      await page.reload()
+      await authenticator.setTouching(true)
+      const prompts = outputs.length
+      t.equal(await outcome(page, 'Sign in with a passkey'), 'Signed in.')
+      t.deepEqual([await page.textContent('#notes'), await page.textContent('#who')], ['a note that is private', MARKUP])
+      if (authenticator !== key) continue
+      t.equal(outputs.length - prompts, 1, 'one touch')
+      await key.send('removeVirtualAuthenticator')
+    }
+
+    const seed = protection === 'handle' ? handles[0].subarray(0, 32) : deriveKey(outputs[0], 'passkey-vault/v1/seed', handles[0].subarray(4))
+    const seen = traffic.join('\n') + readdirSync(folder).map((name) => readFileSync(join(folder, name), 'latin1'))
+    t.ok(seen.includes(stringify(await deriveLockKey(seed))) && traffic.join().includes('passkey-vault/backup/v1'), 'this is the right seed, and the recording is whole')
+    t.deepEqual([seed, ...handles, ...outputs, 'a note that is private'].filter((secret) => leakIn(seen, secret)), [], 'no seed, user handle, PRF output or note')
+  })
+}
+
+/** A client with a cookie jar and a software authenticator. */
+function client(origin) {
+  const jar = new Map()
+  const ceremony = { credentials: createAuthenticator({ origin }), origin }
+  async function call(method, path, body, headers) {
+    const binary = body instanceof Uint8Array
+    const response = await fetch(`${origin.replace('localhost', '127.0.0.1')}/api${path}`, {
+      method,
+      body: binary ? body : JSON.stringify(body),
+      headers: { origin, connection: 'close', cookie: [...jar.values()].join('; '), 'content-type': `application/${binary ? 'octet-stream' : 'json'}`, ...headers }
+    })
+    for (const cookie of response.headers.getSetCookie()) jar.set(cookie.split('=')[0], cookie.split(';')[0])
+    return response
+  }
+  const json = async (...args) => (await call(...args)).json()
+  const status = async (...args) => (await call(...args)).status
+  async function register(username) {
+    const made = await create({ ...ceremony, publicKey: await json('POST', '/register/options', { username }) })
+    return { ...made, response: await call('POST', '/register', made.registration) }
+  }
+  const assertion = async () => auth({ ...ceremony, publicKey: await json('POST', '/sign-in/options') })
+  return { jar, call, json, status, register, assertion }
+}
+
+test("the server's guards", async (t) => {
+  const { origin, restart } = await start(t)
+  const [alice, bob] = [client(origin), client(origin)]
+  t.deepEqual([await alice.status('GET', '/me'), await alice.status('GET', '/backup')], [401, 401], 'protected routes')
+  const { keys, response, localID, record } = await alice.register('alice')
+  t.match(response.headers.get('set-cookie'), /HttpOnly; SameSite=Strict/)
+  const bobs = await bob.register('alice')
+
+  const assertion = await alice.assertion()
+  const before = new Map(alice.jar)
+  t.equal(await alice.status('POST', '/sign-in', assertion), 200)
+  t.equal(await alice.status('POST', '/sign-in', assertion, { cookie: before.get('challenge') }), 400, 'a replay')
+  await alice.call('POST', '/sign-in/options')
+  t.equal(await alice.status('POST', '/sign-in', assertion), 400, 'a replay against a new challenge')
+  const late = await alice.assertion()
+  const { now } = Date
+  Date.now = () => now() + 301_000
+  t.equal(await alice.status('POST', '/sign-in', late).finally(() => { Date.now = now }), 400, 'an expired challenge')
+
+  const bind = async (signer, publicKey) => {
+    const message = bindingMessage(origin, (await alice.json('GET', '/me')).id, (await alice.json('POST', '/key/options')).challenge)
+    return alice.status('PUT', '/key', { publicKey, signature: await signData(message, signer) })
+  }
+  t.deepEqual([await bind(keys, bobs.record.publicKey), await bind(keys, record.publicKey), await bind(bobs.keys, bobs.record.publicKey)], [400, 200, 409], 'tying the key')
+  t.deepEqual([await alice.status('PUT', '/record', { localID, record }), await bob.status('PUT', '/record', { localID, record })], [200, 400])
+
+  const blank = { 'if-match': (await alice.call('GET', '/backup')).headers.get('etag') }
+  t.deepEqual([await alice.status('PUT', '/backup', bytesOf('mine'), blank), await alice.status('PUT', '/backup', bytesOf('stale'), blank)], [200, 412])
+  t.deepEqual([await bob.status('GET', '/backup'), await bob.status('PUT', '/backup', bytesOf('his'), blank), (await bob.json('GET', '/me')).identity], [204, 200, undefined], "one user can't reach another's data")
+  t.deepEqual([
+    await alice.status('PUT', '/backup', new Uint8Array(9 * 2 ** 20), { connection: 'keep-alive' }),
+    await alice.status('PUT', '/record', { text: 'x'.repeat(70_000) }),
+    await alice.status('POST', '/sign-out', {}, { origin: 'http://localhost:1' }),
+    await alice.status('POST', '/register/options', { username: {} })
+  ], [413, 413, 403, 400])
+
+  await restart()
+  t.equal(await (await alice.call('GET', '/backup')).text(), 'mine', 'a restart loses nothing')
+  const cookie = alice.jar.get('session')
+  await alice.call('POST', '/sign-out')
+  t.equal(await alice.status('GET', '/me', undefined, { cookie }), 401, 'signing out ends the sign-in')
+})
