@@ -30,7 +30,7 @@ const layers = Object.entries(MAY_IMPORT).map(([folder, allowed]) => ({
 }))
 
 export default defineConfig(
-  { ignores: ['**/dist/'] },
+  { ignores: ['dist/', '.scratch/'] },
   js.configs.recommended,
   { rules: { eqeqeq: ['error', 'smart'], 'prefer-const': 'error' } },
   {

@@ -80,7 +80,7 @@ export function descriptorsOf(ids: Bytes[]): PublicKeyCredentialDescriptor[] {
 
 export function listOf(value: unknown, name: string): unknown[] {
   if (value != null && !Array.isArray(value)) throw invalid(`${name} must be a list.`)
-  return (value ?? []) as unknown[]
+  return Array.from((value ?? []) as unknown[])
 }
 
 /** A server's extensions, with PRF as the vault needs it. Its output is a secret, so no server may ask for it. */

@@ -1,8 +1,6 @@
 import { execFileSync } from 'node:child_process'
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs'
-import { tmpdir } from 'node:os'
-import { join } from 'node:path'
 import { hkdfSync } from 'node:crypto'
+import { join } from 'node:path'
 import { bech32 } from '@scure/base'
 import * as age from 'age-encryption'
 import { decryptFile, encryptFile, exportAgeIdentity, exportPublicKey } from 'passkey-vault'
@@ -10,6 +8,7 @@ import test from 'tape'
 import { findProgram } from '../../scripts/setup.js'
 import { browserTest } from '../support/browser.js'
 import { bytesOf, fixedKeys, hex } from '../support/checks.js'
+import { scratchFolder } from '../support/scratch.js'
 import { collect, inPieces, patterned } from '../support/streams.js'
 
 const SIZES = [0, 1, ...[1, 2, 3].flatMap((chunks) => [-1, 0, 1].map((offset) => chunks * 65536 + offset))]
@@ -49,9 +48,7 @@ function library(recipient, identity, armor) {
 }
 
 test('the age command', { skip: !findProgram('age') && 'no age' }, async (t) => {
-  const folder = mkdtempSync(join(tmpdir(), 'passkey-vault-age-'))
-  t.teardown(() => rmSync(folder, { recursive: true }))
-  writeFileSync(join(folder, 'key.txt'), exportAgeIdentity(keys))
+  const folder = scratchFolder(t, { 'key.txt': exportAgeIdentity(keys) })
   const run = (...args) => (input) => execFileSync(findProgram('age'), args, { input })
   for (const armor of [false, true]) {
     t.deepEqual(await mismatches({

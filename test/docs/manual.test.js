@@ -1,0 +1,47 @@
+import { existsSync, readFileSync, readdirSync } from 'node:fs'
+import { dirname, join } from 'node:path'
+import test from 'tape'
+import ts from 'typescript'
+import { PAGES, snippetsOf } from '../support/docs.js'
+import { scratchFolder } from '../support/scratch.js'
+
+const read = (path) => readFileSync(path, 'utf8')
+
+/** What snippets take as given. */
+const CONTEXT = `
+  declare const keys: import('passkey-vault').LockKey, bobsKeys: typeof keys
+  declare const friends: import('passkey-vault').PublicKey[]
+  declare const session: import('passkey-vault').Session
+  declare const pasted: string, password: string, localID: string, fromCarol: string
+  declare const file: File, fileHandle: FileSystemFileHandle
+  declare function post(path: string, body?: unknown): Promise<any>`
+
+test('every snippet type-checks', (t) => {
+  const snippets = PAGES.flatMap((page) => snippetsOf(page).map((snippet, i) => ({ ...snippet, name: snippet.name ?? `${page.replace(/\W/g, '-')}-${i}.ts` })))
+  t.deepEqual([...new Set(snippets.map(({ language }) => language))].sort(), ['html', 'sh', 'svelte', 'text', 'ts', 'tsx'], 'none slips by as js')
+  const typed = snippets.filter(({ language }) => language.startsWith('ts'))
+  const folder = scratchFolder(t, { 'context.d.ts': CONTEXT, ...Object.fromEntries(typed.map(({ name, code }) => [name, code])) }, '.scratch')
+  const program = ts.createProgram(readdirSync(folder).map((name) => join(folder, name)), {
+    strict: true, skipLibCheck: true, types: [], module: ts.ModuleKind.NodeNext, target: ts.ScriptTarget.ES2022, jsx: ts.JsxEmit.ReactJSX
+  })
+  t.deepEqual(ts.getPreEmitDiagnostics(program).map(({ file, messageText }) => `${file?.fileName}: ${ts.flattenDiagnosticMessageText(messageText, ' ')}`), [], `${typed.length} of them`)
+  t.end()
+})
+
+test('every export, error code and fault is documented', (t) => {
+  const exported = (path) => [...read(path).matchAll(/{([^}]*)}/g)].flatMap(([, names]) => names.replaceAll('type ', '').match(/\w+/g))
+  const quoted = (path, pattern) => pattern.exec(read(path))[0].match(/'[\w-]+'/g)
+  const missing = (page, names) => names.filter((name) => !new RegExp(`\`${name}[\`(]`).test(read(page)))
+  t.deepEqual(missing('docs/api.md', [...exported('src/index.ts'), ...quoted('src/errors.ts', /VaultErrorCode =[^]*?\n\n/).map((code) => code.slice(1, -1))]), [])
+  t.deepEqual(missing('docs/testing.md', [...exported('src/testing/index.ts'), ...quoted('src/testing/faults.ts', /FAULTS = [^\]]*/)]), [])
+  t.end()
+})
+
+test('every link leads somewhere', (t) => {
+  const anchorsOf = (page) => read(page).match(/^#+ .*/gm).map((heading) => heading.replace(/^#+ /, '').toLowerCase().replaceAll(' ', '-'))
+  t.deepEqual(PAGES.flatMap((page) => [...read(page).matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)].filter(([, path, anchor]) => {
+    const target = path ? join(dirname(page), path) : page
+    return !existsSync(target) || (anchor && !anchorsOf(target).includes(anchor))
+  }).map(([link]) => `${page}: ${link}`)), [])
+  t.end()
+})

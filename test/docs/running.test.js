@@ -1,0 +1,75 @@
+import { readFileSync, writeFileSync } from 'node:fs'
+import { join, resolve } from 'node:path'
+import { pathToFileURL } from 'node:url'
+import { build } from 'esbuild'
+import { compile } from 'svelte/compiler'
+import test from 'tape'
+import { bundle, filesHandler } from '../../scripts/site.js'
+import { addAuthenticator, newProfile, serve } from '../support/browser.js'
+import { snippetsOf } from '../support/docs.js'
+import { scratchFolder } from '../support/scratch.js'
+
+async function visit(t, files, prepare) {
+  const page = await (await newProfile(t)).newPage()
+  await addAuthenticator(page)
+  await prepare(page)
+  await page.goto(await serve(filesHandler(files)))
+  return page
+}
+
+test("the README's snippets print what they say", async (t) => {
+  for (const { language, code } of snippetsOf('README.md').filter(({ language }) => language !== 'sh')) {
+    const expected = [...code.matchAll(/console\.log.* \/\/ (.*)/g)].map(([, value]) => JSON.parse(value))
+    const files = language === 'html'
+      ? new Map([['/index.html', code], ['/index.global.min.js', readFileSync('dist/index.global.min.js')]])
+      : (await bundle([join(scratchFolder(t, { 'app.ts': `${code}\nglobalThis.finished = true` }, '.scratch'), 'app.ts')])).set('/index.html', '<script type="module" src="/app.js"></script>')
+    const page = await visit(t, files, (page) => page.addInitScript(() => { globalThis.logged = []; console.log = (value) => globalThis.logged.push(value) }))
+    await page.waitForFunction(language === 'html' ? 'logged.length' : 'globalThis.finished')
+    t.deepEqual(await page.evaluate('logged'), expected)
+  }
+})
+
+const RECIPES = Object.fromEntries(snippetsOf('docs/recipes.md').filter(({ name }) => name).map(({ name, code }) => [name, code]))
+const APPS = {
+  'app.jsx': `import { StrictMode } from 'react'; import { LockScreen } from './LockScreen.tsx'
+    export const app = <StrictMode><LockScreen><h1>Private</h1></LockScreen></StrictMode>`,
+  'server.js': "import { renderToString } from 'react-dom/server'; import { app } from './app.jsx'; export const render = () => renderToString(app)",
+  'react.js': "import { hydrateRoot } from 'react-dom/client'; import { app } from './app.jsx'; setTimeout(() => hydrateRoot(document.querySelector('main'), app), 300)",
+  'svelte.js': `import { createRawSnippet, mount } from 'svelte'; import LockScreen from './compiled.js'
+    mount(LockScreen, { target: document.querySelector('main'), props: { children: createRawSnippet(() => ({ render: () => '<h1>Private</h1>' })) } })`,
+  'with-redux.js': "export { store } from './redux.ts'; export { session } from './session.ts'"
+}
+
+test('the framework recipes', async (t) => {
+  const folder = scratchFolder(t, { ...RECIPES, ...APPS }, '.scratch')
+  writeFileSync(join(folder, 'compiled.js'), compile(RECIPES['LockScreen.svelte'], {}).js.code)
+  const outfile = join(folder, 'server.out.js')
+  await build({ entryPoints: [join(folder, 'server.js')], outfile, bundle: true, format: 'esm', packages: 'external', jsx: 'automatic' })
+  const { render } = await import(pathToFileURL(resolve(outfile)))
+  t.equal(render(), '<p>Loading…</p>', 'React renders on a server')
+
+  const files = await bundle(['react.js', 'svelte.js', 'with-redux.js'].map((name) => join(folder, name)), { jsx: 'automatic' })
+  const pageOf = (html) => new Map(files).set('/index.html', `<link rel="icon" href="data:,">${html}`)
+  for (const [name, html] of [['react', render()], ['svelte', '']]) {
+    const complaints = []
+    const page = await visit(t, pageOf(`<main>${html}</main><script type="module" src="/${name}.js"></script>`), (page) =>
+      page.on('console', (message) => ['error', 'warning'].includes(message.type()) && complaints.push(message.text())))
+    const press = (name) => page.getByRole('button', { name, exact: true }).click()
+    await press('Unlock')
+    await page.getByText('The prompt was dismissed').waitFor()
+    for (const step of ['Create a passkey', 'Lock', 'Unlock']) await press(step)
+    t.deepEqual([await page.textContent('h1'), complaints], ['Private', []], name)
+  }
+
+  const page = await visit(t, pageOf(''), () => {})
+  t.deepEqual(await page.evaluate(async () => {
+    const { store, session } = await import('/with-redux.js')
+    await session.ready
+    const seen = []
+    for (const step of [session.unlock, session.create, session.lock]) {
+      await step().catch(() => {})
+      seen.push([store.getState().vault.status, store.getState().vault.error])
+    }
+    return seen
+  }), [['empty', 'NOT_ALLOWED'], ['unlocked', null], ['locked', null]], 'redux')
+})

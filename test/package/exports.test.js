@@ -1,0 +1,37 @@
+import { readFileSync, readdirSync } from 'node:fs'
+import { transform } from 'esbuild'
+import * as vault from 'passkey-vault'
+import * as testing from 'passkey-vault/testing'
+import test from 'tape'
+import { CORE, measureApp, singleFileSize } from '../../scripts/sizes.js'
+
+/** Released names. Add to this list, and never take from it. */
+const EXPORTS = `VaultError acceptDocument addPasskey auth capabilities combineShares create createDocument createSession decrypt decryptFile
+  deleteDocument deriveLockKey documentMembers encrypt encryptFile exportAgeIdentity exportPublicKey fromBase64String fromRecoveryPhrase
+  getKeys grant importPublicKey localIdentities openStore pushLocalIdentity readDocument ready releaseShare removeLocalIdentity
+  removePasskey revoke signData splitKey storeLocalIdentities stringify supportsWebAuthn toBase64String toCryptoKeys toRecoveryPhrase
+  updateDocument verify wipe`.split(/\s+/)
+
+test('the exports', async (t) => {
+  t.deepEqual(Object.keys(vault), EXPORTS)
+  t.deepEqual(Object.keys(await import('../../dist/index.min.js')), EXPORTS)
+  t.deepEqual(Object.keys(testing), ['createAuthenticator'])
+  for (const file of ['index.min.js', 'index.global.min.js']) t.notOk(readFileSync(`dist/${file}`, 'utf8').includes('exportPasskeys'), `${file} has no software authenticator`)
+})
+
+test('sizes', async (t) => {
+  const { upFront, lazy } = await measureApp(CORE)
+  t.ok(upFront.size <= 20_000, `the core loads ${upFront.size} bytes up front`)
+  t.ok(singleFileSize() <= 200_000, `index.min.js is ${singleFileSize()} bytes`)
+  t.deepEqual([upFront, lazy].map(({ sources }) => sources.some((path) => path.includes('libsodium'))), [false, true], 'libsodium is in the lazy chunk')
+  const features = /dist\/(session|recovery|store|files|documents|testing)\/|@scure|shamir|scrypt/
+  t.deepEqual([...upFront.sources, ...lazy.sources].filter((path) => features.test(path)), [], 'the core pulls in no feature code')
+})
+
+test('importing does nothing', async (t) => {
+  t.deepEqual((await measureApp("import 'passkey-vault'")).upFront.sources, [])
+  const scripts = readdirSync('dist', { recursive: true }).filter((name) => name.endsWith('.js'))
+  // esbuild refuses top-level await in an IIFE.
+  const results = await Promise.allSettled(scripts.map((name) => transform(readFileSync(`dist/${name}`), { format: 'iife', logLevel: 'silent' })))
+  t.deepEqual(scripts.filter((_, i) => results[i].status === 'rejected'), [], `no top-level await in ${scripts.length} files`)
+})

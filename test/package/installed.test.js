@@ -1,0 +1,88 @@
+// The package as an app gets it, in a folder outside the checkout.
+import { execFile } from 'node:child_process'
+import { cpSync, existsSync, readFileSync, readdirSync, statSync } from 'node:fs'
+import { join } from 'node:path'
+import { pathToFileURL } from 'node:url'
+import test from 'tape'
+import { root } from '../../scripts/setup.js'
+import { filesHandler } from '../../scripts/site.js'
+import { addAuthenticator, newProfile, openTab, pageWith, serve } from '../support/browser.js'
+import { mainFlow } from '../support/flows.js'
+import { scratchFolder } from '../support/scratch.js'
+
+const tool = (name) => join(root, 'node_modules/.bin', name)
+// Without npm's own variables, which would point a child npm back at this checkout.
+const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^npm_(config_local_prefix|package_|lifecycle_)/.test(name)))
+const run = (cwd, command, ...args) => new Promise((resolve, reject) =>
+  execFile(command, args, { cwd, env }, (error, out, err) => error ? reject(new Error(`${command} ${args.join(' ')}\n${out}${err}`)) : resolve(out)))
+
+const APP = {
+  'package.json': '{ "type": "module", "private": true }',
+  'index.html': pageWith('./main.js'),
+  'main.js': "import * as vault from 'passkey-vault'; globalThis.vault = vault",
+  'check.ts': `
+    import { auth, create, decrypt, encrypt, getKeys, type LockKey } from 'passkey-vault'
+    import { createAuthenticator } from 'passkey-vault/testing'
+    const credentials = createAuthenticator()
+    const box: string = encrypt('hello', (await create({ credentials })).keys)
+    const keys: LockKey = getKeys(await auth({ credentials }))
+    console.log(decrypt(box, keys, { parseJSON: false }).toUpperCase())
+    // @ts-expect-error The types are real, not any.
+    export const wrong = () => encrypt('hello', 'not a key')`
+}
+
+const filesIn = (folder) => new Map(readdirSync(folder, { recursive: true })
+  .filter((name) => statSync(join(folder, name)).isFile()).map((name) => [`/${name}`, readFileSync(join(folder, name))]))
+
+async function flowFrom(t, name, files) {
+  t.comment(name)
+  const context = await newProfile(t)
+  await context.addInitScript(() => Object.defineProperty(globalThis, 'PasskeyVault', { set(value) { globalThis.vault = value } }))
+  const page = await openTab(context, await serve(filesHandler(files)))
+  await addAuthenticator(page)
+  await mainFlow(t, page)
+}
+
+async function checkInstall(t, source) {
+  const app = scratchFolder(t, APP)
+  await run(app, 'npm', 'install', '--prefer-offline', source)
+  for (const [module, resolution] of [['esnext', 'bundler'], ['nodenext', 'nodenext']]) {
+    t.equal(await run(app, tool('tsc'), '--strict', '--target', 'es2022', '--module', module, '--moduleResolution', resolution, 'check.ts'), '', `type-checks under ${resolution}`)
+  }
+  t.equal(await run(app, process.execPath, 'check.js'), 'HELLO\n', 'runs in Node')
+  await run(app, tool('vite'), 'build', '--outDir', 'by-vite')
+  await flowFrom(t, 'built with Vite', filesIn(join(app, 'by-vite')))
+  await run(app, tool('esbuild'), 'main.js', '--bundle', '--splitting', '--format=esm', '--outdir=by-esbuild')
+  await flowFrom(t, 'built with esbuild', filesIn(join(app, 'by-esbuild')).set('/index.html', APP['index.html']))
+  return join(app, 'node_modules/passkey-vault')
+}
+
+/** The working tree in a folder of its own, as packing here would rebuild dist under the other tests. */
+function copyOfCheckout(t) {
+  const folder = scratchFolder(t)
+  for (const name of ['src', 'scripts', 'docs', 'package.json', 'package-lock.json', 'tsconfig.json', 'README.md', 'LICENSE', '.gitignore']) {
+    cpSync(join(root, name), join(folder, name), { recursive: true })
+  }
+  return folder
+}
+
+test('from npm pack', async (t) => {
+  const copy = copyOfCheckout(t)
+  await run(copy, 'ln', '-s', join(root, 'node_modules'))
+  const tarball = join(copy, (await run(copy, 'npm', 'pack', '--silent')).trim())
+  t.match(await run(copy, tool('publint'), 'run', tarball, '--strict'), /All good/, 'publint')
+  // The package is ESM only, so the profile leaves out require().
+  t.match(await run(copy, tool('attw'), tarball, '--profile', 'esm-only', '--no-definitely-typed'), /passkey-vault\/testing/, 'attw')
+
+  const installed = await checkInstall(t, tarball)
+  t.ok(['index.js.map', 'index.min.js.map', 'THIRD-PARTY-LICENSES.txt'].every((name) => existsSync(join(installed, 'dist', name))))
+  const only = (name) => new Map([[`/${name}`, readFileSync(join(installed, 'dist', name))]])
+  await flowFrom(t, 'index.global.min.js', only('index.global.min.js').set('/index.html', '<script src="/index.global.min.js"></script>'))
+  await flowFrom(t, 'index.min.js', only('index.min.js').set('/index.html', `<script type="module">${APP['main.js'].replace('passkey-vault', '/index.min.js')}</script>`))
+})
+
+test('from a git URL', async (t) => {
+  const copy = copyOfCheckout(t)
+  for (const args of [['init', '-q'], ['add', '.'], ['-c', 'user.name=test', '-c', 'user.email=test@example.org', 'commit', '-qm', 'Copy']]) await run(copy, 'git', ...args)
+  await checkInstall(t, `git+${pathToFileURL(copy)}`)
+})
