@@ -20,8 +20,8 @@ const onRegistration = (registration) => api('POST', '/register', registration)
 
 async function onAuthentication(assertion) {
   const { identity } = await api('POST', '/sign-in', assertion)
-  // A wrapped passkey can't unlock without this.
-  if (identity) await pushLocalIdentity(identity.localID, identity.record)
+  // A wrapped passkey can't unlock without this. The others can, so a bad record must not stop them.
+  if (identity) await pushLocalIdentity(identity.localID, identity.record).catch(console.error)
 }
 
 async function enter() {

@@ -31,6 +31,7 @@ export function passkeyRoutes({ db, challenges, signIns, origin }) {
 
   routes.post('/register', async (request, response) => {
     const { challenge, account } = challenges.take(request, 'register')
+    if (db.accounts.has(account.id) && signIns.accountOf(request) !== account) throw refusal(401, 'Sign in first.')
     const { credential } = (await verified(verifyRegistrationResponse, request.body, challenge)).registrationInfo
     // Or a new account could claim the id of someone else's passkey.
     if (db.credentials.has(credential.id)) throw refusal(409, 'This passkey is registered already.')

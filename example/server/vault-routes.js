@@ -36,7 +36,8 @@ export function vaultRoutes({ db, challenges, signIns, origin }) {
     }
     // A browser may not know of the newest passkeys, and a wrapped one is lost without its entry.
     const known = account.identity?.record.passkeys ?? []
-    const added = record.passkeys.filter((passkey) => passkey && !known.some(({ credentialID }) => credentialID === passkey.credentialID))
+    const isOwn = (id) => typeof id === 'string' && db.credentials.get(Buffer.from(id, 'base64').toString('base64url'))?.accountID === account.id
+    const added = record.passkeys.filter((passkey) => isOwn(passkey?.credentialID) && !known.some(({ credentialID }) => credentialID === passkey.credentialID))
     if (JSON.stringify([known, added]).length > 64_000) throw refusal(413, 'The record is too large.')
     account.identity = { localID, record: { ...record, passkeys: [...known, ...added] } }
     db.save()

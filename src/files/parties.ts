@@ -3,7 +3,7 @@ import { VaultError, invalid } from '../errors.js'
 import { parseAgeKey, postQuantumSeed } from '../keys/age-keys.js'
 import { assertUnlocked, isPublicKey, type LockKey, type PublicKey } from '../keys/lock-key.js'
 import { isInteger, isObject } from '../platform/arguments.js'
-import { isWellFormed, toUTF8 } from '../platform/text.js'
+import { isWellFormed, toUTF8, withoutInvisible } from '../platform/text.js'
 import { MAX_RECIPIENTS, tooManyRecipients } from './failures.js'
 import { MAX_WORK_FACTOR, type Party } from './stanzas.js'
 
@@ -47,7 +47,7 @@ function readAll(given: unknown[], side: Side, readKeys: (item: unknown) => Part
 
 function keyLines(text: string): { text: string, position: number }[] {
   if (text.length > MAX_KEY_FILE) throw new VaultError('TOO_LARGE', 'A key file can be 4 MiB at most.')
-  return text.replace(/[\p{Cf}\0\ufffd]/gu, '').split(/\r\n?|\n/)
+  return withoutInvisible(text).split(/\r\n?|\n/)
     .map((line, i) => ({ text: line.replace(/#.*/, '').trim(), position: i + 1 }))
     .filter((line) => line.text)
 }

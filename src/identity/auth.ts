@@ -1,4 +1,4 @@
-import { VaultError, hasCode } from '../errors.js'
+import { VaultError, aborted, hasCode } from '../errors.js'
 import { wipe } from '../keys/lock-key.js'
 import { checkOptions, isObject, type Rules } from '../platform/arguments.js'
 import { fromBase64String } from '../platform/base64.js'
@@ -64,28 +64,34 @@ export async function authenticate<T>(
     return getAssertion(ceremony, { server, allow, challenge: options.challenge, mediation: options.mediation, prfInput: prfInput() })
   })
 
-  let identified: Identified | undefined
+  const { onAuthentication, signal } = options
   try {
     if (serverAllows.length && !serverAllows.some((id) => equal(id, assertion.credentialID))) {
       throw new VaultError('KEY_MISMATCH', 'This is not one of the passkeys that were asked for. Choose another.')
     }
     const handle = parseHandle(assertion.userHandle)
-    // Read now, not before: an autofill request may have waited for hours.
-    const open = async () => {
-      const [records] = await Promise.all([readRecordsIfPossible().eventually, ready()])
-      return identify(assertion, handle, records, localID)
+    // Read now, not before the prompt: an autofill request may have waited for hours.
+    const load = async () => (await unlessCancelled(signal, Promise.all([readRecordsIfPossible().eventually, ready()])))[0]
+
+    if (onAuthentication) {
+      // A trial, so that the server hears of no passkey that is known to be the wrong one.
+      const records = await load()
+      await identify(assertion, handle, records, localID).then(({ keys }) => wipe(keys), (error: unknown) => {
+        const recordMayHelp = hasCode(error, 'RECORD_NEEDED') || (hasCode(error, 'KEY_MISMATCH') && localID !== undefined && !records.has(localID))
+        if (!recordMayHelp) throw error
+      })
+      if (signal?.aborted) throw aborted(signal)
+      await unlessCancelled(signal, onAuthentication(structuredClone(assertion.json)))
     }
-    identified = await open().catch((error: unknown) => {
-      if (!options.onAuthentication || !hasCode(error, 'RECORD_NEEDED')) throw error
-      return undefined
-    })
-    await options.onAuthentication?.(structuredClone(assertion.json))
-    identified ??= await open()
-    return present(identified, assertion)
-  } catch (error) {
-    if (identified) wipe(identified.keys)
-    throw error
+    // After the callback, so that a record it pushed is compared too.
+    return present(await identify(assertion, handle, await load(), localID), assertion)
   } finally {
     zero(assertion.userHandle, assertion.prfOutput)
   }
+}
+
+function unlessCancelled<T>(signal: AbortSignal | undefined, work: T): Promise<Awaited<T>> {
+  return (signal ? unlessAborted(signal, work) : Promise.resolve(work)).catch((error: unknown) => {
+    throw signal?.aborted ? aborted(signal) : error
+  }) as Promise<Awaited<T>>
 }

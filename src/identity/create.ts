@@ -1,5 +1,5 @@
 import { invalid } from '../errors.js'
-import { assertUnlocked, wipe, type LockKey } from '../keys/lock-key.js'
+import { assertUnlocked, stringify, wipe, type LockKey } from '../keys/lock-key.js'
 import { checkOptions, isObject } from '../platform/arguments.js'
 import { concat, equal, isBinary, zero, type Bytes } from '../platform/bytes.js'
 import { ignore } from '../platform/waiting.js'
@@ -20,7 +20,7 @@ export async function create(first?: unknown, second?: CreateOptions): Promise<C
   const options = checkOptions(optionsFirst ? first : second, CREATE_RULES)
   if (!given) return enrol(options)
 
-  const result = await enrol(options, async () => existingSeed(copySeed(await given)))
+  const result = await enrol(options, async () => existingSeed(copySeed(await given), await given as LockKey))
   const keys = await given as LockKey
   // The caller's own keys come back, so that one wipe() ends them. Another library's would leak into JSON.
   if (!Object.hasOwn(keys, 'toJSON')) return result
@@ -28,10 +28,11 @@ export async function create(first?: unknown, second?: CreateOptions): Promise<C
   return { ...result, keys }
 }
 
-/** Avoids the numbers of all stored passkeys, as telling whose seed it is would mean waiting for libsodium. */
-export async function existingSeed(seed: Bytes): Promise<Existing> {
-  const records = await readRecordsIfPossible().soon()
-  return { seed, usedSeqs: [...records?.values() ?? []].flatMap(({ passkeys }) => passkeys.map(({ seq }) => seq)) }
+/** Avoids the numbers of all stored passkeys, as telling whose a bare seed is would mean waiting for libsodium. */
+export async function existingSeed(seed: Bytes, keys?: LockKey): Promise<Existing> {
+  const records = [...(await readRecordsIfPossible().soon())?.values() ?? []]
+  const names = keys && records.find(({ publicKey }) => publicKey === stringify(keys))
+  return { seed, keys, names, usedSeqs: records.flatMap(({ passkeys }) => passkeys.map(({ seq }) => seq)) }
 }
 
 /** Refuses keys that were put together wrongly: their passkey would open to different ones. */

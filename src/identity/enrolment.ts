@@ -1,5 +1,5 @@
 import { VaultError } from '../errors.js'
-import { SEED_BYTES, keysFromSeed, stringify, type LockKey } from '../keys/lock-key.js'
+import { SEED_BYTES, isWiped, keysFromSeed, locked, onWipe, stringify, type LockKey } from '../keys/lock-key.js'
 import { checkOptions, type Rules } from '../platform/arguments.js'
 import { fromBase64String } from '../platform/base64.js'
 import { equal, randomBytes, readUint, zero, type Bytes } from '../platform/bytes.js'
@@ -13,6 +13,8 @@ import {
 } from '../webauthn/registration.js'
 import { MAX_SEQ, parseHandle, prfHandle, prfInput, seedHandle, seedOf, wrapSeed, type Protection } from './protection.js'
 import { identityOf, localIDOf, passkeyEntry, type Identity, type Passkey } from './record.js'
+
+const DEFAULT_NAME = 'local-user'
 
 export interface CreateOptions extends CeremonyOptions {
   /** What passkey managers show. It is not secret. */
@@ -41,6 +43,8 @@ export interface CreateResult {
 export interface Existing {
   /** A copy, which enrolment wipes. */
   seed: Bytes
+  /** Where the seed came from. Wiping these closes the prompt. */
+  keys?: LockKey
   usedSeqs: number[]
   /** Authenticators that hold one of these, with the same protection, are refused. */
   exclude?: Passkey[]
@@ -71,15 +75,18 @@ export async function enrol(options: CreateOptions, findExisting?: () => Promise
     const seed = existing?.seed ?? randomBytes(SEED_BYTES)
     const seq = existing ? unusedSeq(existing.usedSeqs) : 0
     const userHandle = protection === 'handle' ? seedHandle(seed, seq) : prfHandle(existing ? 'wrapped' : 'derived')
-    const username = options.username || user.name || existing?.names?.username || 'local-user'
+    // An existing identity's record gets no made-up name, which a merge would put over its real one.
+    const username = options.username || user.name || existing?.names?.username || (existing ? '' : DEFAULT_NAME)
     const displayName = options.displayName || user.displayName || existing?.names?.displayName || username
     const secrets: (Bytes | undefined)[] = [seed, userHandle]
+    const stopListening = existing?.keys && onWipe(existing.keys, () => ceremony.abort(locked()))
     try {
+      if (existing?.keys && isWiped(existing.keys)) throw locked()
       const made = await register(ceremony, {
         server,
         challenge: options.challenge,
         relyingPartyName: options.relyingPartyName ?? rp.name ?? ceremony.rpID,
-        user: { id: userHandle, name: username, displayName },
+        user: { id: userHandle, name: username || DEFAULT_NAME, displayName: displayName || DEFAULT_NAME },
         attachment,
         exclude: (existing?.exclude ?? []).filter((known) => known.protection === protection).map((known) => fromBase64String(known.credentialID)),
         prfInput: protection === 'prf' ? prfInput() : undefined,
@@ -109,6 +116,7 @@ export async function enrol(options: CreateOptions, findExisting?: () => Promise
         return { localID: localIDOf(keys.publicKey), record, keys, registration: made.json }
       })
     } finally {
+      stopListening?.()
       zero(...secrets)
     }
   })

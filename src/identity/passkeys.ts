@@ -1,6 +1,6 @@
 import { VaultError, invalid } from '../errors.js'
 import { assertUnlocked, stringify, wipe, type LockKey } from '../keys/lock-key.js'
-import { checkOptions } from '../platform/arguments.js'
+import { checkOptions, type Rules } from '../platform/arguments.js'
 import { fromBase64String, parseBase64, toBase64String, toBase64URL } from '../platform/base64.js'
 import { ignore, within } from '../platform/waiting.js'
 import { placeOf } from '../webauthn/ceremony.js'
@@ -18,6 +18,8 @@ export interface AddPasskeyOptions extends CreateOptions {
   onRegistration?: (registration: RegistrationJSON) => unknown
 }
 
+export const ADD_PASSKEY_RULES: Rules<AddPasskeyOptions> = { ...CREATE_RULES, onRegistration: 'function' }
+
 export interface RemovePasskeyOptions {
   /** Also asks the browser to delete the passkey. Not every browser can, and none says whether it did. */
   deleteFromDevice?: boolean
@@ -28,7 +30,7 @@ export interface RemovePasskeyOptions {
 export async function addPasskey(localID: string, keys: LockKey, options?: AddPasskeyOptions): Promise<Identity> {
   checkLocalID(localID)
   assertUnlocked(keys)
-  const { onRegistration, ...createOptions } = checkOptions(options, { ...CREATE_RULES, onRegistration: 'function' })
+  const { onRegistration, ...createOptions } = checkOptions(options, ADD_PASSKEY_RULES)
 
   let before: Identity | undefined
   const made = await enrol(createOptions, async () => {
@@ -39,7 +41,7 @@ export async function addPasskey(localID: string, keys: LockKey, options?: AddPa
       throw new VaultError('KEY_MISMATCH', 'These keys are not known to be that identity\'s. Get them from auth(localID).')
     }
     before = record
-    return { seed: copySeed(keys), usedSeqs: record.passkeys.map(({ seq }) => seq), exclude: record.passkeys, names: record }
+    return { seed: copySeed(keys), keys, usedSeqs: record.passkeys.map(({ seq }) => seq), exclude: record.passkeys, names: record }
   })
   wipe(made.keys)
 

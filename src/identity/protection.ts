@@ -43,7 +43,8 @@ export function parseHandle(userHandle: Bytes | undefined): Handle {
   if (userHandle?.length === 0) {
     throw new VaultError('NO_USER_HANDLE', 'The passkey gave no user handle, so it cannot unlock here. Try another browser or passkey.')
   }
-  if (userHandle?.length === SEED_BYTES + 2) {
+  // A buffer that was wiped or never filled would give keys that everyone knows.
+  if (userHandle?.length === SEED_BYTES + 2 && userHandle.some(Boolean)) {
     const seq = readUint(userHandle, SEED_BYTES, 2)
     if (seq <= MAX_SEQ) return { kind: 'seed', seed: userHandle.subarray(0, SEED_BYTES), seq }
   }

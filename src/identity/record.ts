@@ -79,6 +79,12 @@ export function salvageRecord(value: unknown): Identity | undefined {
   return isInteger(value.lastSeq, record.lastSeq) ? { ...record, lastSeq: value.lastSeq } : record
 }
 
+/** What to store over `stored`. A passkey entry that can't be read may hold the only copy of a wrapped seed. */
+export function keepingUnreadable(record: Identity, stored: unknown): object {
+  const entries: unknown[] = isObject(stored) && Array.isArray(stored.passkeys) ? stored.passkeys : []
+  return { ...record, passkeys: [...record.passkeys, ...entries.filter((entry) => !readPasskey(entry))] }
+}
+
 export function isNewer(value: unknown): boolean {
   return isObject(value) && isInteger(value.version, 2)
 }
@@ -98,6 +104,9 @@ export function mergeRecords(stored: Identity | undefined, incoming: Identity): 
   const passkeys = new Map(stored.passkeys.map((passkey) => [passkey.credentialID, passkey]))
   for (const passkey of incoming.passkeys) {
     const known = passkeys.get(passkey.credentialID) ?? passkey
+    if (known.wrappedSeed && passkey.wrappedSeed && known.wrappedSeed !== passkey.wrappedSeed) {
+      throw new VaultError('CONFLICT', 'The two records differ in a wrapped seed, so one is damaged. To use this one, call removeLocalIdentity() first.')
+    }
     passkeys.set(passkey.credentialID, {
       ...passkey,
       ...known,

@@ -1,12 +1,12 @@
 // Identity records in IndexedDB: one entry each, so that tabs never write over each other's identities.
 import { entries, promisifyRequest } from 'idb-keyval'
-import { invalid } from '../errors.js'
+import { VaultError, invalid } from '../errors.js'
 import { isObject } from '../platform/arguments.js'
 import { database } from '../platform/database.js'
 import { broadcast } from '../platform/events.js'
 import { ignore, within } from '../platform/waiting.js'
 import { legacyEntries } from './legacy.js'
-import { checkLocalID, checkRecord, isNewer, mergeRecords, newerRecord, salvageRecord, type Identity } from './record.js'
+import { checkLocalID, checkRecord, isNewer, keepingUnreadable, mergeRecords, newerRecord, salvageRecord, type Identity } from './record.js'
 
 /** Told of every change, with no content. */
 export const RECORDS_CHANNEL = 'passkey-vault/identities'
@@ -39,30 +39,34 @@ export async function storeLocalIdentities(all: Record<string, Identity>): Promi
     return [localID, checkRecord(record)] as const
   })
   await write(async (store, legacy) => {
-    for (const [localID, value] of await entries<IDBValidKey, unknown>((_, read) => Promise.resolve(read(store)))) {
+    if (!legacy) throw legacyUnreadable()
+    const stored = new Map(await entries<IDBValidKey, unknown>((_, read) => Promise.resolve(read(store))))
+    for (const [localID, value] of stored) {
       // The app never saw an unreadable record, so leaving it out is no wish to delete it.
       if (salvageRecord(value)) store.delete(localID)
     }
     for (const localID of legacy.keys()) store.put(REMOVED, localID)
-    for (const [localID, record] of checked) store.put(record, localID)
+    for (const [localID, record] of checked) store.put(keepingUnreadable(record, stored.get(localID)), localID)
   })
 }
 
 /** Forgets a record. Its passkeys stay on their authenticators, but the wrapped ones open nothing without it. */
 export async function removeLocalIdentity(localID: string): Promise<void> {
   checkLocalID(localID)
-  await write((store, legacy) => legacy.has(localID) ? store.put(REMOVED, localID) : store.delete(localID))
+  await write((store, legacy) => !legacy || legacy.has(localID) ? store.put(REMOVED, localID) : store.delete(localID))
 }
 
 export async function readRecords(): Promise<Records> {
   const [own, legacy] = await Promise.all([entries<IDBValidKey, unknown>(records.run), legacyEntries()])
   const ours = new Map(own)
   const found: Records = new Map()
-  for (const localID of new Set([...legacy.keys(), ...ours.keys()])) {
+  for (const localID of new Set([...legacy?.keys() ?? [], ...ours.keys()])) {
     if (typeof localID !== 'string') continue
-    const record = resolve(ours.get(localID), legacy.get(localID))
+    const record = resolve(ours.get(localID), legacy?.get(localID))
     if (record) found.set(localID, record)
   }
+  // Or the app would take its user for a new one.
+  if (!legacy && found.size === 0) throw legacyUnreadable()
   return found
 }
 
@@ -78,8 +82,8 @@ export async function changeRecord(localID: string, change: (stored: Identity | 
   return write(async (store, legacy) => {
     const stored = await promisifyRequest<unknown>(store.get(localID))
     if (isNewer(stored)) throw newerRecord()
-    const record = change(resolve(stored, legacy.get(localID)))
-    store.put(record, localID)
+    const record = change(resolve(stored, legacy?.get(localID)))
+    store.put(keepingUnreadable(record, stored), localID)
     return record
   })
 }
@@ -90,7 +94,7 @@ export async function checkStorage(): Promise<void> {
   await records.run('readwrite', (store) => [store.put(0, 0), store.delete(0)])
 }
 
-async function write<T>(work: (store: IDBObjectStore, legacy: Map<string, unknown>) => T | Promise<T>): Promise<T> {
+async function write<T>(work: (store: IDBObjectStore, legacy: Map<string, unknown> | undefined) => T | Promise<T>): Promise<T> {
   const legacy = await legacyEntries()
   const result = await records.run('readwrite', (store) => work(store, legacy))
   broadcast(RECORDS_CHANNEL, null)
@@ -99,4 +103,8 @@ async function write<T>(work: (store: IDBObjectStore, legacy: Map<string, unknow
 
 function resolve(own: unknown, legacy: unknown): Identity | undefined {
   return own === REMOVED ? undefined : salvageRecord(own) ?? salvageRecord(legacy)
+}
+
+function legacyUnreadable(): VaultError {
+  return new VaultError('STORAGE', "The database keyval-store, which may hold older identities, is blocked. Close this site's other tabs and try again.")
 }

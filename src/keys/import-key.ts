@@ -6,7 +6,7 @@ import { isObject } from '../platform/arguments.js'
 import { parseBase64 } from '../platform/base64.js'
 import { isBinary, startsWith, viewOf, type Binary, type Bytes } from '../platform/bytes.js'
 import { ready } from '../platform/sodium.js'
-import { fromUTF8 } from '../platform/text.js'
+import { fromUTF8, withoutInvisible } from '../platform/text.js'
 import { isLockKey, type PublicKey } from './lock-key.js'
 import { ED25519_MULTICODEC, ED25519_SPKI, ED25519_SSH, publicKeyFrom } from './public-key.js'
 
@@ -35,14 +35,15 @@ export async function importPublicKey(key: string | Binary | JsonWebKey): Promis
 
 /** Bytes are the key itself, or a text file that holds it. */
 function fromFile(bytes: Bytes): Bytes {
-  const text = bytes.length > 32 ? fromUTF8(bytes) : undefined
+  const utf16 = bytes.length > 65 && (startsWith(bytes, [0xff, 0xfe]) || startsWith(bytes, [0xfe, 0xff]))
+  const text = bytes.length > 32 ? fromUTF8(bytes.subarray(utf16 ? 2 : 0)) : undefined
   return text === undefined ? fromBytes(bytes) : fromText(text)
 }
 
 function fromText(pasted: string): Bytes {
   if (pasted.length > MAX_TEXT) throw unknownFormat()
-  // NULs and replacement characters are what is left of UTF-16 that was read as UTF-8.
-  const text = pasted.replace(/[\p{Cf}\0\ufffd]/gu, '').trim().replace(/^(["'`])([^]*)\1$/, '$2').trim()
+  // Quotes, or a Markdown fence.
+  const text = withoutInvisible(pasted).trim().replace(/^(```)\w*\s([^]*)```$/, '$2').trim().replace(/^(["'`])([^]*)\1$/, '$2').trim()
   if (/BEGIN [A-Z0-9 ]*PRIVATE KEY|AGE-SECRET-KEY-|^PuTTY-User-Key-File/i.test(text)) throw privateKey()
   if (text.startsWith('{')) return fromJWK(attempt(() => JSON.parse(text) as unknown))
   if (text.includes('-----BEGIN')) return fromPEM(text)

@@ -1,5 +1,5 @@
 import { attempt, invalid } from '../errors.js'
-import { isObject } from './arguments.js'
+import { isObject, isPlainObject } from './arguments.js'
 import { isBinary, typeOf } from './bytes.js'
 
 export type JSONValue = string | number | boolean | null | JSONValue[] | { [key: string]: JSONValue }
@@ -25,5 +25,6 @@ function faultOf(original: unknown, replaced: unknown, inArray: boolean): string
   if (typeof replaced === 'number') return Number.isFinite(replaced) ? undefined : 'a number that is not finite'
   if (replaced === null) return original === null ? undefined : `an invalid ${typeOf(original)}`
   const type = typeOf(replaced)
+  if (isObject(replaced) && !isPlainObject(replaced) && Object.keys(replaced).length === 0) return 'a class instance with no public fields'
   return ['String', 'Boolean', 'Array', 'Object'].includes(type) ? undefined : `a value of type ${type}`
 }

@@ -28,3 +28,8 @@ export function isWellFormed(text: string): boolean {
 export function parseJSONBytes(bytes: Uint8Array): unknown {
   return attempt(() => JSON.parse(decoder.decode(bytes)) as unknown)
 }
+
+/** Drops what pasted text carries unseen: byte-order marks, zero-width characters, and the remains of UTF-16 read as UTF-8. */
+export function withoutInvisible(text: string): string {
+  return text.replace(/[\p{Cf}\0\ufffd]/gu, '')
+}

@@ -5,7 +5,7 @@ import { seal, unseal } from '../keys/sealing.js'
 import { SIGNATURE_BYTES, isSignedBy, sign } from '../keys/signing.js'
 import { parseBase64, toBase64URL } from '../platform/base64.js'
 import { concat, zero, type Bytes } from '../platform/bytes.js'
-import { toUTF8 } from '../platform/text.js'
+import { toUTF8, withoutInvisible } from '../platform/text.js'
 
 export const SPLIT_ID_BYTES = 16
 const MAX_TEXT = 4096
@@ -43,7 +43,7 @@ export function writeShare(stage: Stage, share: Share, to: PublicKey): string {
 export function readShare(stage: Stage, text: unknown, keys: LockKey, position?: number): Share {
   const name = position ? `Share ${position}` : 'The share'
   // Mail wraps and quotes long lines, and chat apps add invisible characters.
-  const compact = typeof text === 'string' && text.length <= MAX_TEXT ? text.replace(/[\s\p{Cf}>"'`“”]/gu, '') : ''
+  const compact = typeof text === 'string' && text.length <= MAX_TEXT ? withoutInvisible(text).replace(/[\s>"'`“”]/g, '') : ''
   if (!compact.startsWith(PREFIXES[stage])) throw invalid(`${name} ${whyNot(stage, compact)}`, { position })
 
   const box = parseBase64(compact.slice(PREFIXES[stage].length))

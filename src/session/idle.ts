@@ -7,9 +7,9 @@ export interface IdleWatch {
   stop: () => void
 }
 
-export function watchIdle(limit: number, onIdle: () => void): IdleWatch {
-  let wall = Date.now()
-  let steady = performance.now()
+export function watchIdle(limit: number, idleSoFar: number, onIdle: () => void): IdleWatch {
+  let wall = Date.now() - idleSoFar
+  let steady = performance.now() - idleSoFar
   // The wall clock counts sleep, and the steady one counts on when the wall clock is set back.
   const isIdle = () => Math.max(Date.now() - wall, performance.now() - steady) >= limit
   const check = () => { if (isIdle()) onIdle() }

@@ -23,11 +23,10 @@ export async function signUp({ onRegistration, ...options }: AddPasskeyOptions, 
     .then(() => enrol(options, seed && (() => existingSeed(seed))))
     .finally(() => zero(seed))
   try {
-    // A recovered identity that is known here keeps its id, and its name unless it is given one.
+    // A recovered identity that is known here keeps its id.
     const known = [...await readRecordsIfPossible().eventually].find(([, { publicKey }]) => publicKey === record.publicKey)
     const localID = known?.[0] ?? made.localID
-    const keepName = known && !options.username && !options.publicKey?.user
-    const unsaved = await save(localID, keepName ? { ...record, username: '', displayName: '' } : record)
+    const unsaved = await save(localID, record)
     if (!options.signal?.aborted) await onRegistration?.(made.registration)
     return { keys, localID, unsaved }
   } catch (error) {

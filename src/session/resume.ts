@@ -10,6 +10,11 @@ import { toUTF8 } from '../platform/text.js'
 import { ignore } from '../platform/waiting.js'
 
 const TICKET = 'passkey-vault/resume'
+/**
+ * A random value in localStorage that every ticket is bound to. A lock removes it at once, which voids
+ * other tabs' tickets even if the page is gone before IndexedDB has been cleared.
+ */
+const EPOCH = 'passkey-vault/resume-epoch'
 const DATABASE = 'passkey-vault-resume'
 /** Keyed by `[deadline, iv]`, so that all expired keys are one range. */
 const ticketKeys = /* @__PURE__ */ database(DATABASE, 'keys')
@@ -31,6 +36,7 @@ export async function issueTicket(keys: LockKey, localID: string, lifetime: numb
   const issued = Date.now()
   const terms = { localID, issued, deadline: Math.min(issued + lifetime, Number.MAX_SAFE_INTEGER), iv: toBase64String(randomBytes(12)) }
   try {
+    if (!localStorage.getItem(EPOCH)) localStorage.setItem(EPOCH, crypto.randomUUID())
     await destroyTicket()
     const key = await crypto.subtle.generateKey({ name: 'AES-GCM', length: 256 }, false, ['encrypt', 'decrypt'])
     const ciphertext = toBase64String(await crypto.subtle.encrypt(cipherOf(terms), key, seed))
@@ -44,12 +50,12 @@ export async function issueTicket(keys: LockKey, localID: string, lifetime: numb
 }
 
 /** The session that this tab had before its reload, if that may go on. A ticket that may not is destroyed. */
-export async function redeemTicket(lockAfter: number): Promise<{ keys: LockKey, localID: string } | undefined> {
+export async function redeemTicket(lockAfter: number): Promise<{ keys: LockKey, localID: string, idleFor: number } | undefined> {
   const ticket = readTicket()
   const seed = ticket && await openTicket(ticket, lockAfter).catch(ignore)
   if (!seed) return destroyTicket().then(ignore)
   try {
-    return { keys: await deriveLockKey(seed), localID: ticket.localID }
+    return { keys: await deriveLockKey(seed), localID: ticket.localID, idleFor: Math.max(0, Date.now() - ticket.used) }
   } finally {
     zero(seed)
   }
@@ -64,6 +70,7 @@ export function noteUse(): void {
 export async function destroyTicket(everyKey = false): Promise<void> {
   const ticket = readTicket()
   attempt(() => sessionStorage.removeItem(TICKET))
+  if (everyKey) attempt(() => localStorage.removeItem(EPOCH))
   if (!await mayExist(DATABASE)) return
   await (everyKey ? clear(ticketKeys.run) : ticketKeys.run('readwrite', (store) => {
     store.delete(IDBKeyRange.upperBound([Date.now()]))
@@ -80,7 +87,8 @@ async function openTicket(ticket: Ticket, lockAfter: number): Promise<Bytes | un
 
 /** The terms are authenticated, so a deadline can't be moved by editing the ticket. */
 function cipherOf({ localID, issued, deadline, iv }: Pick<Ticket, 'localID' | 'issued' | 'deadline' | 'iv'>): AesGcmParams {
-  return { name: 'AES-GCM', iv: fromBase64String(iv), additionalData: toUTF8(JSON.stringify(['passkey-vault/v1/resume', localID, issued, deadline])) }
+  const terms = ['passkey-vault/v1/resume', localID, issued, deadline, localStorage.getItem(EPOCH)]
+  return { name: 'AES-GCM', iv: fromBase64String(iv), additionalData: toUTF8(JSON.stringify(terms)) }
 }
 
 function keyID({ deadline, iv }: Pick<Ticket, 'deadline' | 'iv'>): IDBValidKey {

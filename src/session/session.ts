@@ -1,7 +1,6 @@
 import { VaultError, aborted, hasCode, invalid } from '../errors.js'
-import { AUTH_RULES, authArguments, type AuthOptions } from '../identity/auth.js'
-import { CREATE_RULES } from '../identity/enrolment.js'
-import type { AddPasskeyOptions } from '../identity/passkeys.js'
+import { authArguments, type AuthOptions } from '../identity/auth.js'
+import { ADD_PASSKEY_RULES, type AddPasskeyOptions } from '../identity/passkeys.js'
 import type { Identity } from '../identity/record.js'
 import { RECORDS_CHANNEL, localIdentities } from '../identity/storage.js'
 import { locked, onWipe, stringify, wipe, type LockKey } from '../keys/lock-key.js'
@@ -16,7 +15,6 @@ import { destroyTicket, issueTicket, noteUse, redeemTicket } from './resume.js'
 import { createObservable, deepFreeze, type SessionState } from './state.js'
 
 const DEFAULT_LOCK_AFTER = 15 * 60_000
-const ENROL_RULES = { ...CREATE_RULES, onRegistration: 'function' } as const
 
 /** All but `lockAfter` and `resume` are defaults for the session's ceremonies. */
 export interface SessionOptions extends
@@ -51,7 +49,7 @@ export interface Session {
 
 export function createSession(options?: SessionOptions): Session {
   const { lockAfter = DEFAULT_LOCK_AFTER, resume = 0, ...defaults } =
-    checkOptions(options, { ...ENROL_RULES, onAuthentication: AUTH_RULES.onAuthentication, lockAfter: 'duration', resume: 'duration' })
+    checkOptions(options, { ...ADD_PASSKEY_RULES, onAuthentication: 'function', lockAfter: 'duration', resume: 'duration' })
   if (lockAfter === 0) throw invalid('options.lockAfter must be above 0. Infinity never locks.')
 
   const observable = createObservable()
@@ -63,7 +61,7 @@ export function createSession(options?: SessionOptions): Session {
   /** Undefined while storage can't be read. */
   let identities: Record<string, Identity> | undefined
   let error: VaultError | null = null
-  let reads = 0
+  const reads = { begun: 0, applied: 0 }
 
   function publish(): void {
     const none = identities && Object.keys(identities).length === 0
@@ -77,23 +75,24 @@ export function createSession(options?: SessionOptions): Session {
   }
 
   async function readIdentities(): Promise<void> {
-    const read = ++reads
+    const read = ++reads.begun
     try {
       const found = await localIdentities()
-      const isNews = JSON.stringify(found) !== JSON.stringify(identities)
-      if (isNews && (read === reads || !identities)) identities = deepFreeze(found)
+      if (read < reads.applied) return
+      reads.applied = read
+      if (JSON.stringify(found) !== JSON.stringify(identities)) identities = deepFreeze(found)
     } catch (failure) {
       error ??= failure as VaultError
     }
   }
 
-  function adopt({ keys, localID }: Opened): void {
+  function adopt({ keys, localID, idleFor = 0 }: Opened & { idleFor?: number }): void {
     // Unlocking the same identity again keeps its keys, and with them its open stores.
     const kept = open && stringify(open.keys) === stringify(keys) ? open.keys : undefined
     if (kept) wipe(keys)
     else close()
     open?.idle.stop()
-    open = { keys: kept ?? keys, localID, idle: watchIdle(lockAfter, () => void lockHere()) }
+    open = { keys: kept ?? keys, localID, idle: watchIdle(lockAfter, idleFor, () => void lockHere()) }
     // An app that wipes the keys itself has locked.
     if (!kept) onWipe(keys, () => { if (open?.keys === keys) void lockHere() })
   }
@@ -155,7 +154,7 @@ export function createSession(options?: SessionOptions): Session {
   }
 
   async function enrol(given: AddPasskeyOptions | undefined, readSeed?: () => Bytes): Promise<SessionState> {
-    const chosen = withDefaults(checkOptions(given, ENROL_RULES))
+    const chosen = withDefaults(checkOptions(given, ADD_PASSKEY_RULES))
     return run(chosen.signal, true, async (signal) => signUp({ ...chosen, signal }, readSeed?.()))
   }
 

@@ -1,5 +1,6 @@
 // An entry as bytes: JSON in which every array is tagged with its type, then the binary values.
 import { VaultError, invalid } from '../errors.js'
+import { isPlainObject } from '../platform/arguments.js'
 import { isBinary, join, readUint, typeOf, viewOf, writeUint, type Bytes } from '../platform/bytes.js'
 import { parseJSONBytes, toUTF8 } from '../platform/text.js'
 
@@ -46,10 +47,7 @@ export function encodeEntry(name: string, value: unknown): Bytes {
     if (type === 'Array' || type === 'Set') return [type, Array.from(item as Iterable<unknown>, tag)]
     if (type === 'Map') return [type, Array.from(item as Map<unknown, unknown>, (pair) => pair.map(tag))]
     // An instance of a class would come back without its methods.
-    const prototype: unknown = type === 'Object' && Object.getPrototypeOf(item)
-    if (prototype === null || (prototype && Object.getPrototypeOf(prototype) === null)) {
-      return Object.fromEntries(Object.entries(item as object).map(([key, inner]) => [key, tag(inner)]))
-    }
+    if (isPlainObject(item)) return Object.fromEntries(Object.entries(item).map(([key, inner]) => [key, tag(inner)]))
     throw invalid(`The value holds an unsupported ${type}. A store takes JSON values, bytes, Date, Map, Set and BigInt.`)
   }
 

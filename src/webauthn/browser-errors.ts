@@ -12,10 +12,11 @@ const TRANSLATIONS: Record<string, [VaultErrorCode, string]> = {
 }
 
 /** Browsers give one answer for most failures on purpose, so that a page can't learn which passkeys exist. */
-export function translateBrowserError(cause: unknown): VaultError {
+export function translateBrowserError(cause: unknown, method: 'create' | 'get'): VaultError {
   if (cause instanceof VaultError) return cause
   const name = String((cause as Error | null)?.name)
-  const [code, message] = (Object.hasOwn(TRANSLATIONS, name) && TRANSLATIONS[name]) ||
+  const known = Object.hasOwn(TRANSLATIONS, name) && (method === 'create' || name !== 'InvalidStateError')
+  const [code, message] = (known && TRANSLATIONS[name]) ||
     ['NOT_ALLOWED', 'The prompt was dismissed or timed out, or no suitable passkey or authenticator was found. Try again.']
   return new VaultError(code, message, { cause })
 }

@@ -40,6 +40,7 @@ export interface Ceremony {
   readonly rpID: string
   readonly origin: string
   readonly signal: AbortSignal
+  abort: (reason: VaultError) => void
   create: (publicKey: PublicKeyCredentialCreationOptions) => Promise<unknown>
   get: (publicKey: PublicKeyCredentialRequestOptions, mediation?: CredentialMediationRequirement) => Promise<unknown>
 }
@@ -66,17 +67,17 @@ export async function runCeremony<T>(
   // prompt closes before the user has made a passkey for nothing.
   ready().catch((error: unknown) => controller.abort(error))
 
-  async function ask(request: () => Promise<unknown>, limit: number): Promise<unknown> {
+  async function ask(method: keyof Credentials, request: object, limit: number): Promise<unknown> {
     if (pending) await within(HANDOVER_LIMIT, pending, () => { pending = undefined })
     signal.throwIfAborted()
-    const answer = new Promise((resolve) => resolve(request()))
+    const answer = new Promise((resolve) => resolve(credentials[method]({ ...request, signal })))
     const settled: Promise<unknown> = pending = answer.catch(ignore).then(() => {
       if (pending === settled) pending = undefined
     })
     // Some passkey managers never answer, and ignore the signal too.
     const credential = await within(limit, unlessAborted(signal, answer), () => {
       controller.abort(new VaultError('NOT_ALLOWED', 'The passkey request timed out. Try again.'))
-    }).catch((error: unknown) => { throw translateBrowserError(error) })
+    }).catch((error: unknown) => { throw translateBrowserError(error, method) })
     if (credential) return credential
     signal.throwIfAborted()
     throw new VaultError('NOT_ALLOWED', 'No passkey was chosen. Try again.')
@@ -88,11 +89,10 @@ export async function runCeremony<T>(
     return await steps({
       ...placeOf(options.relyingPartyID ?? server.rpID, options.origin),
       signal,
-      create: (publicKey) => ask(() => credentials.create({ publicKey: { ...publicKey, ...timing }, signal }), timeout),
-      get: (publicKey, mediation) => ask(
-        () => credentials.get({ publicKey: { ...publicKey, ...timing }, signal, ...(mediation && { mediation }) }),
-        mediation === 'conditional' ? Infinity : timeout
-      )
+      abort: (reason) => controller.abort(reason),
+      create: (publicKey) => ask('create', { publicKey: { ...publicKey, ...timing } }, timeout),
+      get: (publicKey, mediation) =>
+        ask('get', { publicKey: { ...publicKey, ...timing }, ...(mediation && { mediation }) }, mediation === 'conditional' ? Infinity : timeout)
     })
   } finally {
     stopListening()

@@ -66,7 +66,9 @@ export interface Registration {
 export async function register(ceremony: Ceremony, request: RegistrationRequest): Promise<Registration> {
   const challenge = challengeFrom(request.challenge ?? request.server.challenge)
   const options = creationOptions(ceremony.rpID, challenge, request)
-  const credential = await ceremony.create(options).finally(() => zero(options.user.id as Bytes))
+  const credential = await ceremony.create(options)
+  // Not after a failure: a manager that ignores the abort could still read it, and store zeros.
+  zero(options.user.id as Bytes)
   const credentialID = requireBytes(credential, 'rawId')
 
   return namingLeftover(credentialID, async () => {

@@ -113,6 +113,7 @@ test('without WebAuthn', async (t) => {
 test("only the vault's own handles are read", async (t) => {
   const read = (bytes) => () => getKeys({ response: { userHandle: bytes } })
   for (const length of [1, 16, 32, 33, 35, 36, 64]) await fails(t, read(new Uint8Array(length).fill(1)), 'FOREIGN_PASSKEY', `${length} bytes`)
+  await fails(t, read(new Uint8Array(34)), 'FOREIGN_PASSKEY', 'a blank buffer')
   await fails(t, read(bytesOf('user_0123456789abcdef0123456789abc')), 'FOREIGN_PASSKEY', 'a 34-character id')
   await fails(t, read(Uint8Array.of(...Array(32).fill(1), 0x20, 0)), 'FOREIGN_PASSKEY', 'seq 0x2000')
   t.equal(stringify(read(Uint8Array.of(...Array(32).fill(1), 0x1f, 0xff))()), stringify(await fixedKeys(1)), 'seq 0x1fff')

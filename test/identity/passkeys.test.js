@@ -67,3 +67,28 @@ browserTest('capabilities in a browser', async (t, page) => {
 test('capabilities in Node', async (t) => {
   t.deepEqual(Object.values(await capabilities()), Array(6).fill(false))
 })
+
+browserTest('wiping the keys closes the prompt that would copy them', async (t, page) => {
+  t.deepEqual(await page.evaluate(async () => {
+    const { record } = await vault.create(kit.keys(1), { credentials: testing.createAuthenticator() })
+    await vault.pushLocalIdentity('fixed', record)
+    const outcomes = []
+    for (const enrol of [(keys, options) => vault.addPasskey('fixed', keys, options), vault.create]) {
+      const keys = await kit.keys(1)
+      const authenticator = testing.createAuthenticator()
+      const create = (options) => { vault.wipe(keys); return authenticator.create(options) }
+      outcomes.push(await kit.code(enrol(keys, { credentials: { ...authenticator, create } })), authenticator.exportPasskeys().length)
+    }
+    return outcomes
+  }), ['LOCKED', 0, 'LOCKED', 0])
+})
+
+browserTest('another passkey keeps the name', async (t, page) => {
+  t.deepEqual(await page.evaluate(async () => {
+    const credentials = testing.createAuthenticator()
+    const { localID, keys } = await kit.signUp({ credentials, username: 'alice' })
+    const { record } = await vault.create(keys, { credentials })
+    await vault.pushLocalIdentity(localID, record)
+    return [(await vault.localIdentities())[localID].username, credentials.exportPasskeys()[1].username]
+  }), ['alice', 'alice'])
+})

@@ -102,3 +102,28 @@ browserTest('the session and addPasskey hand over clean JSON', async (t, page) =
     'raw Error: The server said no.', 'locked', 'unlocked', 3
   ], 'and a record fetched in the callback unlocks a wrapped passkey with the same touch')
 })
+
+browserTest('a record that the callback pushes is compared with the key', async (t, page) => {
+  t.deepEqual(await page.evaluate(async () => {
+    const credentials = testing.createAuthenticator()
+    const { record } = await vault.create({ credentials, protection: 'prf' })
+    const options = { credentials, onAuthentication: () => vault.pushLocalIdentity('own id', record) }
+    const { localID, verified } = await vault.auth('own id', options)
+    await kit.clearStorage()
+    credentials.setFaults(['unstable-prf'])
+    return [localID, verified, await kit.code(vault.auth(options))]
+  }), ['own id', true, 'KEY_MISMATCH'])
+})
+
+test('a cancelled sign-in does not reach the server, or wait for it', async (t) => {
+  const authenticator = createAuthenticator()
+  await create({ credentials: authenticator })
+  const early = new AbortController()
+  const get = (options) => authenticator.get(options).then((credential) => ({
+    ...credential,
+    getClientExtensionResults: () => early.abort()
+  }))
+  await fails(t, auth({ credentials: { ...authenticator, get }, signal: early.signal, onAuthentication: () => t.fail('was called') }), 'ABORTED')
+  const late = new AbortController()
+  await fails(t, auth({ credentials: authenticator, signal: late.signal, onAuthentication: () => new Promise(() => late.abort()) }), 'ABORTED')
+})

@@ -28,6 +28,7 @@ browserTest('pushing merges, or conflicts', async (t, page) => {
   const bare = (record) => ({ ...record, username: '', displayName: '', passkeys: record.passkeys.map((passkey) => ({ ...passkey, publicKey: null, createdAt: null, wrappedSeed: undefined })) })
   await push(page, 'a', bare(alicesOther))
   t.equal(await push(page, 'a', bob), 'CONFLICT')
+  t.equal(await push(page, 'a', { ...alicesOther, passkeys: [{ ...alicesOther.passkeys[0], wrappedSeed: 'A'.repeat(96) }] }), 'CONFLICT', 'another wrapped seed')
   const merged = { ...alice, lastSeq: Math.max(alice.lastSeq, alicesOther.lastSeq), passkeys: [...alice.passkeys, ...alicesOther.passkeys] }
   t.deepEqual(await list(page), { a: merged }, 'a rebuilt entry takes nothing away')
   await push(page, '__proto__', bob)
@@ -53,8 +54,10 @@ browserTest('a damaged record hides and destroys nothing', async (t, page) => {
   }), bob)
   t.deepEqual(await list(page), { a: alice, partly: bob })
   t.equal(await push(page, 'newer', bob), 'CONFLICT', "a later release's record is left alone")
+  await push(page, 'partly', bob)
   await page.evaluate(async () => vault.storeLocalIdentities(await vault.localIdentities()))
   t.deepEqual((await page.evaluate(() => kit.rawEntries('passkey-vault'))).map(([key]) => key), ['a', 'broken', 'newer', 'null', 'partly'])
+  t.deepEqual((await page.evaluate(() => kit.rawEntries('passkey-vault'))).at(-1)[1].passkeys, [...bob.passkeys, { seq: 'x' }], 'an unreadable passkey entry is kept')
 })
 
 test('a record has the documented shape', async (t) => {
@@ -103,4 +106,14 @@ test('identities that webauthn-keys left behind', needsVectors, async (t) => {
 browserTest("idb-keyval's default database is not created", async (t, page) => {
   await push(page, 'a', alice)
   t.deepEqual(await page.evaluate(() => kit.databases()), ['passkey-vault'])
+})
+
+browserTest('a blocked default database does not take our records with it', async (t, page) => {
+  await page.evaluate(async () => {
+    await new Promise((resolve) => { indexedDB.open('keyval-store').onsuccess = ({ target }) => resolve(globalThis.held = target.result) })
+    await new Promise((resolve) => { indexedDB.deleteDatabase('keyval-store').onblocked = resolve })
+  })
+  t.equal(await page.evaluate(() => kit.code(vault.localIdentities())), 'STORAGE', 'with none of ours, it cannot say that there are none')
+  await push(page, 'a', alice)
+  t.deepEqual(await list(page), { a: alice })
 })

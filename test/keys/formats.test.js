@@ -56,7 +56,7 @@ test('keys as people paste them', async (t) => {
     'DID URL': `${did}#${did.slice(8)}`, quoted: `"${base64}"`
   }
   for (const [name, text] of Object.entries(texts)) {
-    const forms = [text, `\ufeff${text}\r\n`, `\u00a0 ${text}\u200b\n\n`, bytesOf(text)]
+    const forms = [text, `\ufeff${text}\r\n`, `\u00a0 ${text}\u200b\n\n`, `\`\`\`text\n${text}\n\`\`\``, bytesOf(text), bytesOf(`\ufeff${text}`, 'utf16le')]
     t.deepEqual(await Promise.all(forms.map((form) => importPublicKey(form).then(stringify, String))), forms.map(() => base64), name)
   }
   for (const key of [jwk, keys.publicKey, keys.publicKey.slice().buffer, der(createPublicKey(pem), 'spki')]) {

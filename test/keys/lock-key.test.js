@@ -4,7 +4,7 @@ import test from 'tape'
 import { bytesOf, fails, fixedKeys, leakIn, needsVectors, readVectors } from '../support/checks.js'
 
 test('before libsodium has loaded', async (t) => {
-  await fails(t, () => getKeys({ response: { userHandle: new Uint8Array(34) } }), 'NOT_READY')
+  await fails(t, () => getKeys({ response: { userHandle: new Uint8Array(34).fill(1) } }), 'NOT_READY')
   await fails(t, () => encrypt('x', { publicKey: new Uint8Array(32), encPK: new Uint8Array(32) }), 'NOT_READY')
   t.deepEqual(await Promise.all([ready(), ready()]), [undefined, undefined], 'ready() may be repeated')
 })

@@ -32,7 +32,7 @@ test('what JSON would garble is refused', async (t) => {
     undefined, null: null, Map: new Map(), Set: [new Set()], BigInt: { n: 1n }, NaN, Infinity: [Infinity], cycle,
     'nested bytes': { a: new Uint8Array(1) }, 'nested Buffer': [Buffer.alloc(1)], 'lone surrogate': 'a\ud800', function: { f() {} },
     symbol: Symbol('s'), 'undefined in a list': [undefined], 'invalid Date': [new Date(NaN)], promise: Promise.resolve(1),
-    RegExp: /a/, LockKey: keys, 'nested LockKey': { keys }, 'deep nesting': Array.from({ length: 1e5 }).reduce((inner) => [inner], 0)
+    RegExp: /a/, 'private fields': new (class { #note = 1; get note() { return this.#note } })(), LockKey: keys, 'nested LockKey': { keys }, 'deep nesting': Array.from({ length: 1e5 }).reduce((inner) => [inner], 0)
   }
   for (const [name, value] of Object.entries(refused)) await fails(t, () => encrypt(value, keys), 'INVALID_INPUT', name)
 })

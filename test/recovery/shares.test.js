@@ -50,7 +50,7 @@ test('a bad share is named', async (t) => {
   await fails(t, releaseShare(held, stranger, newDevice), 'DECRYPT_FAILED', 'only its trustee can release one')
 
   const mailed = `\ufeff> ${a.replace(/.{60}/g, '$&\r\n> ')}\u200b\n`
-  t.equal(stringify(await combineShares([mailed, `"${b}"`], newDevice, { owner })), stringify(owner), 'wrapped and quoted')
+  t.equal(stringify(await combineShares([mailed, Buffer.from(`\ufeff"${b}"`, 'utf16le').toString()], newDevice, { owner })), stringify(owner), 'wrapped and quoted')
   await holds(t, 'a mutated one never gives a wrong key', [textMutationsOf(a)], async (text) => /^(no error|INVALID_INPUT|DECRYPT_FAILED)$/.test(
     await codeOf(async () => { if (stringify(await combineShares([text, b], newDevice)) !== stringify(owner)) throw new Error('A wrong key') })))
 })

@@ -29,7 +29,8 @@ browserTest('the states of a session', async (t, page) => {
     subscribe((state) => states.push(state))
     await session.ready
     const codes = [await kit.code(() => session.keys), await kit.code(unlock({ timeout: 500 })), getState().error.code]
-    await create({ username: 'alice' })
+    const made = await create({ username: 'alice' })
+    if (!made.identities[made.localID]) throw new Error('The new identity is not listed.')
     const { keys } = session
     await unlock()
     codes.push(session.keys === keys, await kit.code(unlock('nobody')), getState().status)
@@ -153,6 +154,20 @@ browserTest('resume', async (t, page) => {
   await page.evaluate(() => globalThis.session.dispose())
   await jumpClock(page, 450_000)
   t.equal(await reload(), 'locked', 'a reload does not restart lockAfter')
+  await unlock()
+  await jumpClock(page, 250_000)
+  t.equal(await reload(), 'unlocked')
+  await jumpClock(page, 250_000)
+  t.equal(await page.evaluate(() => kit.code(() => globalThis.session.keys)), 'LOCKED', 'nor does one in good time')
+
+  await unlock()
+  await page.evaluate(() => {
+    const ticket = sessionStorage.getItem('passkey-vault/resume')
+    indexedDB.databases = IDBObjectStore.prototype.clear = () => { throw new Error('The page is gone.') }
+    globalThis.session.lock()
+    sessionStorage.setItem('passkey-vault/resume', ticket)
+  })
+  t.equal(await reload(), 'locked', "a lock voids other tabs' tickets before it reaches IndexedDB")
 
   for (const edit of [(ticket) => ticket.replace(/"issued":1/, '"issued":'), () => '{', () => '7']) {
     await unlock()
