@@ -26,7 +26,7 @@ export { getKeys, type AuthResponse } from './identity/response.js'
 export { localIdentities, pushLocalIdentity, removeLocalIdentity, storeLocalIdentities } from './identity/storage.js'
 
 export { fromRecoveryPhrase, toRecoveryPhrase } from './recovery/phrase.js'
-export { combineShares, releaseShare, splitKey, type CombineOptions, type SplitOptions } from './recovery/shares.js'
+export { combineShares, releaseShare, splitKey, type ShareOptions, type SplitOptions } from './recovery/shares.js'
 
 export { createSession, type Session, type SessionOptions } from './session/session.js'
 export type { SessionState } from './session/state.js'

@@ -47,7 +47,7 @@ export async function members(count) {
     membership.push(signEntry({ previous: entryHash(membership.at(-1)), member: vault.stringify(await vault.deriveLockKey()), role: 'read', expires: null }, owner))
     apply(all, membership.at(-1))
   }
-  const before = { ...first, version: count, history: Array(64).fill(first.id) }
+  const before = { ...first, version: count, history: Array(count - 1).fill('AAAAAAAA') }
   const doc = nextVersion(before, { membership, members: all, plaintext: new TextEncoder().encode('1') }, owner)
   const next = await vault.updateDocument(doc, 2, owner)
   return {

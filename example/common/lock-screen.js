@@ -1,5 +1,5 @@
 // The session, and the lock screen that stands in front of a page's #app.
-import { combineShares, createSession, deriveLockKey, stringify, toRecoveryPhrase, wipe } from 'passkey-vault'
+import { combineShares, createSession, deriveLockKey, importPublicKey, stringify, toRecoveryPhrase, wipe } from 'passkey-vault'
 import { abilities, ceremony, protectionOf, usingDemo } from './passkeys.js'
 import { $, action, button, complain, element, say } from './ui.js'
 
@@ -79,7 +79,8 @@ $('#friends').ontoggle = action(async () => {
 })
 
 $('#from-friends').onsubmit = action(async (fields) => {
-  const keys = await combineShares(fields.shares.value.trim().split(/(?=pv-released-\d+\.)/), requestKeys)
+  const owner = await importPublicKey(fields.owner.value)
+  const keys = await combineShares(fields.shares.value.trim().split(/(?=pv-released-\d+\.)/), requestKeys, { owner })
   const phrase = toRecoveryPhrase(keys)
   wipe(keys)
   await session.recover(phrase, protectionOf(fields))

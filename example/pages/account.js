@@ -44,7 +44,7 @@ $('#split').onsubmit = action(async (fields) => {
   say('Send each friend their share.')
 })
 
-$('#release').onsubmit = action(async ({ share, code, released }) => {
-  released.value = await releaseShare(share.value, session.keys, await importPublicKey(code.value))
+$('#release').onsubmit = action(async ({ share, owner, code, released }) => {
+  released.value = await releaseShare(share.value, session.keys, await importPublicKey(code.value), { owner: await importPublicKey(owner.value) })
   say('Released.')
 })

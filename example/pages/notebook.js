@@ -47,9 +47,21 @@ export async function receiveNote(store, incoming) {
   return { name: await saveDocument(store, doc), isMember: true }
 }
 
+/** An old backup must not undo a revocation, so shared notes that have moved on since stay as they are. */
+export async function restoreNotes(store, backup, options) {
+  const shared = (await store.entries()).filter(([, note]) => note.doc)
+  await store.import(backup, options)
+  for (const [name, note] of shared) await store.update(name, (restored) => restored?.doc.version > note.doc.version ? restored : note)
+}
+
 /** Refuses a version that doesn't follow the stored one, as another tab may have moved on. */
 async function saveDocument(store, next) {
   const name = `shared/${next.id}`
-  await store.set(name, { doc: await acceptDocument((await store.get(name))?.doc, next) })
+  const before = (await store.get(name))?.doc
+  const doc = await acceptDocument(before, next)
+  await store.update(name, (note) => {
+    if (note?.doc.signature !== before?.signature) throw new Error('Another tab has just changed this note. Try again.')
+    return { doc }
+  })
   return name
 }

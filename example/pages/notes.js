@@ -1,7 +1,7 @@
 import { documentMembers, importPublicKey, openStore } from 'passkey-vault'
 import { session, whileUnlocked } from '../common/lock-screen.js'
 import { $, action, button, complain, download, element, say, withProgress } from '../common/ui.js'
-import { receiveNote, revokeMember, saveNote, shareNote, viewOf } from './notebook.js'
+import { receiveNote, restoreNotes, revokeMember, saveNote, shareNote, viewOf } from './notebook.js'
 
 const ROLE_NAMES = { read: 'reader', write: 'writer', admin: 'admin', owner: 'owner' }
 const editor = $('#editor').elements
@@ -49,10 +49,21 @@ async function show(name) {
   await showList()
 }
 
+/** The note in the editor, saved first if there is new typing in it. */
+async function savedNote() {
+  const value = { title: editor.title.value, text: editor.text.value }
+  if (value.title !== current?.title || value.text !== current?.text) await show(await saveNote(store, current, value))
+  return current
+}
+
 function memberRow(member, mayManage) {
   const isSelf = member.publicKey === session.getState().publicKey
   const revoking = button('Revoke', async () => {
+    // Unsaved typing is for those who stay, so it goes in after the revocation.
+    const typed = [editor.title.value, editor.text.value]
     await show(await revokeMember(store, current, member))
+    ;[editor.title.value, editor.text.value] = typed
+    await savedNote()
     say("Revoked. They can't read later versions.")
   })
   return element('li', {},
@@ -65,8 +76,8 @@ $('#new').onclick = action(async () => {
   editor.title.focus()
 })
 
-$('#editor').onsubmit = action(async ({ title, text }) => {
-  await show(await saveNote(store, current, { title: title.value, text: text.value }))
+$('#editor').onsubmit = action(async () => {
+  await savedNote()
   say('Saved.')
 })
 
@@ -78,7 +89,7 @@ editor.remove.onclick = action(async () => {
 })
 
 $('#share').onsubmit = action(async ({ key, role }) => {
-  await show(await shareNote(store, current, await importPublicKey(key.value), role.value))
+  await show(await shareNote(store, await savedNote(), await importPublicKey(key.value), role.value))
   $('#share').reset()
   say('Shared. Now send them the text or the file.')
 })
@@ -99,7 +110,7 @@ $('#import').onchange = action(async (input) => {
   const [file] = input.files
   input.value = ''
   if (!file) return
-  await withProgress((options) => store.import(file, options))
+  await withProgress((options) => restoreNotes(store, file, options))
   await show(current?.name)
   say('Restored.')
 })

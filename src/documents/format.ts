@@ -13,7 +13,7 @@ export const MAX_MEMBERS = 1024
 export const MAX_ENTRIES = 10_000
 export const MAX_VALUE_BYTES = 16 * 2 ** 20
 /** How many earlier versions each one names, and so how far back a fork can be seen. */
-export const HISTORY_LENGTH = 64
+export const HISTORY_LENGTH = 1024
 const MAX_CIPHERTEXT_TEXT = 4 * Math.ceil((MAX_VALUE_BYTES + 40) / 3)
 
 /** One signed change of membership. */
@@ -53,15 +53,20 @@ export function canonical(label: 'entry' | 'version' | 'content' | 'key' | 'hash
   return toUTF8(JSON.stringify([`passkey-vault/v1/document/${label}`, ...fields]))
 }
 
-/** A signature stands for all that it covers, as libsodium accepts no second form of one. */
-export function hashOf({ signature }: { signature: string }, ...fields: unknown[]): string {
-  return toBase64URL(blake2b(32, canonical('hash', ...fields, signature)))
+export function hashOf(...fields: unknown[]): string {
+  return toBase64URL(blake2b(32, canonical('hash', ...fields)))
+}
+
+/** Names a version in later ones' history. It can be short: it catches accidents, and an author can claim any history. */
+export function tagOf({ signature }: SharedDocument): string {
+  return hashOf(signature).slice(0, 8)
 }
 
 // Keys and signatures have one spelling each, or one member could appear as two.
 const PUBLIC_KEY = /^[A-Za-z0-9+/]{42}[AEIMQUYcgkosw048]=$/
 const SIGNATURE = /^[A-Za-z0-9+/]{85}[AQgw]==$/
 const HASH = /^[\w-]{43}$/
+const TAG = /^[\w-]{8}$/
 const SEALED_KEY = /^[A-Za-z0-9+/]{107}=$/
 const BASE64 = /^[A-Za-z0-9+/]+={0,2}$/
 
@@ -81,7 +86,7 @@ export function parseDocument(value: unknown): SharedDocument {
     format: 1,
     id: text(doc.id, HASH, 'id'),
     version,
-    history: Array.from(history, (hash) => text(hash, HASH, 'history')),
+    history: Array.from(history, (hash) => text(hash, TAG, 'history')),
     membership: Array.from(membership, parseEntry),
     author: text(doc.author, PUBLIC_KEY, 'author'),
     content: doc.content === null ? null : parseContent(doc.content),

@@ -23,7 +23,7 @@ export function signEntry(change: Omit<Entry, 'by' | 'signature'>, keys: LockKey
 }
 
 export function entryHash(entry: Entry): string {
-  return hashOf(entry, ...fieldsOf(entry))
+  return hashOf(...fieldsOf(entry), entry.signature)
 }
 
 export function sameEntry(a: Entry, b: Entry | undefined): boolean {

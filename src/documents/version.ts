@@ -1,10 +1,11 @@
 // Signing one version, and the checks that need no earlier one.
+import { VaultError } from '../errors.js'
 import { stringify, type LockKey } from '../keys/lock-key.js'
 import { isSignedBy, sign } from '../keys/signing.js'
 import { fromBase64String, toBase64String } from '../platform/base64.js'
 import type { Bytes } from '../platform/bytes.js'
 import { sealContent } from './content.js'
-import { HISTORY_LENGTH, canonical, forbidden, forged, hashOf, type Entry, type SharedDocument } from './format.js'
+import { HISTORY_LENGTH, canonical, forbidden, forged, tagOf, type Entry, type SharedDocument } from './format.js'
 import { entryHash, hasExpired, hasRole, replay, type Member, type Members } from './membership.js'
 
 /** The version after `current`, or the first. A null `plaintext` deletes. It checks nobody's rights. */
@@ -14,17 +15,18 @@ export function nextVersion(
   keys: LockKey
 ): SharedDocument {
   const place = { id: entryHash(membership[0] as Entry), version: (current?.version ?? 0) + 1, author: stringify(keys) }
+  if (!Number.isSafeInteger(place.version)) throw new VaultError('TOO_LARGE', 'This document has run out of version numbers. Move its value to a new one.')
   const readers = [...members.values()].filter((member) => !hasExpired(member)).map(({ publicKey }) => publicKey)
   return signVersion({
     format: 1,
     ...place,
-    history: current ? [...current.history, hashOf(current)].slice(-HISTORY_LENGTH) : [],
+    history: current ? [...current.history, tagOf(current)].slice(-HISTORY_LENGTH) : [],
     membership,
     content: plaintext && sealContent(place, plaintext, readers)
   }, keys)
 }
 
-export function signVersion(doc: Omit<SharedDocument, 'signature'>, keys: LockKey): SharedDocument {
+function signVersion(doc: Omit<SharedDocument, 'signature'>, keys: LockKey): SharedDocument {
   return { ...doc, signature: toBase64String(sign(signedBytes(doc), keys)) }
 }
 
@@ -37,15 +39,18 @@ export function verifyVersion(doc: SharedDocument, trusted = 0, onSigner?: (sign
   const author = members.get(doc.author)
   if (!hasRole(author, doc.content ? 'write' : 'admin')) throw forbidden(`The author of this version may not ${doc.content ? 'write' : 'delete'}.`)
 
-  if (doc.content) {
-    const { keys } = doc.content
-    // Whether a member with an expiry was due a key depends on the author's clock.
-    const due = [...members.values()].filter(({ expires }) => expires === null)
-    if (!Object.keys(keys).every((reader) => members.has(reader)) || !due.every(({ publicKey }) => keys[publicKey])) {
-      throw forbidden('This version is not sealed to exactly the members.')
-    }
-  }
+  // Whether a member with an expiry was due a key depends on a clock.
+  checkReaders(doc, members, Infinity)
   return { members, author }
+}
+
+/** Only members have a key, and all do whose membership lasts until `time`. */
+export function checkReaders({ content }: SharedDocument, members: Members, time: number): void {
+  if (!content) return
+  const due = [...members.values()].filter(({ expires }) => (expires ?? Infinity) >= time)
+  if (!Object.keys(content.keys).every((reader) => members.has(reader)) || !due.every(({ publicKey }) => content.keys[publicKey])) {
+    throw forbidden('This version is not sealed to exactly the members.')
+  }
 }
 
 function signedBytes({ id, version, history, membership, author, content }: Omit<SharedDocument, 'signature'>): Bytes {

@@ -17,7 +17,7 @@ type Work<T> = (store: IDBObjectStore) => T | PromiseLike<T>
 export interface Database {
   /**
    * Runs `work` in one transaction and resolves once its writes have committed. If `work` fails, nothing is
-   * written. After a storage failure it runs once more, so it must keep no state between runs.
+   * written. After a storage failure it may run once more, so it must keep no state between runs.
    * idb-keyval's functions take this as their custom store.
    */
   run: <T>(mode: IDBTransactionMode, work: Work<T>) => Promise<T>
@@ -28,6 +28,7 @@ export interface Database {
 export function database(name: string, storeName: string, { patience = OPEN_LIMIT, durability }: Settings = {}): Database {
   let connection: Promise<IDBDatabase> | undefined
   let progress = 0
+  let writesBegun = 0
 
   function connect(): Promise<IDBDatabase> {
     if (connection) return connection
@@ -66,9 +67,12 @@ export function database(name: string, storeName: string, { patience = OPEN_LIMI
     let used: Promise<IDBDatabase> | undefined
     let transaction: IDBTransaction | undefined
     let undone = false
+    let latestWrite = writesBegun
     try {
-      used = connect()
-      const begun = transaction = (await used).transaction(storeName, mode, { durability })
+      const db = await (used = connect())
+      latestWrite = writesBegun
+      const begun = transaction = db.transaction(storeName, mode, { durability })
+      if (mode === 'readwrite') latestWrite = ++writesBegun
       const committed = new Promise((resolve, reject) => {
         begun.addEventListener('complete', resolve)
         begun.addEventListener('abort', () => {
@@ -83,9 +87,11 @@ export function database(name: string, storeName: string, { patience = OPEN_LIMI
       // A write that can no longer be aborted may yet commit, and must not be made twice.
       undone ||= !transaction || Boolean(transaction.error) || attempt(() => transaction?.abort() ?? true) === true
       if (error instanceof VaultError) throw error
+      if (isFull(error)) throw new VaultError('STORAGE', 'Storage is full, so nothing was saved. Free some space and try again.', { cause: error })
       drop(used)
-      if (mayRetry && (undone || mode === 'readonly')) return run(mode, work, false)
-      throw storageError(error)
+      // Once a later write has begun, a second try would land on top of it.
+      if (mayRetry && (mode === 'readonly' || (undone && latestWrite === writesBegun))) return run(mode, work, false)
+      throw new VaultError('STORAGE', 'IndexedDB is unavailable. Reload the page, and check that this site may store data.', { cause: error })
     }
   }
 
@@ -99,9 +105,6 @@ export async function mayExist(name: string): Promise<boolean> {
   return all?.some((db) => db.name === name) ?? true
 }
 
-function storageError(cause: unknown): VaultError {
-  const full = (cause as Error | null)?.name === 'QuotaExceededError'
-  return new VaultError('STORAGE', full
-    ? 'Storage is full, so nothing was saved. Free some space and try again.'
-    : 'IndexedDB is unavailable. Reload the page, and check that this site may store data.', { cause })
+function isFull(error: unknown): boolean {
+  return (error as Error | null)?.name === 'QuotaExceededError'
 }

@@ -12,10 +12,10 @@ export interface Source {
   readonly size?: number
 }
 
-/** Takes the input over: a stream is locked, and bytes must not change until they have been read. */
+/** Locks a stream. Bytes are copied, as the caller may wipe or transfer them long before they are read. */
 export function sourceOf(input: ByteInput, name: string): Source {
   if (isBinary(input)) {
-    const pieces = [viewOf(input, name)]
+    const pieces = [viewOf(input, name).slice()]
     return { next: () => Promise.resolve(pieces.pop()), cancel: ignore, size: input.byteLength }
   }
   const blob = isBlob(input) ? input : undefined
@@ -34,7 +34,7 @@ export function sourceOf(input: ByteInput, name: string): Source {
   }
 }
 
-/** Cuts a source into the lengths that a format asks for. What it gives may be views of the source's pieces. */
+/** Cuts a source into the lengths that a format asks for. What it gives may be a view, good until the next piece is pulled. */
 export class Reader {
   #piece: Bytes = new Uint8Array()
   #ended = false
@@ -87,6 +87,7 @@ export class Reader {
     const part = this.#piece.subarray(0, length)
     this.#piece = this.#piece.subarray(part.length)
     this.position += part.length
-    return part
+    // The end of a piece is held while the next is pulled, and a source may refill one buffer.
+    return this.#piece.length ? part : part.slice()
   }
 }

@@ -5,8 +5,10 @@ import { completeWord } from './words.js'
 const INVISIBLE = /\p{Cf}/gu
 /** A number, or a word. A digit inside a word is a typing error, and stays in it. */
 const TOKEN = /\d+|\p{L}(?:[\p{L}\p{M}\p{Cf}]|\d(?=\p{L}))*/gu
+const LABEL = /\bword ?#?(?=\d)/g
 
 interface Line {
+  tokens: (string | number)[]
   words: string[]
   numbers: number[]
   /** It ends in a colon, or is a Markdown heading. */
@@ -19,28 +21,31 @@ export interface Reading {
   misnumbered?: number
 }
 
+/** Takes a whole phrase out of any text around it. Failing that, it gives its best reading, for an error to describe. */
 export function readWords(text: string, expected: number): Reading {
-  const lines = text.normalize('NFKC').toLowerCase()
-    // What is left of a UTF-16 file that was read as UTF-8.
-    .replaceAll('\0', '')
-    // "Word 1: …", where "word" would otherwise count: it is on the list.
-    .replace(/\bword ?#?(\d+) ?[:=]/g, '$1.')
-    // A title may share its line with the first words.
-    .replace(/^([^:\r\n]*[\p{L})] ?:)/u, '$1\n')
-    .split(/[\n\r\u2028\u2029]/)
-    .map(readLine)
-    .filter(({ words, numbers }) => words.length + numbers.length > 0)
-  const body = withoutTitle(lines, expected)
+  const lines = tidy(text, expected).split(/\r\n|[\n\r\u2028\u2029]/).map(readLine)
+  const whole = numberedPhrase(lines, expected) ?? plainPhrase(lines, expected)
+  if (whole) return { typed: whole }
+  const body = withoutTitle(lines.filter(({ tokens }) => tokens.length > 0), expected)
   return inOrder(body.flatMap((line) => line.words), body.flatMap((line) => line.numbers))
 }
 
+function tidy(typed: string, expected: number): string {
+  // NULs are what is left of a UTF-16 file that was read as UTF-8.
+  let text = typed.normalize('NFKC').toLowerCase().replace(/\0|```\w*$/gm, '')
+  // "Word 1", "Word 2" and so on. One alone is the list's own "word".
+  if ((text.match(LABEL)?.length ?? 0) > expected / 2) text = text.replace(LABEL, '')
+  // A title may share its line with the first words.
+  return text.replace(/^([^:\r\n]*\p{L}[^:\r\n]*):/u, '$1:\n').replace(/^([^-–\r\n]+) [-–] (?=[^-–]+$)/, '$1:\n')
+}
+
 function readLine(text: string): Line {
-  const tokens: string[] = text.match(TOKEN) ?? []
-  const isNumber = (token: string) => /^\d/.test(token)
+  const tokens = [...text.match(TOKEN) ?? []].flatMap((token): Line['tokens'] => /^\d/.test(token) ? [Number(token)] : splitToken(token))
   return {
-    numbers: tokens.filter(isNumber).map(Number),
-    words: tokens.filter((token) => !isNumber(token)).flatMap(splitToken),
-    marked: /\p{L}.*:\s*$|^\s*#+ /u.test(text)
+    tokens,
+    numbers: tokens.filter((token) => typeof token === 'number'),
+    words: tokens.filter((token) => typeof token === 'string'),
+    marked: /^\s*#+ /.test(text) || (text.trimEnd().endsWith(':') && /\p{L}/u.test(text))
   }
 }
 
@@ -49,6 +54,25 @@ function splitToken(token: string): string[] {
   const joined = token.replace(INVISIBLE, '')
   const parts = token.split(INVISIBLE).filter(Boolean)
   return completeWord(joined) || parts.filter(completeWord).length < Math.max(2, parts.length / 2) ? [joined] : parts
+}
+
+/** Each number, and not the one past the last, is followed by exactly one list word. */
+function numberedPhrase(lines: Line[], expected: number): string[] | undefined {
+  const tokens = lines.flatMap((line) => line.tokens)
+  const after = (number: number) => tokens.filter((token, i): token is string => tokens[i - 1] === number && typeof token === 'string' && Boolean(completeWord(token)))
+  const found = Array.from({ length: expected }, (_, i) => after(i + 1))
+  return found.every(({ length }) => length === 1) && after(expected + 1).length === 0 ? found.flat() : undefined
+}
+
+/** One block of lines has only list words, and just enough of them. */
+function plainPhrase(lines: Line[], expected: number): string[] | undefined {
+  const blocks: string[][] = [[]]
+  for (const { words, numbers, marked } of lines) {
+    if (words.length > 0 && numbers.length === 0 && !marked && words.every(completeWord)) blocks.at(-1)?.push(...words)
+    else blocks.push([])
+  }
+  const whole = blocks.filter(({ length }) => length === expected)
+  return whole.length === 1 ? whole[0] : undefined
 }
 
 /** Drops as many leading lines as bring the count nearest to a whole phrase, if each of them looks like a title. */
@@ -73,13 +97,13 @@ function looksLikeTitle({ marked, words, numbers }: Line, next: Line): boolean {
 
 /** With a number for each word, the numbers give the order, as a sheet in columns is copied row by row. */
 function inOrder(words: string[], numbers: number[]): Reading {
-  // Rows may be numbered, or a date may be near. Numbers that only rise leave the order as it is.
-  if (numbers.length !== words.length) {
-    const rising = numbers.every((number, i) => number > (numbers[i - 1] ?? -1))
-    return { typed: words, misnumbered: rising || numbers.length < words.length / 2 ? undefined : firstGap(numbers) }
+  if (numbers.length === words.length) {
+    const typed = words.map((word, i) => ({ word, number: numbers[i] as number })).sort((a, b) => a.number - b.number).map(({ word }) => word)
+    return { typed, misnumbered: firstGap(numbers) }
   }
-  const typed = words.map((word, i) => ({ word, number: numbers[i] as number })).sort((a, b) => a.number - b.number).map(({ word }) => word)
-  return { typed, misnumbered: firstGap(numbers) }
+  // Rows may be numbered, or a date may be near. Numbers that only rise leave the order as it is.
+  const harmless = numbers.length < words.length / 2 || numbers.every((number, i) => number > (numbers[i - 1] ?? -1))
+  return { typed: words, misnumbered: harmless ? undefined : firstGap(numbers) ?? numbers.length + 1 }
 }
 
 function firstGap(numbers: number[]): number | undefined {

@@ -15,8 +15,8 @@ export interface SplitOptions {
   threshold: number
 }
 
-export interface CombineOptions {
-  /** Whose keys these must be. Without it, a full set of shares of someone else's key gives that key. */
+export interface ShareOptions {
+  /** Whose shares these must be. Pass it where you can: anyone can make shares of a key of their own, or hand in another's. */
   owner?: PublicKey
 }
 
@@ -45,12 +45,14 @@ export async function splitKey(keys: LockKey, options: SplitOptions): Promise<st
 }
 
 /** A trustee hands a share on. They must first make sure, in person or by voice, that `to` is really the owner's. */
-export async function releaseShare(share: string, trusteeKeys: LockKey, to: PublicKey): Promise<string> {
+export async function releaseShare(share: string, trusteeKeys: LockKey, to: PublicKey, options?: ShareOptions): Promise<string> {
   assertUnlocked(trusteeKeys)
+  const owner = ownerOf(options)
   assertPublicKey(to, 'to')
   await ready()
   const opened = readShare('held', share, trusteeKeys)
   try {
+    if (owner && !equal(opened.owner, owner.publicKey)) throw new VaultError('KEY_MISMATCH', "This share is of someone else's key. Don't release it.")
     return writeShare('released', opened, to)
   } finally {
     zero(opened.secret)
@@ -58,17 +60,16 @@ export async function releaseShare(share: string, trusteeKeys: LockKey, to: Publ
 }
 
 /** The owner's keys. `keys` are those that the shares were released to. An error gives the bad share's `position`. */
-export async function combineShares(released: readonly string[], keys: LockKey, options?: CombineOptions): Promise<LockKey> {
+export async function combineShares(released: readonly string[], keys: LockKey, options?: ShareOptions): Promise<LockKey> {
   assertUnlocked(keys)
-  const { owner } = checkOptions(options, {})
-  if (owner !== undefined) assertPublicKey(owner, 'options.owner')
+  const owner = ownerOf(options)
   const texts = listOfUpTo255(released, 'The shares')
   await ready()
 
   const shares: Share[] = []
   try {
     for (const text of texts) shares.push(readShare('released', text, keys, shares.length + 1))
-    const first = checkSet(shares, owner)
+    const first = checkSet(shares, texts, owner)
     const seed = first.threshold === 1 ? first.secret : await combine(shares.map(({ secret }) => secret))
     const recovered = keysFromSeed(seed)
     zero(seed)
@@ -81,7 +82,7 @@ export async function combineShares(released: readonly string[], keys: LockKey, 
 }
 
 /** Gives any one of the shares, once they are known to be enough, distinct and of one split. */
-function checkSet(shares: Share[], owner: PublicKey | undefined): Share {
+function checkSet(shares: Share[], texts: unknown[], owner: PublicKey | undefined): Share {
   const stranger = shares.findIndex((share) => owner && !equal(share.owner, owner.publicKey)) + 1
   if (stranger) throw new VaultError('KEY_MISMATCH', `Share ${stranger} is of someone else's key. Leave it out.`, { position: stranger })
 
@@ -90,14 +91,24 @@ function checkSet(shares: Share[], owner: PublicKey | undefined): Share {
   const support = (id: string) => splits.filter((other) => other === id).length
   const commonest = splits.reduce((best, id) => support(id) > support(best) ? id : best)
   const odd = splits.findIndex((id) => id !== commonest) + 1
+  const first = shares[0] as Share
+  // Numbers prove nothing here, as one false trustee can make any number of shares.
+  if (shares.some((share) => !equal(share.owner, first.owner))) {
+    throw new VaultError('CONFLICT', `Share ${odd} is of another key than the rest, and either may be false. Pass options.owner to find out which.`, { position: odd })
+  }
   if (odd) throw new VaultError('CONFLICT', `Share ${odd} is from another split than the rest. Leave it out.`, { position: odd })
 
-  const first = shares[0] as Share
-  // The last byte of a Shamir share is its number.
-  const repeat = first.threshold > 1 ? firstRepeat(shares.map(({ secret }) => secret.at(-1))) + 1 : 0
+  // The last byte of a Shamir share is its number. At a threshold of 1 there are no numbers.
+  const repeat = firstRepeat(first.threshold > 1 ? shares.map(({ secret }) => secret.at(-1)) : texts) + 1
   if (repeat) throw invalid(`Share ${repeat} repeats an earlier one. Ask another trustee.`, { position: repeat })
   if (shares.length < first.threshold) throw invalid(`This key takes ${first.threshold} shares, but only ${shares.length} came.`, { reason: 'count' })
   return first
+}
+
+function ownerOf(options: ShareOptions | undefined): PublicKey | undefined {
+  const { owner } = checkOptions(options, {})
+  if (owner !== undefined) assertPublicKey(owner, 'options.owner')
+  return owner
 }
 
 function listOfUpTo255(list: unknown, name: string): unknown[] {

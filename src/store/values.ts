@@ -6,6 +6,8 @@ import { parseJSONBytes, toUTF8 } from '../platform/text.js'
 
 const MAX_VALUE_BYTES = 64 * 2 ** 20
 const MAX_DEPTH = 256
+/** About what a tag and its brackets take. */
+const TAG_BYTES = 12
 /** A value at the limit, with room for its name and tags. */
 export const MAX_ENTRY_BYTES = MAX_VALUE_BYTES + 2 ** 16
 
@@ -21,7 +23,7 @@ export function encodeEntry(name: string, value: unknown): Bytes {
 
   function tag(item: unknown): unknown {
     // Counted on the way, so that a small value with many shared parts can't take for ever.
-    size += typeof item === 'string' ? item.length : isBinary(item) ? item.byteLength : 1
+    size += typeof item === 'string' ? item.length || 1 : isBinary(item) ? item.byteLength || TAG_BYTES : typeof item === 'object' && item ? TAG_BYTES : 2
     if (size > MAX_VALUE_BYTES) throw tooLarge()
     if (item === null || typeof item === 'string' || typeof item === 'boolean') return item
     if (Number.isFinite(item)) return Object.is(item, -0) ? ['-0'] : item
@@ -47,7 +49,7 @@ export function encodeEntry(name: string, value: unknown): Bytes {
     if (type === 'Array' || type === 'Set') return [type, Array.from(item as Iterable<unknown>, tag)]
     if (type === 'Map') return [type, Array.from(item as Map<unknown, unknown>, (pair) => pair.map(tag))]
     // An instance of a class would come back without its methods.
-    if (isPlainObject(item)) return Object.fromEntries(Object.entries(item).map(([key, inner]) => [key, tag(inner)]))
+    if (isPlainObject(item)) return Object.fromEntries(Object.entries(item).map(([key, inner]) => [tag(key) as string, tag(inner)]))
     throw invalid(`The value holds an unsupported ${type}. A store takes JSON values, bytes, Date, Map, Set and BigInt.`)
   }
 

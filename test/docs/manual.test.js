@@ -10,7 +10,7 @@ const read = (path) => readFileSync(path, 'utf8')
 /** What snippets take as given. */
 const CONTEXT = `
   declare const keys: import('passkey-vault').LockKey, bobsKeys: typeof keys
-  declare const friends: import('passkey-vault').PublicKey[]
+  declare const friends: import('passkey-vault').PublicKey[], alice: typeof friends[0]
   declare const session: import('passkey-vault').Session
   declare const pasted: string, password: string, localID: string, fromCarol: string
   declare const file: File, fileHandle: FileSystemFileHandle

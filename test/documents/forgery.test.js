@@ -25,7 +25,7 @@ function forge(doc, keys, { membership = doc.membership, version = doc.version +
   const sealed = readers.map((member) => [stringify(member), base64(sodium.crypto_box_seal(keyFor?.(member) ?? key, member.encPK))]).sort(([a], [b]) => a < b ? -1 : 1)
   const ciphertext = sodium.crypto_aead_xchacha20poly1305_ietf_encrypt('"by hand"', encode('content', doc.id, version, author), null, nonce, key)
   const content = deleted ? null : { keys: Object.fromEntries(sealed), keyHash: digest(encode('key'), key), ciphertext: base64([...nonce, ...ciphertext]) }
-  const history = [...Array(64).fill(doc.id), ...doc.history, digest(encode('hash', doc.signature))].slice(-Math.min(version - 1, 64))
+  const history = [...Array(1024).fill('AAAAAAAA'), ...doc.history, digest(encode('hash', doc.signature)).slice(0, 8)].slice(-Math.min(version - 1, 1024))
   const signature = sign(keys, 'version', doc.id, version, history, entryHash(membership.at(-1)), author, content && [sealed, content.keyHash, content.ciphertext])
   return { format: 1, id: doc.id, version, history, membership, author, content, signature }
 }
@@ -34,6 +34,7 @@ test('forgeries', async (t) => {
   const setClock = fakeClock(t, 1000)
   const doc = await team()
   const expiring = await team({ expires: 2000 })
+  const lasting = await team({ expires: 1e10 })
   setClock(3000)
   const revoked = await revoke(doc, writer, owner)
   const next = await updateDocument(doc, 'next', writer)
@@ -62,6 +63,7 @@ test('forgeries', async (t) => {
     'an admin demotes an admin': [doc, changing(admin, admin2, 'read'), 'FORBIDDEN', 'FORBIDDEN'],
     'an admin revokes the owner': [doc, changing(admin, owner, null, without(owner)), 'FORBIDDEN', 'FORBIDDEN'],
     'a writer locks the owner out': [doc, forge(doc, writer, { readers: without(owner) }), 'FORBIDDEN', 'FORBIDDEN'],
+    'a writer locks out a member with an expiry': [lasting, forge(lasting, writer, { readers: without(admin) }), 'FORBIDDEN', 'no error'],
     'a writer lets an outsider in': [doc, forge(doc, writer, { readers: [...TEAM, outsider] }), 'FORBIDDEN', 'FORBIDDEN'],
     'a different key for one member': [doc, forge(doc, writer, { keyFor: (member) => member === owner ? new Uint8Array(32) : undefined }), 'no error', 'DECRYPT_FAILED'],
     'a chain cut at the end': [revoked, forge(revoked, writer, { membership: chain }), 'CONFLICT', 'no error'],
@@ -83,6 +85,10 @@ test('forgeries', async (t) => {
   let ahead = doc
   for (let i = 0; i < 70; i++) ahead = await updateDocument(ahead, i, writer)
   t.equal((await acceptDocument(doc, await revoke(ahead, writer, admin))).version, doc.version + 71, 'many steps ahead')
+  await fails(t, acceptDocument(fork, ahead), 'CONFLICT', 'a fork that is many steps ahead')
+  const jumped = await acceptDocument(doc, forge(doc, writer, { version: doc.version + 1e6 }))
+  await fails(t, acceptDocument(doc, await revoke(jumped, writer, owner)), 'no error', "the owner's answer to a jump reaches those who missed it")
+  await fails(t, updateDocument(forge(doc, writer, { version: Number.MAX_SAFE_INTEGER }), 1, owner), 'TOO_LARGE')
 })
 
 test('a revoked member cannot decrypt later versions with earlier keys', async (t) => {
@@ -145,7 +151,7 @@ test('limits', async (t) => {
 
   const readers = await Promise.all(Array.from({ length: 1023 }, () => deriveLockKey()))
   const membership = readers.reduce((chain, member) => withEntry(chain, owner, member, 'read'), doc.membership)
-  const full = await acceptDocument(doc, forge(doc, owner, { membership, version: 1024, readers: [owner, ...readers] }))
+  const full = await acceptDocument(undefined, forge(doc, owner, { membership, version: 1024, readers: [owner, ...readers] }))
   await fails(t, grant(full, outsider, 'read', owner), 'TOO_LARGE', 'member 1,025')
 
   const next = await updateDocument(full, 2, owner)

@@ -101,8 +101,12 @@ test('notes: share, edit and revoke', async (t) => {
   t.match(await receive(bob, first), /it is older/)
   t.match(await receive(bob, first.slice(0, 99)), /isn't a shared note/)
 
+  const backup = await downloaded(alice, 'Download a backup')
+  await alice.fill('#editor [name=text]', 'Without Bob')
   t.match(await outcome(alice, 'Revoke'), /^Revoked/)
-  await write(alice, 'Trip to Lisbon', 'Without Bob')
+  await alice.setInputFiles('#import', backup)
+  await alice.getByText('Restored.').waitFor()
+  t.deepEqual([await alice.inputValue('#editor [name=text]'), await alice.locator('#members li').count()], ['Without Bob', 1], 'typing is kept, and a backup undoes no revocation')
   t.match(await receive(bob, await outgoing(alice)), /no longer shared/)
   t.match(await bob.inputValue('#editor [name=text]'), /Table booked/)
 })

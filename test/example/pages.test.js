@@ -54,6 +54,8 @@ test('passkeys, and recovery through friends', async (t) => {
   for (const [i, { page }] of friends.entries()) {
     await page.fill('#release [name=share]', await alice.locator('#shares textarea').nth(i).inputValue())
     await page.fill('#release [name=code]', await lost.inputValue('#from-friends [name=code]'))
+    await page.fill('#release [name=owner]', publicKey)
+    await lost.fill('#from-friends [name=owner]', publicKey)
     await outcome(page, 'Release the share')
     released.push(await page.inputValue('[name=released]'))
     await lost.fill('[name=shares]', released.join('\n'))

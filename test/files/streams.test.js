@@ -149,3 +149,26 @@ test('mutated files give coded errors only, and never other plaintext', async (t
     }
   }
 })
+
+test('the caller may reuse its bytes', async (t) => {
+  const plaintext = patterned(200_000)
+  const opened = async (stream) => Buffer.compare(await collect(decryptFile(stream, keys)), plaintext)
+  for (const spoil of [(bytes) => bytes.fill(0), ({ buffer }) => structuredClone(buffer, { transfer: [buffer] })]) {
+    const bytes = plaintext.slice()
+    const encrypting = encryptFile(bytes, keys)
+    spoil(bytes)
+    t.equal(await opened(await encrypting), 0)
+  }
+  for (const size of [50_000, 65536, 100_000]) {
+    const buffer = new Uint8Array(size)
+    let offset = 0
+    const refilling = new ReadableStream({
+      pull(stream) {
+        const piece = plaintext.subarray(offset, offset += size)
+        buffer.set(piece)
+        return piece.length ? stream.enqueue(buffer.subarray(0, piece.length)) : stream.close()
+      }
+    }, { highWaterMark: 0 })
+    t.equal(await opened(await encryptFile(refilling, keys)), 0, `a stream that refills ${size} bytes`)
+  }
+})

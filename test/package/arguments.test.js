@@ -24,7 +24,7 @@ browserTest('every bad argument is a coded error', async (t, page) => {
       documentMembers: [doc], encrypt: [1, keys, { outputFormat: 'raw' }], encryptFile: ['a', [keys], { ...progress, armor: true }],
       exportAgeIdentity: [keys, { postQuantum: true }], exportPublicKey: [keys, 'age-pq'], fromBase64String: ['AAAA'], fromRecoveryPhrase: [vault.toRecoveryPhrase(keys)],
       getKeys: [{ response: { userHandle: new Uint8Array(34).fill(1) } }], grant: [doc, friend, 'read', keys, { expires: 2 ** 50 }], importPublicKey: [vault.exportPublicKey(keys, 'jwk')],
-      openStore: [keys, 'a', { onDamaged() {} }], pushLocalIdentity: [localID, record], readDocument: [doc, keys], releaseShare: [share, friend, keys],
+      openStore: [keys, 'a', { onDamaged() {} }], pushLocalIdentity: [localID, record], readDocument: [doc, keys], releaseShare: [share, friend, keys, { owner: keys }],
       removeLocalIdentity: ['other'], removePasskey: [localID, 'AAAA', { deleteFromDevice: false }], revoke: [doc, friend, keys], signData: ['a', keys, { outputFormat: 'raw' }],
       splitKey: [keys, { trustees: [friend], threshold: 1 }], storeLocalIdentities: [{ [localID]: record }], stringify: [keys], toBase64String: [keys.publicKey],
       toCryptoKeys: [keys], toRecoveryPhrase: [keys], updateDocument: [doc, 1, keys], verify: ['a', 'AAAA', { publicKey: 'AAAA' }], wipe: [await kit.keys(3)]

@@ -35,6 +35,9 @@ const LAYOUTS = {
   'a title': (list) => `My recovery phrase\n\n${list.join(' ')}`,
   'a title of list words': (list) => `Secret phrase\n${list.join('\n')}`,
   'two titles, one with numbers': (list) => `# Notes app\nAlice's 24 words, 2026-12-20:\n${numbered(list).join('\n')}`,
+  'Word 1, with a tab': (list) => list.map((word, i) => `Word ${i + 1}\t${word}`).join('\n'),
+  'a fence': (list) => `\`\`\`text\n${list.join('\n')}\n\`\`\``,
+  'a dated title on the same line': (list) => `Recovery phrase 2026: ${list.join(' ')}`,
   'a title on the same line': (list) => `Recovery phrase: ${list.join(' ')}`
 }
 
@@ -55,6 +58,21 @@ test('phrases as people save them', async (t) => {
   }
 })
 
+test('text around the phrase', async (t) => {
+  const footer = `For Alice, whose public key is ${stringify(keys)}`
+  const list = numbered(words).join('\n')
+  const texts = [
+    `Recovery sheet\nIf you lose your passkeys, these words are the only way back.\n${list}\n${footer}`,
+    `1/15/2026\n${list}`, `${list}\n01.03.2026`, `Vault\n\n${words.join('\n')}`, `${words.join(' ')}\n${footer}`, `Recovery phrase - ${words.join(' ')}`
+  ]
+  for (const text of texts) t.equal(await fromRecoveryPhrase(text).then(stringify, String), stringify(keys))
+
+  const seed = Uint8Array.of(0xfd, 0x60, ...Array(30).fill(7))
+  const withWord = toRecoveryPhrase(await deriveLockKey(seed)).split(' ')
+  t.equal(withWord[0], 'word')
+  t.equal(hex((await fromRecoveryPhrase(withWord.map((word, i) => `${i + 1}: ${word}`).join(' '))).iv), hex(seed), 'the list word "word" is no label')
+})
+
 test('an error names the cause, in every layout', async (t) => {
   const causeOf = async (text) => {
     const { code, reason, position, message } = await errorOf(fromRecoveryPhrase(text)) ?? {}
@@ -71,6 +89,7 @@ test('an error names the cause, in every layout', async (t) => {
   }
   t.equal((await errorOf(fromRecoveryPhrase(numbered(words).toSpliced(6, 1).join('\n')))).position, 7, 'a missing number')
   t.equal(await causeOf(numbered(words).with(6, `6. ${words[6]}`).join('\n')), 'INVALID_INPUT numbering', 'a repeated number')
+  t.equal(await causeOf(LAYOUTS.columns(words).replace('24. ', '')), 'INVALID_INPUT numbering', 'columns with the last number lost')
   await fails(t, fromRecoveryPhrase('zoo '.repeat(1e6)), 'TOO_LARGE')
 })
 

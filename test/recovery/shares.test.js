@@ -36,6 +36,7 @@ test('a bad share is named', async (t) => {
     repeated: [[a, c, a], 'INVALID_INPUT', 3],
     'of another split': [[otherSplit, a, b], 'CONFLICT', 1],
     'of another key': [[a, strangers, b], 'CONFLICT', 2],
+    'repeated, where one is enough': [[strangers, strangers], 'INVALID_INPUT', 2],
     cut: [[a, b.slice(0, -9)], 'DECRYPT_FAILED', 2],
     'not released': [[held], 'INVALID_INPUT', 1],
     newer: [[a.replace('-1.', '-2.')], 'INVALID_INPUT', 1]
@@ -45,6 +46,8 @@ test('a bad share is named', async (t) => {
     t.deepEqual([code, position], expected, name)
   }
   await fails(t, combineShares([strangers], newDevice, { owner }), 'KEY_MISMATCH', 'not the expected owner')
+  t.doesNotMatch((await errorOf(combineShares([strangers, a], newDevice))).message, /Leave it out/, 'the genuine share is not sent away')
+  await fails(t, releaseShare(held, newDevice, stranger, { owner: stranger }), 'KEY_MISMATCH', "a trustee is not talked into releasing another's")
   const lying = writeShare('released', signShare({ ...opened, threshold: 1, secret: new Uint8Array(32) }, owner), newDevice)
   await fails(t, combineShares([lying], newDevice), 'KEY_MISMATCH', 'signed, but not of the signing key')
   await fails(t, releaseShare(held, stranger, newDevice), 'DECRYPT_FAILED', 'only its trustee can release one')

@@ -190,3 +190,21 @@ browserTest('once the keys are wiped, every call is LOCKED', async (t, page) => 
 test('without IndexedDB', async (t) => {
   await fails(t, openStore(await fixedKeys(1)), 'STORAGE')
 })
+
+browserTest('a retried write never lands on a later one', async (t, page) => {
+  await open(page)
+  t.deepEqual(await page.evaluate(async () => {
+    const { store } = globalThis
+    function abortOnce() {
+      const { put } = IDBObjectStore.prototype
+      IDBObjectStore.prototype.put = function (...args) {
+        IDBObjectStore.prototype.put = put
+        put.apply(this, args).onsuccess = () => this.transaction.abort()
+      }
+    }
+    abortOnce()
+    const alone = [await kit.code(store.setMany([['a', 'retried'], ['b', 1]])), await store.get('a')]
+    abortOnce()
+    return [alone, await Promise.all([store.setMany([['a', 'first'], ['b', 2]]), store.set('a', 'second')].map(kit.code)), await store.getMany(['a', 'b'])]
+  }), [['no error', 'retried'], ['STORAGE', 'no error'], ['second', 1]])
+})

@@ -36,8 +36,9 @@ test('anything else is refused', async (t) => {
 test('limits', async (t) => {
   t.deepEqual(decodeEntry(encodeEntry('a', nested(256)))[1], nested(256))
   t.equal(decodeEntry(encodeEntry('a', new Uint8Array(2 ** 26)))[1].length, 2 ** 26)
-  const doubling = Array.from({ length: 100 }).reduce((inner) => [inner, inner], 'x'.repeat(1000))
-  for (const value of [nested(257), new Uint8Array(2 ** 26 + 1), 'é'.repeat(2 ** 25 + 2 ** 16), doubling]) await fails(t, () => encodeEntry('a', value), 'TOO_LARGE')
+  const doubling = Array.from({ length: 100 }).reduce((inner) => [inner, inner], [])
+  const longKeys = Array(600).fill({ ['k'.repeat(2 ** 20)]: 1 })
+  for (const value of [nested(257), new Uint8Array(2 ** 26 + 1), 'é'.repeat(2 ** 25 + 2 ** 16), doubling, longKeys]) await fails(t, () => encodeEntry('a', value), 'TOO_LARGE')
 })
 
 test('mutations give coded errors only', async (t) => {
