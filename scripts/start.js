@@ -5,12 +5,22 @@ import { installAndBuild, root } from './setup.js'
 installAndBuild()
 const { listen } = await import('./site.js')
 
-if (process.argv[2] === 'server') {
-  const { startServer } = await import('../example/server/app.js')
-  const { url } = await startServer({ port: Number(process.env.PORT ?? 8081), folder: process.env.DATA ?? join(root, 'example/server/data') })
-  console.log(`The sign-in example is at ${url}`)
-} else {
+const withServer = process.argv[2] === 'server'
+const port = Number(process.env.PORT ?? (withServer ? 8081 : 8080))
+
+async function start() {
+  if (withServer) {
+    const { startServer } = await import('../example/server/app.js')
+    return startServer({ port, folder: process.env.DATA ?? join(root, 'example/server/data') })
+  }
   const { NOTES_APP, exampleHandler } = await import('./example.js')
-  const { url } = await listen(await exampleHandler(NOTES_APP), Number(process.env.PORT ?? 8080))
-  console.log(`The example is at ${url}`)
+  return listen(await exampleHandler(NOTES_APP), port)
+}
+
+try {
+  console.log(`The example is at ${(await start()).url}`)
+} catch (error) {
+  if (error.code !== 'EADDRINUSE') throw error
+  console.error(`Port ${port} is in use. Choose another with PORT=${port + 2} before the command.`)
+  process.exit(1)
 }

@@ -24,6 +24,9 @@ export const ceremony = {
 
 /** The options for what a form's protection field says. */
 export function protectionOf(fields) {
+  if (!$('#demo').hidden && !usingDemo() && fields.protection.value !== 'key') {
+    throw new Error('This device has no authenticator. Tick the demo one, or choose a security key or phone.')
+  }
   return { handle: {}, prf: { protection: 'prf' }, key: { attachment: 'cross-platform' } }[fields.protection.value]
 }
 

@@ -1,4 +1,4 @@
-import { VaultError } from '../errors.js'
+import { VaultError, invalid } from '../errors.js'
 import { ready } from '../platform/sodium.js'
 import { forbidden, parseDocument, tagOf, type SharedDocument } from './format.js'
 import { hasExpired, hasRole, sameEntry } from './membership.js'
@@ -14,6 +14,7 @@ const CLOCK_SLACK = 3_600_000
  * one's own change. It needs no secret. With no `current`, it can't know that a version is the latest.
  */
 export async function acceptDocument(current: SharedDocument | undefined, incoming: SharedDocument): Promise<SharedDocument> {
+  if (incoming === undefined) throw invalid('incoming is missing. For a new document, call acceptDocument(undefined, incoming).')
   const known = current == null ? undefined : parseDocument(current)
   const doc = parseDocument(incoming)
   await ready()

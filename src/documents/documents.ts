@@ -2,7 +2,7 @@
 import { VaultError, invalid } from '../errors.js'
 import { assertUnlocked, stringify, type LockKey, type PublicKey } from '../keys/lock-key.js'
 import { checkOptions, isInteger } from '../platform/arguments.js'
-import { parseBase64, toBase64URL } from '../platform/base64.js'
+import { parseBase64, toBase64String, toBase64URL } from '../platform/base64.js'
 import { randomBytes, typeOf, type Bytes } from '../platform/bytes.js'
 import { toFaithfulJSON, type JSONValue } from '../platform/json.js'
 import { ready } from '../platform/sodium.js'
@@ -15,8 +15,8 @@ import {
 import { apply, entryHash, hasExpired, hasRole, replay, signEntry, type Member, type Members } from './membership.js'
 import { nextVersion, verifyVersion } from './version.js'
 
-/** A public key, or one of `documentMembers`. */
-type MemberKey = PublicKey | Pick<Member, 'publicKey'>
+/** A public key, its base64, or one of `documentMembers`. */
+type MemberKey = PublicKey | Pick<Member, 'publicKey'> | string
 
 export interface DocumentView<T = JSONValue> {
   value: T
@@ -103,7 +103,10 @@ async function openAs(role: Role, document: unknown, keys: LockKey): Promise<{ d
 }
 
 function nameOf(member: MemberKey | undefined): string {
-  return stringify({ publicKey: parseBase64(member?.publicKey) ?? member?.publicKey as Uint8Array })
+  const key = typeof member === 'string' ? member : member?.publicKey
+  const bytes = parseBase64(key) ?? key
+  if (!(bytes instanceof Uint8Array) || bytes.length !== 32) throw invalid('member must be a PublicKey or its base64. importPublicKey() reads other forms.')
+  return toBase64String(bytes)
 }
 
 function plaintextOf(value: unknown): Bytes {

@@ -55,7 +55,7 @@ function keyLines(text: string): { text: string, position: number }[] {
 function readLine({ text, position }: { text: string, position: number }, side: Side): Party {
   const key = parseAgeKey(text)
   const refuse = (why: string) => invalid(`Line ${position} of the ${side} ${why}`, { position })
-  if (!key) throw refuse('is not an age key, or has a typing error. A passphrase goes in { passphrase }.')
+  if (!key) throw refuse('is not an age key, or has a typing error. Other public keys go through importPublicKey(), and a passphrase in { passphrase }.')
   const isSecret = key.kind === 'identity' || key.kind === 'postQuantumIdentity'
   if (isSecret && side === 'recipients') throw refuse('is a secret key. Pass its public key, which starts with "age1".')
   if (!isSecret && side === 'identities') throw refuse('is a public key. Pass the secret one, which starts with "AGE-SECRET-KEY-".')

@@ -26,7 +26,7 @@ export interface AuthOptions extends CeremonyOptions {
   onAuthentication?: (assertion: AuthenticationJSON) => unknown
 }
 
-export const AUTH_RULES: Rules<AuthOptions> = {
+const AUTH_RULES: Rules<AuthOptions> = {
   ...CEREMONY_RULES,
   mediation: ['conditional', 'optional', 'required', 'silent'],
   onAuthentication: 'function'

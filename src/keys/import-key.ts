@@ -107,6 +107,8 @@ function fromDID(text: string): Bytes {
 function fromJWK(jwk: unknown): Bytes {
   if (!isObject(jwk)) throw unknownFormat()
   if ('d' in jwk || 'k' in jwk || isLockKey(jwk)) throw privateKey()
+  // The JSON of a LockKey, or an identity record.
+  if (typeof jwk.publicKey === 'string') return after([], parseBase64(jwk.publicKey))
   const kind = OTHER_KINDS.find(([name]) => name === jwk.kty || name === jwk.crv)
   if (kind) throw otherKind(kind[0])
   if (jwk.kty !== 'OKP' || jwk.crv !== 'Ed25519') throw unknownFormat()

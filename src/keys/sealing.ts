@@ -8,7 +8,7 @@ import { fromUTF8, isWellFormed, toUTF8 } from '../platform/text.js'
 import { assertPublicKey, assertUnlocked, type LockKey, type PublicKey } from './lock-key.js'
 
 const MAX_PLAINTEXT = 256 * 2 ** 20
-export const SEAL_OVERHEAD = 48
+const SEAL_OVERHEAD = 48
 
 export interface EncryptOptions {
   outputFormat?: 'base64' | 'raw'

@@ -6,7 +6,7 @@ import { ignore, within } from './waiting.js'
 const OPEN_LIMIT = 4000
 
 interface Settings {
-  /** How long a transaction may go without any progress on its connection, in ms. */
+  /** How long a read may go without any progress on its connection, in ms. A write gets four times that. */
   patience?: number
   durability?: IDBTransactionDurability
 }
@@ -55,11 +55,11 @@ export function database(name: string, storeName: string, { patience = OPEN_LIMI
     which?.then((db) => db.close(), ignore)
   }
 
-  async function watch<T>(work: Promise<T>): Promise<T> {
+  async function watch<T>(limit: number, work: Promise<T>): Promise<T> {
     const seen = progress
-    return within(patience, work, () => {
+    return within(limit, work, () => {
       if (progress === seen) throw new Error('IndexedDB stopped answering.')
-      return watch(work)
+      return watch(limit, work)
     })
   }
 
@@ -81,7 +81,9 @@ export function database(name: string, storeName: string, { patience = OPEN_LIMI
         })
       })
       committed.catch(ignore)
-      const [result] = await watch(Promise.all([work(begun.objectStore(storeName)), mode === 'readwrite' && committed]))
+      // A write may be queued behind many of another tab's, each waiting for the disk.
+      const [limit, done] = mode === 'readwrite' ? [patience * 4, committed] : [patience]
+      const [result] = await watch(limit, Promise.all([work(begun.objectStore(storeName)), done]))
       return result
     } catch (error) {
       // A write that can no longer be aborted may yet commit, and must not be made twice.

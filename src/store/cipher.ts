@@ -1,6 +1,6 @@
 // One store's subkeys, and the records that they make. docs/formats.md has the layout.
 import { VaultError } from '../errors.js'
-import { assertUnlocked, locked, type LockKey } from '../keys/lock-key.js'
+import { isWiped, locked, type LockKey } from '../keys/lock-key.js'
 import { toBase64URL } from '../platform/base64.js'
 import { concat, zero, type Bytes } from '../platform/bytes.js'
 import { blake2b, deriveKey, lock, unlock } from '../platform/symmetric.js'
@@ -30,8 +30,7 @@ export function storeCipher(keys: LockKey, storeName: string): StoreCipher {
 
   /** Before every use, or a zeroed subkey could encrypt. */
   function assertOpen(): void {
-    assertUnlocked(keys)
-    if (closed) throw locked('The store is closed. Open it again.')
+    if (closed || isWiped(keys)) throw locked('This store was closed, or its keys were locked. Call openStore() again, with unlocked keys.')
   }
 
   return {

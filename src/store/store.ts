@@ -14,7 +14,7 @@ import { damagedRecord, storeCipher } from './cipher.js'
 import { decodeEntry, encodeEntry, nameOfEntry } from './values.js'
 
 /** Long enough to wait behind another tab's restore. */
-const PATIENCE = 30_000
+const PATIENCE = 15_000
 
 export interface StoreOptions {
   /** Told of each damaged record that `keys`, `entries` or `export` leaves out. */
@@ -90,7 +90,7 @@ export async function openStore(keys: LockKey, name = 'default', options?: Store
   }
 
   async function setMany(entries: Iterable<readonly [string, unknown]>): Promise<void> {
-    const sealed = listOf(entries, 'entries').map((pair) => {
+    const sealed = listOf(entries, 'entries, as [name, value] pairs,').map((pair) => {
       if (!Array.isArray(pair)) throw invalid('Each entry must be a [name, value] pair.')
       const [entryName, value] = pair as [string, unknown]
       const slot = slotOf(entryName)

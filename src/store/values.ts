@@ -13,6 +13,14 @@ export const MAX_ENTRY_BYTES = MAX_VALUE_BYTES + 2 ** 16
 
 const VIEWS = /^(DataView|(Int|Uint)(8|16|32)Array|Uint8ClampedArray|Float(32|64)Array|Big(Int|Uint)64Array)$/
 
+const DESCRIPTIONS: Record<string, string> = {
+  Undefined: 'undefined, which must be left out or be null',
+  Object: 'a class instance, which must be a plain object',
+  Promise: 'a promise, as from an async updater',
+  Number: 'a number that is not finite',
+  Date: 'an invalid Date'
+}
+
 export type Entry = [name: string, value: unknown]
 
 export function encodeEntry(name: string, value: unknown): Bytes {
@@ -50,7 +58,7 @@ export function encodeEntry(name: string, value: unknown): Bytes {
     if (type === 'Map') return [type, Array.from(item as Map<unknown, unknown>, (pair) => pair.map(tag))]
     // An instance of a class would come back without its methods.
     if (isPlainObject(item)) return Object.fromEntries(Object.entries(item).map(([key, inner]) => [tag(key) as string, tag(inner)]))
-    throw invalid(`The value holds an unsupported ${type}. A store takes JSON values, bytes, Date, Map, Set and BigInt.`)
+    throw invalid(`The value holds ${DESCRIPTIONS[type] ?? `a ${type}`}. A store takes JSON values, bytes, Date, Map, Set and BigInt.`)
   }
 
   const json = toUTF8(JSON.stringify([name, tag(value)]))

@@ -57,7 +57,7 @@ test('the framework recipes', async (t) => {
     const press = (name) => page.getByRole('button', { name, exact: true }).click()
     await press('Unlock')
     await page.getByText('The prompt was dismissed').waitFor()
-    for (const step of ['Create a passkey', 'Lock', 'Unlock']) await press(step)
+    for (const step of ['Create a new identity', 'Lock', 'Unlock']) await press(step)
     t.deepEqual([await page.textContent('h1'), complaints], ['Private', []], name)
   }
 

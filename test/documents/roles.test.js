@@ -33,6 +33,7 @@ test('every role against every action', async (t) => {
   }
   t.deepEqual(await readDocument(await updateDocument(doc, { a: [1] }, writer), reader), { value: { a: [1] }, role: 'read', author: stringify(writer), version: 6 })
   t.equal((await documentMembers(await revoke(doc, (await documentMembers(doc))[1], owner))).length, 4, 'a listed member can be revoked as it is')
+  t.equal((await readDocument(await grant(doc, stringify(outsider), 'read', owner), outsider)).role, 'read', 'a member may be named in base64')
   await fails(t, revoke(doc, outsider, owner), 'INVALID_INPUT')
   await fails(t, readDocument(await deleteDocument(doc, admin), owner), 'CONFLICT')
   await fails(t, grant(doc, { publicKey: new Uint8Array(32) }, 'read', owner), 'INVALID_INPUT', 'a small-order member')

@@ -66,6 +66,9 @@ test('passkeys, and recovery through friends', async (t) => {
 
 test('files, with the demo authenticator', async (t) => {
   const page = await visitor(t, '/', { device: false })
+  await page.waitForSelector('#demo:visible')
+  await page.fill('#sign-up [name=username]', 'Alice')
+  t.match(await outcome(page, 'Create a passkey'), /Tick the demo one/)
   await page.getByLabel('Use a demo authenticator').check()
   await signUp(page, 'Alice', 'prf')
   await press(page, 'Lock')

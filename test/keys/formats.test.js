@@ -53,7 +53,7 @@ test('keys as people paste them', async (t) => {
     'CRLF PEM': pem.replaceAll('\n', '\r\n'), 'indented PEM': pem.replace(/^/gm, '    '), 'one-line PEM': pem.replaceAll('\n', ''),
     'PEM with spaces': pem.replaceAll('\n', ' '), 'PEM in JSON': JSON.stringify(pem), 'quoted mail': `My key:\n${pem.replace(/^/gm, '> ')}`,
     'PEM body': pem.split('\n')[1], 'SSH comment': `${ssh} Alice's PRIVATE KEY laptop`, authorized_keys: `no-pty ${ssh}\talice@example.org`,
-    'DID URL': `${did}#${did.slice(8)}`, quoted: `"${base64}"`
+    'the JSON of keys': JSON.stringify(keys), 'DID URL': `${did}#${did.slice(8)}`, quoted: `"${base64}"`
   }
   for (const [name, text] of Object.entries(texts)) {
     const forms = [text, `\ufeff${text}\r\n`, `\u00a0 ${text}\u200b\n\n`, `\`\`\`text\n${text}\n\`\`\``, bytesOf(text), bytesOf(`\ufeff${text}`, 'utf16le')]
