@@ -24,7 +24,7 @@ export async function signUp({ onRegistration, ...options }: AddPasskeyOptions, 
     .finally(() => zero(seed))
   try {
     // A recovered identity that is known here keeps its id.
-    const known = [...await readRecordsIfPossible().eventually].find(([, { publicKey }]) => publicKey === record.publicKey)
+    const known = seed && [...await readRecordsIfPossible().eventually].find(([, { publicKey }]) => publicKey === record.publicKey)
     const localID = known?.[0] ?? made.localID
     const unsaved = await save(localID, record)
     if (!options.signal?.aborted) await onRegistration?.(made.registration)
