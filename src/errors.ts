@@ -53,6 +53,10 @@ export function aborted(signal: AbortSignal): VaultError {
   return new VaultError('ABORTED', 'The operation was cancelled.', { cause: signal.reason })
 }
 
+export function throwIfCancelled(signal: AbortSignal | undefined): void {
+  if (signal?.aborted) throw aborted(signal)
+}
+
 export function hasCode(error: unknown, code: VaultErrorCode): error is VaultError {
   return error instanceof VaultError && error.code === code
 }

@@ -1,4 +1,4 @@
-import { VaultError, aborted, hasCode } from '../errors.js'
+import { VaultError, hasCode, throwIfCancelled } from '../errors.js'
 import { wipe } from '../keys/lock-key.js'
 import { checkOptions, isObject, type Rules } from '../platform/arguments.js'
 import { fromBase64String } from '../platform/base64.js'
@@ -80,7 +80,7 @@ export async function authenticate<T>(
         const recordMayHelp = hasCode(error, 'RECORD_NEEDED') || (hasCode(error, 'KEY_MISMATCH') && localID !== undefined && !records.has(localID))
         if (!recordMayHelp) throw error
       })
-      if (signal?.aborted) throw aborted(signal)
+      throwIfCancelled(signal)
       await unlessCancelled(signal, onAuthentication(structuredClone(assertion.json)))
     }
     // After the callback, so that a record it pushed is compared too.
@@ -92,6 +92,7 @@ export async function authenticate<T>(
 
 function unlessCancelled<T>(signal: AbortSignal | undefined, work: T): Promise<Awaited<T>> {
   return (signal ? unlessAborted(signal, work) : Promise.resolve(work)).catch((error: unknown) => {
-    throw signal?.aborted ? aborted(signal) : error
+    throwIfCancelled(signal)
+    throw error
   }) as Promise<Awaited<T>>
 }

@@ -1,4 +1,4 @@
-import { attempt } from '../errors.js'
+import { attempt, invalid } from '../errors.js'
 
 /** Calls an app's listener. Its failure is reported as the page's own, and doesn't disturb the work in hand. */
 export function notify<A extends unknown[]>(listener: ((...args: A) => void) | undefined, ...args: A): void {
@@ -8,6 +8,17 @@ export function notify<A extends unknown[]>(listener: ((...args: A) => void) | u
     if (typeof reportError === 'function') reportError(error)
     else console.error(error)
   }
+}
+
+/** Each subscription is an object of its own, as one function may subscribe twice. */
+export type Subscriptions<T> = Set<{ listener: (value: T) => void }>
+
+/** Returns the function that unsubscribes. */
+export function addSubscription<T>(subscriptions: Subscriptions<T>, listener: (value: T) => void): () => void {
+  if (typeof listener !== 'function') throw invalid('listener must be a function.')
+  const subscription = { listener }
+  subscriptions.add(subscription)
+  return () => { subscriptions.delete(subscription) }
 }
 
 export interface Channel {

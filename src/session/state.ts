@@ -1,6 +1,6 @@
-import { invalid, type VaultError } from '../errors.js'
+import type { VaultError } from '../errors.js'
 import type { Identity } from '../identity/record.js'
-import { notify } from '../platform/events.js'
+import { addSubscription, notify, type Subscriptions } from '../platform/events.js'
 
 /** Frozen, with no secret, and a new object only when something has changed. */
 export interface SessionState {
@@ -23,17 +23,14 @@ export interface Observable {
 
 export function createObservable(): Observable {
   let state: SessionState = Object.freeze({ status: 'loading', localID: null, publicKey: null, identities: Object.freeze({}), error: null })
-  // Each subscription is an object of its own, as one function may subscribe twice.
-  const subscriptions = new Set<{ listener: (state: SessionState) => void }>()
+  const subscriptions: Subscriptions<SessionState> = new Set()
 
   return {
     getState: () => state,
     subscribe(listener) {
-      if (typeof listener !== 'function') throw invalid('listener must be a function.')
-      const subscription = { listener }
-      subscriptions.add(subscription)
+      const unsubscribe = addSubscription(subscriptions, listener)
       notify(listener, state)
-      return () => { subscriptions.delete(subscription) }
+      return unsubscribe
     },
     publish(next) {
       if ((Object.keys(next) as (keyof SessionState)[]).every((field) => next[field] === state[field])) return

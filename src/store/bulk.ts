@@ -1,6 +1,6 @@
 // Work on a whole store, piece by piece but inside one transaction.
 import { promisifyRequest } from 'idb-keyval'
-import { aborted, type VaultError } from '../errors.js'
+import { throwIfCancelled, type VaultError } from '../errors.js'
 import type { LockKey } from '../keys/lock-key.js'
 import type { Bytes } from '../platform/bytes.js'
 import { notify } from '../platform/events.js'
@@ -31,7 +31,7 @@ export async function eachEntry(
       else notify(onDamaged, damagedRecord())
     }
     notify(onProgress, done += batch.length, total)
-    if (signal?.aborted) throw aborted(signal)
+    throwIfCancelled(signal)
   }
 }
 
@@ -68,7 +68,7 @@ export async function restore(
         names.push(name)
       }
       notify(onProgress, reader.position, backup.size)
-      if (signal?.aborted) throw aborted(signal)
+      throwIfCancelled(signal)
       if (batch.length === 0) return names
     }
   } finally {

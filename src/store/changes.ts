@@ -1,5 +1,4 @@
-import { invalid } from '../errors.js'
-import { broadcast, notify, openChannel } from '../platform/events.js'
+import { addSubscription, broadcast, notify, openChannel, type Subscriptions } from '../platform/events.js'
 import { parseJSONBytes, toUTF8 } from '../platform/text.js'
 import type { StoreCipher } from './cipher.js'
 
@@ -23,7 +22,7 @@ export interface Changes {
 
 /** Tells this tab and the others what changed. Names are secret, so they travel encrypted. */
 export function openChanges(cipher: StoreCipher): Changes {
-  const subscriptions = new Set<{ listener: (change: StoreChange) => void }>()
+  const subscriptions: Subscriptions<StoreChange> = new Set()
   const name = `passkey-vault/store/${cipher.id}`
   let closed = false
 
@@ -39,10 +38,7 @@ export function openChanges(cipher: StoreCipher): Changes {
   return {
     subscribe(listener) {
       cipher.assertOpen()
-      if (typeof listener !== 'function') throw invalid('listener must be a function.')
-      const subscription = { listener }
-      subscriptions.add(subscription)
-      return () => { subscriptions.delete(subscription) }
+      return addSubscription(subscriptions, listener)
     },
     prepare(type, keys) {
       const message = cipher.seal(MESSAGE_SLOT, toUTF8(JSON.stringify({ type, keys })))

@@ -1,4 +1,4 @@
-import { VaultError, aborted, attempt, invalid } from '../errors.js'
+import { VaultError, aborted, attempt, invalid, throwIfCancelled } from '../errors.js'
 import type { Rules } from '../platform/arguments.js'
 import type { Binary } from '../platform/bytes.js'
 import { ready } from '../platform/sodium.js'
@@ -57,7 +57,7 @@ export async function runCeremony<T>(
 ): Promise<T> {
   const credentials = credentialsOf(options)
   const timeout = options.timeout ?? server.timeout ?? DEFAULT_TIMEOUT
-  if (options.signal?.aborted) throw aborted(options.signal)
+  throwIfCancelled(options.signal)
 
   current?.abort(new VaultError('ABORTED', 'A newer passkey request replaced this one.'))
   const controller = current = new AbortController()
