@@ -1,8 +1,6 @@
-import { mkdtempSync, readFileSync, rmSync } from 'node:fs'
-import { tmpdir } from 'node:os'
+import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { chromium } from 'playwright-core'
-import { addAuthenticator, launchOptions } from '../scripts/chromium.js'
+import { addAuthenticator, launchOnDisk } from '../scripts/chromium.js'
 import { loFiGlobals } from '../scripts/peers.js'
 import { root } from '../scripts/setup.js'
 import { bundle, filesHandler, listen } from '../scripts/site.js'
@@ -23,8 +21,7 @@ export const site = await listen(filesHandler(files, { 'cross-origin-opener-poli
 
 /** Runs `use` on a page of a new browser, with a blank profile on disk. */
 export async function inBrowser(use, { withPeerGlobals } = {}) {
-  const folder = mkdtempSync(join(tmpdir(), 'passkey-vault-bench-'))
-  const context = await chromium.launchPersistentContext(folder, launchOptions())
+  const { context, close } = await launchOnDisk()
   try {
     const [page] = context.pages()
     await page.goto(site.url)
@@ -37,8 +34,7 @@ export async function inBrowser(use, { withPeerGlobals } = {}) {
     await page.waitForTimeout(1500)
     return await use(page)
   } finally {
-    await context.close()
-    rmSync(folder, { recursive: true, force: true, maxRetries: 5 })
+    await close()
   }
 }
 

@@ -1,14 +1,28 @@
+import { mkdtempSync, rmSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
 import { chromium } from 'playwright-core'
 import { findProgram } from './setup.js'
 
 const QUIET = ['--disable-gpu', '--disable-quic', '--disable-background-networking', '--disable-component-update', '--disable-sync']
 
-export function launchOptions(args = []) {
-  return { executablePath: findProgram('chromium'), args: [...QUIET, ...args] }
+const launchOptions = () => ({ executablePath: findProgram('chromium'), args: QUIET })
+
+export function launchChromium() {
+  return chromium.launch(launchOptions())
 }
 
-export function launchChromium(args) {
-  return chromium.launch(launchOptions(args))
+/** A browser with a blank profile on disk, where a plain context would keep its storage in memory. */
+export async function launchOnDisk() {
+  const folder = mkdtempSync(join(tmpdir(), 'passkey-vault-profile-'))
+  const context = await chromium.launchPersistentContext(folder, launchOptions())
+  return {
+    context,
+    async close() {
+      await context.close()
+      rmSync(folder, { recursive: true, force: true, maxRetries: 5 })
+    }
+  }
 }
 
 /** Plugs a virtual authenticator into a page. By default it is a platform one with PRF that verifies its user. */

@@ -1,5 +1,4 @@
-import { mkdtempSync, readFileSync, readdirSync, rmSync } from 'node:fs'
-import { tmpdir } from 'node:os'
+import { readFileSync, readdirSync } from 'node:fs'
 import { join } from 'node:path'
 import { auth, create, deriveLockKey, signData, stringify } from 'passkey-vault'
 import { createAuthenticator } from 'passkey-vault/testing'
@@ -9,16 +8,14 @@ import { bindingMessage } from '../../example/server/binding.js'
 import { deriveKey } from '../../dist/platform/symmetric.js'
 import { addAuthenticator } from '../support/browser.js'
 import { bytesOf, leakIn } from '../support/checks.js'
+import { scratchFolder } from '../support/scratch.js'
 import { MARKUP, inspect, outcome, visitor } from './support.js'
 
 async function start(t) {
-  const folder = mkdtempSync(join(tmpdir(), 'passkey-vault-server-'))
+  const folder = scratchFolder(t)
   let server = await startServer({ port: 0, folder })
   const origin = server.url
-  t.teardown(async () => {
-    await server.close()
-    rmSync(folder, { recursive: true })
-  })
+  t.teardown(() => server.close())
   async function restart() {
     await server.close()
     server = await startServer({ port: Number(new URL(origin).port), folder })

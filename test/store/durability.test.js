@@ -1,19 +1,10 @@
-// On a profile on disk, as a blank context keeps its storage in memory.
-import { mkdtempSync, rmSync } from 'node:fs'
-import { tmpdir } from 'node:os'
-import { join } from 'node:path'
-import { chromium } from 'playwright-core'
 import test from 'tape'
-import { launchOptions } from '../../scripts/chromium.js'
+import { launchOnDisk } from '../../scripts/chromium.js'
 import { openTab, testSite } from '../support/browser.js'
 
 async function diskProfile(t) {
-  const folder = mkdtempSync(join(tmpdir(), 'passkey-vault-profile-'))
-  const context = await chromium.launchPersistentContext(folder, launchOptions())
-  t.teardown(async () => {
-    await context.close()
-    rmSync(folder, { recursive: true, force: true, maxRetries: 5 })
-  })
+  const { context, close } = await launchOnDisk()
+  t.teardown(close)
   return context
 }
 
