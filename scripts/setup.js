@@ -9,6 +9,9 @@ export const root = join(import.meta.dirname, '..')
 const PROGRAMS = {
   chromium: { setting: 'CHROMIUM', names: ['chromium', 'chromium-browser', 'google-chrome'], debian: 'chromium' },
   firefox: { setting: 'FIREFOX', names: ['firefox-esr', 'firefox'], debian: 'firefox-esr' },
+  webkit: { setting: 'WEBKIT_DRIVER', names: ['WebKitWebDriver'], debian: 'webkit2gtk-driver' },
+  xvfb: { setting: 'XVFB_RUN', names: ['xvfb-run'], debian: 'xvfb' },
+  xauth: { setting: 'XAUTH', names: ['xauth'], debian: 'xauth' },
   age: { setting: 'AGE', names: ['age'], debian: 'age' },
   'ssh-keygen': { setting: 'SSH_KEYGEN', names: ['ssh-keygen'], debian: 'openssh-client' }
 }
@@ -30,9 +33,11 @@ export function findProgram(program) {
 export function installPrograms(programs = Object.keys(PROGRAMS)) {
   const missing = () => programs.filter((program) => !findProgram(program))
   if (missing().length && onPath(['apt-get'])) {
+    const packages = missing().map((program) => PROGRAMS[program].debian)
+    console.log(`Installing these Debian packages with apt-get: ${packages.join(', ')}`)
     const asRoot = process.getuid() === 0 ? [] : ['sudo', '--non-interactive']
     const apt = (...args) => run('env', [...asRoot, 'env', 'DEBIAN_FRONTEND=noninteractive', 'apt-get', '-qq', ...args])
-    if (apt('update')) missing().forEach((program) => apt('install', '-y', '--no-install-recommends', PROGRAMS[program].debian))
+    if (apt('update')) packages.forEach((name) => apt('install', '-y', '--no-install-recommends', name))
   }
   for (const program of missing()) {
     const { setting, debian } = PROGRAMS[program]

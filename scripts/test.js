@@ -23,15 +23,17 @@ async function runFile(file) {
     execFile(process.execPath, [join('test', file)], options, (error, out, err) => resolve({ error, output: out + err }))
   })
   const count = (pattern) => output.match(pattern)?.length ?? 0
-  const skipped = count(/^ok .*# SKIP/gm)
-  const passed = count(/^ok /gm) - skipped
-  // A file that crashes, or that checks nothing, has failed.
+  const skips = [...output.matchAll(/^(?:ok \d+ .*)?# SKIP.*/gm)].map(([line]) => line.replace(/^ok \d+ |# SKIP ?/g, ''))
+  const skipped = skips.length
+  const passed = count(/^ok (?!.*# SKIP)/gm)
+  // A file that crashes, or that neither checks nor skips anything, has failed.
   const failed = count(/^not ok /gm) || (error || passed + skipped === 0 ? 1 : 0)
   total.passed += passed
   total.failed += failed
   total.skipped += skipped
   const seconds = ((Date.now() - started) / 1000).toFixed(1)
   console.log(`${failed ? 'FAIL' : 'ok  '} ${file} (${passed} checks${skipped ? `, ${skipped} skipped` : ''}, ${seconds} s)`)
+  for (const skip of skips) console.log(`     skipped: ${skip}`)
   if (failed) console.log(output.replace(/^ok .*\n|^ +at .*(node_modules|node:internal).*\n/gm, ''))
 }
 
