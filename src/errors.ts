@@ -22,7 +22,12 @@ export type VaultErrorCode =
   | 'CONFLICT'
   | 'FORBIDDEN'
 
-type Details = Partial<Pick<VaultError, 'cause' | 'reason' | 'position' | 'suggestions' | 'credentialID'>>
+/** Stands for a passkey that was made, but whose second prompt failed. It holds no secret. */
+export interface UnfinishedPasskey {
+  readonly credentialID: string
+}
+
+type Details = Partial<Omit<VaultError, 'name' | 'message' | 'stack' | 'code'>>
 
 /** The one error class. A message names an argument and what to do, never the argument's contents. */
 export class VaultError extends Error {
@@ -36,6 +41,8 @@ export class VaultError extends Error {
   declare readonly suggestions?: string[]
   /** A passkey (base64) that was made before the failure and is still on the authenticator. */
   declare readonly credentialID?: string
+  /** Pass it as the option `finish` to repeat only the second prompt, and make no further passkey. */
+  declare readonly unfinished?: UnfinishedPasskey
 
   constructor(code: VaultErrorCode, message: string, { cause, suggestions, ...details }: Details = {}) {
     super(message, cause === undefined ? {} : { cause })
@@ -63,12 +70,30 @@ export function hasCode(error: unknown, code: VaultErrorCode): error is VaultErr
 
 /**
  * The result of `action`, or undefined if it throws. For parsers whose errors quote their input,
- * which may be a secret and so must not become a `cause`.
+ * which may be a secret and so must not become a `cause`. Too little memory is still an error.
  */
 export function attempt<T>(action: () => T): T | undefined {
   try {
     return action()
-  } catch {
+  } catch (error) {
+    throwIfOutOfMemory(error)
     return undefined
   }
+}
+
+/** For wherever a failure is taken to mean bad data. Data that can't be held in memory may be perfectly good. */
+export function throwIfOutOfMemory(error: unknown): void {
+  if (hasCode(error, 'TOO_LARGE')) throw error
+  if (isOutOfMemory(error)) throw outOfMemory()
+}
+
+/** Engines have no error type for this. Firefox even throws a bare string. */
+export function isOutOfMemory(error: unknown): boolean {
+  const { name, message, code } = Object(error) as { name?: string, message?: string, code?: unknown }
+  if (error === 'out of memory' || code === 'ERR_STRING_TOO_LONG' || message === '_malloc() failed') return true
+  return (name === 'RangeError' || name === 'InternalError') && /alloc|memory|string length/i.test(String(message))
+}
+
+export function outOfMemory(): VaultError {
+  return new VaultError('TOO_LARGE', 'This device has too little memory for data of this size. The data is not damaged.')
 }

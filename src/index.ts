@@ -1,4 +1,4 @@
-export { VaultError, type VaultErrorCode } from './errors.js'
+export { VaultError, type UnfinishedPasskey, type VaultErrorCode } from './errors.js'
 
 export { fromBase64String, toBase64String } from './platform/base64.js'
 export type { JSONValue } from './platform/json.js'
@@ -18,8 +18,9 @@ export { supportsWebAuthn } from './webauthn/support.js'
 
 export { auth, type AuthOptions } from './identity/auth.js'
 export { capabilities, type Capabilities } from './identity/capabilities.js'
+export type { CreateResult } from './identity/completion.js'
 export { create } from './identity/create.js'
-export type { CreateOptions, CreateResult } from './identity/enrolment.js'
+export type { CreateOptions } from './identity/enrolment.js'
 export { addPasskey, removePasskey, type AddPasskeyOptions, type RemovePasskeyOptions } from './identity/passkeys.js'
 export type { Identity, Passkey } from './identity/record.js'
 export { getKeys, type AuthResponse } from './identity/response.js'

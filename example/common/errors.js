@@ -8,7 +8,7 @@ const PLAIN_WORDS = {
   PRF_UNAVAILABLE: "That device doesn't offer PRF protection. Choose another device or protection.",
   RECORD_NEEDED: 'That passkey only works in a browser that has its record. Use another passkey, or your recovery sheet.',
   KEY_MISMATCH: 'That belongs to another identity.',
-  ENGINE_UNAVAILABLE: "The encryption code didn't load. Check your connection and try again.",
+  ENGINE_UNAVAILABLE: "The encryption code didn't load. Check your connection, and reload the page.",
   LOCKED: 'Locked. Unlock to go on.'
 }
 

@@ -18,6 +18,8 @@ async function ask(method, options) {
 }
 
 export const ceremony = {
+  // Pinned, so that no server can choose a wider one.
+  relyingPartyID: location.hostname,
   relyingPartyName: 'passkey-vault example',
   credentials: { create: (options) => ask('create', options), get: (options) => ask('get', options) }
 }

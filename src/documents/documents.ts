@@ -63,7 +63,7 @@ export async function deleteDocument(document: SharedDocument, keys: LockKey): P
 /** Adds a member, or replaces their role and expiry. */
 export async function grant(document: SharedDocument, member: MemberKey, role: Exclude<Role, 'owner'>, keys: LockKey, options?: GrantOptions): Promise<SharedDocument> {
   if (!ROLES.includes(role)) throw invalid("role must be 'read', 'write' or 'admin'.")
-  const { expires: given = null } = checkOptions(options, {})
+  const { expires: given = null } = checkOptions(options, { expires: 'any' })
   const expires = typeOf(given) === 'Date' ? Number(given) : given
   if (expires !== null && !isInteger(expires, Date.now() + 1)) throw invalid('options.expires must be in the future: a Date, or whole milliseconds since 1970.')
   return changeMembership(document, { member: nameOf(member), role, expires }, keys)
@@ -110,7 +110,11 @@ function nameOf(member: MemberKey | undefined): string {
 }
 
 function plaintextOf(value: unknown): Bytes {
-  const bytes = toUTF8(toFaithfulJSON(value, 'value'))
-  if (bytes.length > MAX_VALUE_BYTES) throw valueTooLarge()
+  const bytes = toUTF8(toFaithfulJSON(value, 'value', checkSize))
+  checkSize(bytes.length)
   return bytes
+}
+
+function checkSize(length: number): void {
+  if (length > MAX_VALUE_BYTES) throw valueTooLarge()
 }

@@ -1,5 +1,5 @@
 // ChaCha20-Poly1305 with no associated data: the browser's own where there is one, and libsodium's elsewhere.
-import { attempt } from '../errors.js'
+import { VaultError, attempt, throwIfOutOfMemory } from '../errors.js'
 import { zero, type Bytes } from '../platform/bytes.js'
 import { sodium } from '../platform/sodium.js'
 import { ignore, onAbort } from '../platform/waiting.js'
@@ -37,6 +37,13 @@ export async function payloadCipher(key: Bytes, done: AbortSignal): Promise<Ciph
   return {
     depth: 16,
     seal: (iv, plaintext) => crypto.subtle.encrypt({ name: NAME, iv }, native, plaintext).then(toBytes),
-    open: (iv, ciphertext) => crypto.subtle.decrypt({ name: NAME, iv }, native, ciphertext).then(toBytes, ignore)
+    open: (iv, ciphertext) => crypto.subtle.decrypt({ name: NAME, iv }, native, ciphertext).then(toBytes, unlessForged)
   }
+}
+
+/** WebCrypto answers a wrong tag with OperationError. Any other failure says nothing about the file. */
+function unlessForged(error: unknown): undefined {
+  throwIfOutOfMemory(error)
+  if ((error as Error).name === 'OperationError') return undefined
+  throw new VaultError('ENGINE_UNAVAILABLE', "The browser's cipher failed. Try again.", { cause: error })
 }

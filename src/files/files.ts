@@ -9,7 +9,7 @@ import { ready } from '../platform/sodium.js'
 import { isWellFormed, toUTF8 } from '../platform/text.js'
 import { armored, withoutArmor } from './armor.js'
 import { damaged } from './failures.js'
-import { readHeader, writeHeader, type Stanza } from './header.js'
+import { countingPieces, readHeader, writeHeader, type Stanza } from './header.js'
 import { runJob, type Job } from './job.js'
 import { readIdentities, readRecipients, type FileIdentity, type FileRecipient } from './parties.js'
 import { decryptPayload, encryptPayload, type Measure } from './payload.js'
@@ -66,9 +66,11 @@ export async function decryptFile(
     const source = open(input)
     return await runJob(source, given.filter(isLockKey), signal, async (job) => {
       await ready()
-      const raw = new Reader(job.source)
+      const counted = countingPieces(job.source)
+      const raw = new Reader(counted)
       const reader = await withoutArmor(raw)
       const header = await readHeader(job, reader)
+      counted.stop()
       fileKey = await findFileKey(job, header.stanzas, parties)
       header.authenticate(fileKey)
       return decryptPayload(job, reader, fileKey, measuring(raw, source, onProgress))

@@ -3,7 +3,7 @@ import { sha256 } from '@noble/hashes/sha2.js'
 import { VaultError } from '../errors.js'
 import { parseCanonicalBase64, toBase64String } from '../platform/base64.js'
 import { equal, zero, type Bytes } from '../platform/bytes.js'
-import type { Reader } from '../platform/reader.js'
+import type { Reader, Source } from '../platform/reader.js'
 import { deriveKey } from '../platform/symmetric.js'
 import { fromUTF8, toUTF8 } from '../platform/text.js'
 import { MAX_RECIPIENTS, damaged, tooManyRecipients } from './failures.js'
@@ -12,6 +12,8 @@ import type { Job } from './job.js'
 export const INTRO = 'age-encryption.org/'
 const VERSION_LINE = `${INTRO}v1`
 const MAX_HEADER_BYTES = 4 * 2 ** 20
+/** Each piece takes time, however little it holds. */
+const MAX_HEADER_PIECES = 2 ** 18
 const COLUMNS = 64
 
 /** The file key, wrapped for one recipient. The first argument is its type. */
@@ -31,6 +33,15 @@ export function writeHeader(stanzas: Stanza[], fileKey: Bytes): Bytes {
   const wrap = (body: Bytes) => toUnpadded(body).replace(/.{64}/g, '$&\n')
   const text = `${VERSION_LINE}\n${stanzas.map(({ args, body }) => `-> ${args.join(' ')}\n${wrap(body)}\n`).join('')}---`
   return toUTF8(`${text} ${toUnpadded(macOf(text, fileKey))}\n`)
+}
+
+/** The source, with a limit on its pieces until `stop` is called at the end of the header. */
+export function countingPieces(source: Pick<Source, 'next'>): Pick<Source, 'next'> & { stop: () => void } {
+  let left = MAX_HEADER_PIECES
+  return {
+    next: () => left-- > 0 ? source.next() : Promise.reject(new VaultError('TOO_LARGE', "The file's header does not end.")),
+    stop() { left = Infinity }
+  }
 }
 
 export async function readHeader(job: Job, reader: Reader): Promise<Header> {

@@ -2,7 +2,7 @@
 import { VaultError, invalid } from '../errors.js'
 import { parseAgeKey, postQuantumSeed } from '../keys/age-keys.js'
 import { assertUnlocked, isPublicKey, type LockKey, type PublicKey } from '../keys/lock-key.js'
-import { isInteger, isObject } from '../platform/arguments.js'
+import { checkOptions, isInteger, isObject } from '../platform/arguments.js'
 import { isWellFormed, toUTF8, withoutInvisible } from '../platform/text.js'
 import { MAX_RECIPIENTS, tooManyRecipients } from './failures.js'
 import { MAX_WORK_FACTOR, type Party } from './stanzas.js'
@@ -64,7 +64,7 @@ function readLine({ text, position }: { text: string, position: number }, side: 
 
 function readPassphrase(item: unknown, side: Side): Party {
   if (!isObject(item) || !('passphrase' in item)) throw invalid(`Each of the ${side} must be keys, an age string or { passphrase }.`)
-  const { passphrase, workFactor } = item
+  const { passphrase, workFactor } = checkOptions(item, { passphrase: 'any', workFactor: 'any' })
   if (typeof passphrase !== 'string' || !passphrase || !isWellFormed(passphrase)) throw invalid('passphrase must be well-formed text that is not empty.')
   if (isInteger(workFactor, MAX_WORK_FACTOR + 1)) throw new VaultError('TOO_LARGE', 'workFactor can be 20 at most.')
   if (workFactor !== undefined && !isInteger(workFactor, 1)) throw invalid('workFactor must be a whole number from 1 to 20.')

@@ -2,23 +2,23 @@ import { VaultError, hasCode, throwIfCancelled } from '../errors.js'
 import { wipe } from '../keys/lock-key.js'
 import { checkOptions, isObject, type Rules } from '../platform/arguments.js'
 import { fromBase64String } from '../platform/base64.js'
-import { equal, zero } from '../platform/bytes.js'
-import { ready } from '../platform/sodium.js'
+import { equal, zero, type Bytes } from '../platform/bytes.js'
 import { unlessAborted } from '../platform/waiting.js'
-import { getAssertion, type Assertion, type AuthenticationJSON, type RequestOptions } from '../webauthn/assertion.js'
-import { CEREMONY_RULES, runCeremony, type CeremonyOptions } from '../webauthn/ceremony.js'
-import { idsOf, withoutNulls } from '../webauthn/fields.js'
-import { identify, type Identified } from './identify.js'
+import type { Assertion, AuthenticationJSON } from '../webauthn/assertion.js'
+import { CEREMONY_RULES, runCeremony, type CeremonyOptions, type Presentation } from '../webauthn/ceremony.js'
+import { idsOf } from '../webauthn/fields.js'
+import { requestAssertion } from '../webauthn/requests.js'
+import { readRequestOptions, type MaybeWrapped, type RequestOptions } from '../webauthn/server-options.js'
+import type { Identified } from './identify.js'
+import { loadBehind } from './lazy.js'
 import { parseHandle, prfInput } from './protection.js'
-import { checkLocalID } from './record.js'
+import { checkLocalID, mayHold } from './record.js'
 import { responseOf, type AuthResponse } from './response.js'
-import { readRecordsIfPossible } from './storage.js'
+import { readRecordSoon, readStoredIfPossible } from './storage.js'
 
-export interface AuthOptions extends CeremonyOptions {
-  /** `'conditional'` offers passkeys in the autofill of an `<input autocomplete="username webauthn">`. */
-  mediation?: 'conditional' | 'optional' | 'required' | 'silent'
+export interface AuthOptions extends CeremonyOptions, Presentation {
   /** A server's options. User verification is always required. */
-  publicKey?: RequestOptions
+  publicKey?: MaybeWrapped<RequestOptions>
   /**
    * Gets the assertion for a server, and is awaited. If the passkey needs a record that isn't here,
    * this may fetch and push it, and the same touch then unlocks.
@@ -29,6 +29,7 @@ export interface AuthOptions extends CeremonyOptions {
 const AUTH_RULES: Rules<AuthOptions> = {
   ...CEREMONY_RULES,
   mediation: ['conditional', 'optional', 'required', 'silent'],
+  uiMode: ['immediate'],
   onAuthentication: 'function'
 }
 
@@ -52,16 +53,18 @@ export async function authenticate<T>(
   options: AuthOptions,
   present: (identified: Identified, assertion: Assertion) => T
 ): Promise<T> {
-  const server = checkOptions(withoutNulls(options.publicKey), { rpId: 'string', timeout: 'duration' }, 'publicKey')
+  const server = readRequestOptions(options.publicKey)
   const serverAllows = idsOf(server.allowCredentials, 'publicKey.allowCredentials')
 
-  const assertion = await runCeremony(options, { rpID: server.rpId, timeout: server.timeout }, async (ceremony) => {
-    let allow = serverAllows
-    if (localID !== undefined && allow.length === 0) {
-      const records = await unlessAborted(ceremony.signal, readRecordsIfPossible().soon())
-      allow = records?.get(localID)?.passkeys.map(({ credentialID }) => fromBase64String(credentialID)) ?? []
-    }
-    return getAssertion(ceremony, { server, allow, challenge: options.challenge, mediation: options.mediation, prfInput: prfInput() })
+  const { assertion, identify } = await runCeremony(options, { rpID: server.rpId, timeout: server.timeout }, async (ceremony) => {
+    const afterPrompt = loadBehind(ceremony)
+    const { challenge, mediation, uiMode } = options
+    // Browsers refuse a list in immediate mode. Whose passkey it is gets checked below in any case.
+    let allow = uiMode ? [] : serverAllows
+    if (!uiMode && !allow.length && localID) allow = await unlessAborted(ceremony.signal, recordedPasskeys(localID))
+    const answer = await requestAssertion(ceremony, { server, allow, challenge, mediation, uiMode, prfInput: prfInput() })
+    const code = await afterPrompt
+    return { assertion: await code.readAssertion(ceremony, answer), identify: code.identify }
   })
 
   const { onAuthentication, signal } = options
@@ -71,13 +74,14 @@ export async function authenticate<T>(
     }
     const handle = parseHandle(assertion.userHandle)
     // Read now, not before the prompt: an autofill request may have waited for hours.
-    const load = async () => (await unlessCancelled(signal, Promise.all([readRecordsIfPossible().eventually, ready()])))[0]
+    const load = () => unlessCancelled(signal, readStoredIfPossible())
 
     if (onAuthentication) {
       // A trial, so that the server hears of no passkey that is known to be the wrong one.
-      const records = await load()
-      await identify(assertion, handle, records, localID).then(({ keys }) => wipe(keys), (error: unknown) => {
-        const recordMayHelp = hasCode(error, 'RECORD_NEEDED') || (hasCode(error, 'KEY_MISMATCH') && localID !== undefined && !records.has(localID))
+      const stored = await load()
+      await identify(assertion, handle, stored, localID).then(({ keys }) => wipe(keys), (error: unknown) => {
+        const isUnknownID = localID !== undefined && !stored.records.has(localID)
+        const recordMayHelp = hasCode(error, 'RECORD_NEEDED') || (hasCode(error, 'KEY_MISMATCH') && isUnknownID)
         if (!recordMayHelp) throw error
       })
       throwIfCancelled(signal)
@@ -88,6 +92,13 @@ export async function authenticate<T>(
   } finally {
     zero(assertion.userHandle, assertion.prfOutput)
   }
+}
+
+async function recordedPasskeys(localID: string): Promise<Bytes[]> {
+  const record = await readRecordSoon(localID)
+  // Another identity's record under this id must not hide the id's own passkeys.
+  if (!record || !mayHold(localID, record.publicKey)) return []
+  return record.passkeys.map(({ credentialID }) => fromBase64String(credentialID))
 }
 
 function unlessCancelled<T>(signal: AbortSignal | undefined, work: T): Promise<Awaited<T>> {

@@ -1,8 +1,5 @@
-import { ignore, within } from '../platform/waiting.js'
-import { hasWebAuthn } from '../webauthn/support.js'
+import { hasWebAuthn, probe, supportsExtension } from '../webauthn/support.js'
 import { checkStorage } from './storage.js'
-
-const PROBE_LIMIT = 2000
 
 export interface Capabilities {
   secureContext: boolean
@@ -22,12 +19,8 @@ export async function capabilities(): Promise<Capabilities> {
   const [platformAuthenticator, autofill, prf, storage] = await Promise.all([
     probe(() => PublicKeyCredential.isUserVerifyingPlatformAuthenticatorAvailable()),
     probe(() => PublicKeyCredential.isConditionalMediationAvailable()),
-    probe(async () => (await PublicKeyCredential.getClientCapabilities())['extension:prf']),
+    supportsExtension('prf'),
     checkStorage().then(() => true, () => false)
   ])
   return { secureContext: globalThis.isSecureContext === true, webAuthn: hasWebAuthn(), platformAuthenticator, autofill, prf, storage }
-}
-
-async function probe(ask: () => Promise<unknown>): Promise<boolean> {
-  return await within(PROBE_LIMIT, Promise.resolve().then(ask).catch(ignore), ignore) === true
 }

@@ -1,10 +1,13 @@
 import { invalid } from '../errors.js'
-import { assertUnlocked, stringify, wipe, type LockKey } from '../keys/lock-key.js'
+import { assertUnlocked, deriveLockKey, stringify, wipe, type LockKey } from '../keys/lock-key.js'
 import { checkOptions, isObject } from '../platform/arguments.js'
 import { concat, equal, isBinary, zero, type Bytes } from '../platform/bytes.js'
 import { ignore } from '../platform/waiting.js'
-import { CREATE_RULES, enrol, type CreateOptions, type CreateResult, type Existing } from './enrolment.js'
-import { readRecordsIfPossible } from './storage.js'
+import type { Ceremony } from '../webauthn/ceremony.js'
+import type { CreateResult } from './completion.js'
+import { CREATE_RULES, enrol, type CreateOptions } from './enrolment.js'
+import { startsWithPRF, type Existing } from './inheritance.js'
+import { readStoredIfPossible } from './storage.js'
 
 /**
  * Makes a passkey for a new identity, or for the keys that are passed in. It stores nothing: save the
@@ -20,7 +23,8 @@ export async function create(first?: unknown, second?: CreateOptions): Promise<C
   const options = checkOptions(optionsFirst ? first : second, CREATE_RULES)
   if (!given) return enrol(options)
 
-  const result = await enrol(options, async () => existingSeed(copySeed(await given), await given as LockKey))
+  const findExisting = async (ceremony: Ceremony) => existingSeed(ceremony, copySeed(await given), await given as LockKey)
+  const result = await enrol(options, { findExisting })
   const keys = await given as LockKey
   // The caller's own keys come back, so that one wipe() ends them. Another library's would leak into JSON.
   if (!Object.hasOwn(keys, 'toJSON')) return result
@@ -28,11 +32,20 @@ export async function create(first?: unknown, second?: CreateOptions): Promise<C
   return { ...result, keys }
 }
 
-/** Avoids the numbers of all stored passkeys, as telling whose a bare seed is would mean waiting for libsodium. */
-export async function existingSeed(seed: Bytes, keys?: LockKey): Promise<Existing> {
-  const records = [...(await readRecordsIfPossible().soon())?.values() ?? []]
-  const names = keys && records.find(({ publicKey }) => publicKey === stringify(keys))
-  return { seed, keys, names, usedSeqs: records.flatMap(({ passkeys }) => passkeys.map(({ seq }) => seq)) }
+/** What is known of a seed here. It avoids the numbers of all stored passkeys, whoever's they are. */
+export async function existingSeed(ceremony: Ceremony, seed: Bytes, keys?: LockKey): Promise<Existing> {
+  const all = [...(await readStoredIfPossible()).records.values()]
+  // Telling whose a bare seed is means waiting for libsodium, so the prompt does that only if it could matter.
+  const couldMatter = ceremony.chosenByServer || all.some(startsWithPRF)
+  const publicKey = keys ? stringify(keys) : couldMatter && await publicKeyOf(seed)
+  const records = all.filter((record) => record.publicKey === publicKey)
+  return { seed, keys, records, usedSeqs: all.flatMap(({ passkeys }) => passkeys.map(({ seq }) => seq)) }
+}
+
+async function publicKeyOf(seed: Bytes): Promise<string> {
+  const keys = await deriveLockKey(seed)
+  wipe(keys)
+  return stringify(keys)
 }
 
 /** Refuses keys that were put together wrongly: their passkey would open to different ones. */

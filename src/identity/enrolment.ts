@@ -1,18 +1,18 @@
-import { VaultError } from '../errors.js'
-import { SEED_BYTES, isWiped, keysFromSeed, locked, onWipe, stringify, type LockKey } from '../keys/lock-key.js'
-import { checkOptions, type Rules } from '../platform/arguments.js'
-import { fromBase64String } from '../platform/base64.js'
+import { VaultError, invalid, type UnfinishedPasskey } from '../errors.js'
+import { SEED_BYTES, isWiped, locked, onWipe } from '../keys/lock-key.js'
+import type { Rules } from '../platform/arguments.js'
+import { fromBase64String, toBase64String } from '../platform/base64.js'
 import { equal, randomBytes, readUint, zero, type Bytes } from '../platform/bytes.js'
 import { unlessAborted } from '../platform/waiting.js'
-import { checkSignature } from '../webauthn/algorithms.js'
-import { getAssertion, type Assertion } from '../webauthn/assertion.js'
 import { CEREMONY_RULES, runCeremony, type Ceremony, type CeremonyOptions } from '../webauthn/ceremony.js'
-import { listOf, withoutNulls } from '../webauthn/fields.js'
-import {
-  namingLeftover, register, type Attachment, type CreationOptions, type Registration, type RegistrationJSON
-} from '../webauthn/registration.js'
-import { MAX_SEQ, parseHandle, prfHandle, prfInput, seedHandle, seedOf, wrapSeed, type Protection } from './protection.js'
-import { identityOf, localIDOf, passkeyEntry, type Identity, type Passkey } from './record.js'
+import { copyBytes, fieldOf, listOf } from '../webauthn/fields.js'
+import { requestRegistration, type Attachment } from '../webauthn/requests.js'
+import { readCreationOptions, type CreationOptions, type MaybeWrapped } from '../webauthn/server-options.js'
+import type { CreateResult, NewPasskey } from './completion.js'
+import { checkRelyingParty, isUnderPRF, type Existing } from './inheritance.js'
+import { loadBehind, type AfterPrompt } from './lazy.js'
+import { namingLeftover, type Leftover } from './leftover.js'
+import { MAX_SEQ, prfHandle, prfInput, seedHandle, type Protection } from './protection.js'
 
 const DEFAULT_NAME = 'local-user'
 
@@ -21,34 +21,16 @@ export interface CreateOptions extends CeremonyOptions {
   username?: string
   displayName?: string
   relyingPartyName?: string
-  /** `'handle'` by default on the platform authenticator, and `'prf'` wherever a security key may answer. */
+  /** `'prf'` by default wherever a security key may answer, and for an identity that has it. Otherwise `'handle'`. */
   protection?: Protection
   /** `'platform'` by default. */
   attachment?: Attachment
   /** Prompts a second time, to prove that the passkey gives the seed back. PRF always does. */
   confirm?: boolean
+  /** The `unfinished` of an error from the same call. Only the second prompt is then shown. */
+  finish?: UnfinishedPasskey
   /** A server's options. The vault's user handle, a resident key and user verification always win. */
-  publicKey?: CreationOptions
-}
-
-export interface CreateResult {
-  localID: string
-  record: Identity
-  keys: LockKey
-  /** For a server. It holds no secret. */
-  registration: RegistrationJSON
-}
-
-/** An identity that is getting another passkey. */
-export interface Existing {
-  /** A copy, which enrolment wipes. */
-  seed: Bytes
-  /** Where the seed came from. Wiping these closes the prompt. */
-  keys?: LockKey
-  usedSeqs: number[]
-  /** Authenticators that hold one of these, with the same protection, are refused. */
-  exclude?: Passkey[]
-  names?: Pick<Identity, 'username' | 'displayName'>
+  publicKey?: MaybeWrapped<CreationOptions>
 }
 
 export const CREATE_RULES: Rules<CreateOptions> = {
@@ -58,90 +40,127 @@ export const CREATE_RULES: Rules<CreateOptions> = {
   relyingPartyName: 'string',
   protection: ['handle', 'prf'],
   attachment: ['platform', 'cross-platform', 'any'],
-  confirm: 'boolean'
+  confirm: 'boolean',
+  finish: 'object'
 }
 
-/** Makes one passkey, for a new identity or for the one that `findExisting` gives. It stores nothing. */
-export async function enrol(options: CreateOptions, findExisting?: () => Promise<Existing>): Promise<CreateResult> {
-  const server = checkOptions(withoutNulls(options.publicKey), { rp: 'object', user: 'object', timeout: 'duration' }, 'publicKey')
-  const rp = checkOptions(withoutNulls(server.rp), { id: 'string', name: 'string' }, 'publicKey.rp')
-  const user = checkOptions(withoutNulls(server.user), { name: 'string', displayName: 'string' }, 'publicKey.user')
-  const attachment = options.attachment ?? attachmentOf(server)
-  // A security key may give up a user handle without a PIN.
-  const protection = options.protection ?? (attachment === 'platform' ? 'handle' : 'prf')
+export interface Enrolment {
+  /** Gives the identity that the passkey is for. Without it, the identity is a new one. */
+  findExisting?: (ceremony: Ceremony) => Promise<Existing>
+  /** For a caller whose own steps may fail after the passkey is made. */
+  leftover?: Leftover
+}
 
-  return runCeremony(options, { rpID: rp.id, timeout: server.timeout }, async (ceremony) => {
-    const existing = findExisting && await unlessAborted(ceremony.signal, findExisting())
-    const seed = existing?.seed ?? randomBytes(SEED_BYTES)
-    const seq = existing ? unusedSeq(existing.usedSeqs) : 0
-    const userHandle = protection === 'handle' ? seedHandle(seed, seq) : prfHandle(existing ? 'wrapped' : 'derived')
-    // An existing identity's record gets no made-up name, which a merge would put over its real one.
-    const username = options.username || user.name || existing?.names?.username || (existing ? '' : DEFAULT_NAME)
-    const displayName = options.displayName || user.displayName || existing?.names?.displayName || username
-    const secrets: (Bytes | undefined)[] = [seed, userHandle]
+/** What the steps of one enrolment share. */
+interface Context {
+  ceremony: Ceremony
+  afterPrompt: Promise<AfterPrompt>
+  existing: Existing | undefined
+  leftover: Leftover
+}
+
+const waiting = /* @__PURE__ */ new WeakMap<UnfinishedPasskey, NewPasskey>()
+
+/** Makes one passkey, or finishes one. It stores nothing. */
+export async function enrol(options: CreateOptions, { findExisting, leftover = {} }: Enrolment = {}): Promise<CreateResult> {
+  const server = readCreationOptions(options.publicKey)
+  const begun = options.finish && waiting.get(options.finish)
+  if (options.finish && !begun) throw invalid('options.finish must be the unfinished of an error, and not finished yet.')
+  if (begun) Object.assign(leftover, { credentialID: options.finish?.credentialID, unfinished: options.finish })
+  const settled = begun ? { ...options, relyingPartyID: begun.rpID } : options
+
+  return runCeremony(settled, { rpID: server.rp?.id, timeout: server.timeout }, async (ceremony) => {
+    const afterPrompt = loadBehind(ceremony)
+    const existing = findExisting && await unlessAborted(ceremony.signal, findExisting(ceremony))
     const stopListening = existing?.keys && onWipe(existing.keys, () => ceremony.abort(locked()))
     try {
       if (existing?.keys && isWiped(existing.keys)) throw locked()
-      const made = await register(ceremony, {
-        server,
-        challenge: options.challenge,
-        relyingPartyName: options.relyingPartyName ?? rp.name ?? ceremony.rpID,
-        user: { id: userHandle, name: username || DEFAULT_NAME, displayName: displayName || DEFAULT_NAME },
-        attachment,
-        exclude: (existing?.exclude ?? []).filter((known) => known.protection === protection).map((known) => fromBase64String(known.credentialID)),
-        prfInput: protection === 'prf' ? prfInput() : undefined,
-        enforceProtection: protection === 'handle' && attachment !== 'platform'
-      })
-
-      return await namingLeftover(made.credentialID, async () => {
-        const handle = parseHandle(userHandle)
-        // Only the PRF output of a get() counts: it is what every later unlock will see.
-        const proof = protection === 'prf' || options.confirm ? await prove(ceremony, made, userHandle, protection) : undefined
-        const result = { credentialID: made.credentialID, prfOutput: proof?.prfOutput }
-        secrets.push(proof?.prfOutput, proof?.userHandle)
-        const wrappedSeed = handle.kind === 'wrapped' ? wrapSeed(seed, handle.salt, result) : undefined
-        const recovered = seedOf(handle, result, wrappedSeed)
-        secrets.push(recovered)
-
-        const keys = keysFromSeed(recovered)
-        const passkey = passkeyEntry(made.credentialID, {
-          seq,
-          protection,
-          publicKey: made.publicKey,
-          createdAt: new Date().toISOString(),
-          backedUp: (proof ?? made).backedUp,
-          ...(wrappedSeed && { wrappedSeed })
-        })
-        const record = identityOf(stringify(keys), [passkey], { username, displayName })
-        return { localID: localIDOf(keys.publicKey), record, keys, registration: made.json }
-      })
+      const context = { ceremony, afterPrompt, existing, leftover }
+      return await (begun ? finish(context, begun) : start(context, options, server))
     } finally {
       stopListening?.()
-      zero(...secrets)
+      zero(existing?.seed)
     }
-  })
+  }).catch((error: unknown) => { throw namingLeftover(error, leftover) })
 }
 
-/** Uses the new passkey once, as an unlock would. */
-async function prove(ceremony: Ceremony, made: Registration, userHandle: Bytes, protection: Protection): Promise<Assertion> {
-  const proof = await getAssertion(ceremony, { allow: [made.credentialID], prfInput: protection === 'prf' ? prfInput() : undefined })
+async function start(context: Context, options: CreateOptions, server: CreationOptions): Promise<CreateResult> {
+  const { ceremony, existing, leftover } = context
+  if (existing) checkRelyingParty(ceremony, existing)
+  const attachment = options.attachment ?? attachmentOf(server)
+  // A security key may give up a user handle without a PIN.
+  const needsPRF = attachment !== 'platform' || (existing !== undefined && isUnderPRF(existing))
+  const protection = options.protection ?? (needsPRF ? 'prf' : 'handle')
+  const seq = existing ? unusedSeq(existing.usedSeqs) : 0
+  const names = namesOf(options, server, existing)
+  const userHandle = newHandle(protection, seq, existing)
   try {
-    parseHandle(proof.userHandle)
-    if (!equal(proof.credentialID, made.credentialID) || !equal(proof.userHandle as Bytes, userHandle)) {
-      throw new VaultError('KEY_MISMATCH', 'The passkey that answered did not give back what was just stored. Try again.')
-    }
-    await checkSignature(made.publicKey, proof)
-    return proof
-  } catch (error) {
-    zero(proof.userHandle, proof.prfOutput)
-    throw error
+    const answer = await requestRegistration(ceremony, {
+      server,
+      challenge: options.challenge,
+      relyingPartyName: options.relyingPartyName ?? server.rp?.name ?? ceremony.rpID,
+      user: { id: userHandle, name: names.username || DEFAULT_NAME, displayName: names.displayName || DEFAULT_NAME },
+      attachment,
+      exclude: (existing?.exclude ?? [])
+        .filter((known) => known.protection === protection)
+        .map((known) => fromBase64String(known.credentialID)),
+      prfInput: protection === 'prf' ? prfInput() : undefined,
+      enforceProtection: protection === 'handle' && attachment !== 'platform'
+    })
+    leftover.credentialID = toBase64String(copyBytes(fieldOf(answer.credential, 'rawId')) ?? new Uint8Array())
+    const { complete, digestOf, readRegistration } = await context.afterPrompt
+    const registration = await readRegistration(ceremony, answer)
+    const digests = { handleDigest: digestOf(userHandle), seedDigest: existing && digestOf(existing.seed) }
+    const made = { ...registration, ...digests, rpID: ceremony.rpID, protection, seq, names }
+    if (protection === 'prf' || options.confirm) return await finish(context, made)
+    return complete(made, { userHandle, prfOutput: undefined, backedUp: made.backedUp }, existing?.seed)
+  } finally {
+    zero(userHandle)
   }
 }
 
+/** The second prompt. Browsers often refuse one that follows the first, so a failure leaves it open to repeat. */
+async function finish({ ceremony, afterPrompt, existing, leftover }: Context, made: NewPasskey): Promise<CreateResult> {
+  const { complete, digestOf, prove } = await afterPrompt
+  const none = new Uint8Array()
+  if (!equal(existing ? digestOf(existing.seed) : none, made.seedDigest ?? none)) {
+    throw new VaultError('KEY_MISMATCH', 'The unfinished passkey is for other keys. Repeat the call that made it.')
+  }
+  const unfinished = leftover.unfinished ??= Object.freeze({ credentialID: toBase64String(made.credentialID) })
+  waiting.set(unfinished, made)
+  const proof = await prove(ceremony, made)
+  try {
+    const result = complete(made, proof, existing?.seed)
+    waiting.delete(unfinished)
+    delete leftover.unfinished
+    return result
+  } finally {
+    zero(proof.userHandle, proof.prfOutput)
+  }
+}
+
+function newHandle(protection: Protection, seq: number, existing: Existing | undefined): Bytes {
+  if (protection === 'prf') return prfHandle(existing ? 'wrapped' : 'derived')
+  const seed = existing?.seed.slice() ?? randomBytes(SEED_BYTES)
+  const handle = seedHandle(seed, seq)
+  zero(seed)
+  return handle
+}
+
+function namesOf(options: CreateOptions, { user }: CreationOptions, existing: Existing | undefined): NewPasskey['names'] {
+  const known = existing?.records[0]
+  // An existing identity's record gets no made-up name, which a merge would put over its real one.
+  const username = options.username || user?.name || known?.username || (existing ? '' : DEFAULT_NAME)
+  return { username, displayName: options.displayName || user?.displayName || known?.displayName || username }
+}
+
+/** Hints come in order of preference. A server that welcomes security keys at all gets what is safe on one. */
 function attachmentOf(server: CreationOptions): Attachment {
   const asked = server.authenticatorSelection?.authenticatorAttachment
   if (asked === 'platform' || asked === 'cross-platform') return asked
-  return listOf(server.hints, 'publicKey.hints').some((hint) => hint === 'security-key' || hint === 'hybrid') ? 'any' : 'platform'
+  const hints = listOf(server.hints, 'publicKey.hints')
+  const preferred = hints.find((hint) => hint === 'client-device' || hint === 'hybrid')
+  return preferred === 'hybrid' || hints.includes('security-key') ? 'any' : 'platform'
 }
 
 /** Random, as other devices may have used numbers that this one never saw, and a repeat overwrites a passkey. */

@@ -1,55 +1,137 @@
 // Turns a checked assertion into keys, and makes sure that they are the right ones.
+// The passkey outranks the records, which anyone may have pushed. docs/security.md says when one can refuse it.
 import { VaultError } from '../errors.js'
 import { keysFromSeed, stringify, wipe, type LockKey } from '../keys/lock-key.js'
 import { toBase64String } from '../platform/base64.js'
-import { zero } from '../platform/bytes.js'
-import { checkSignature } from '../webauthn/algorithms.js'
+import { zero, type Bytes } from '../platform/bytes.js'
+import { isSignedWith, wrongSignature } from '../webauthn/algorithms.js'
 import type { Assertion } from '../webauthn/assertion.js'
-import { seedOf, type Handle } from './protection.js'
-import { findPasskey, identityOf, localIDOf, mergeRecords, passkeyEntry, type Identity } from './record.js'
-import type { Records } from './storage.js'
+import { bindingOf } from './binding.js'
+import { withPasskey } from './merging.js'
+import { hasBoundMark, type Handle } from './protection.js'
+import { withProvenance } from './provenance.js'
+import { findPasskey, identityOf, localIDOf, mayHold, passkeyEntry, type Identity, type Passkey } from './record.js'
+import { seedOf } from './seeds.js'
+import type { Stored } from './storage.js'
 
 export interface Identified {
   keys: LockKey
   localID: string
   record: Identity
   verified: boolean
+  /** No record here, and no id that was asked for, names these keys. */
+  unrecognized: boolean
 }
 
-export async function identify(assertion: Assertion, handle: Handle, records: Records, wantedID: string | undefined): Promise<Identified> {
-  const credentialID = toBase64String(assertion.credentialID)
-  const find = (matches: (record: Identity) => unknown) =>
-    [...wantedID === undefined ? [] : [wantedID], ...records.keys()].find((id) => records.has(id) && matches(records.get(id) as Identity))
+/** A record's word that the passkey is its identity's. */
+interface Claim {
+  localID: string
+  record: Identity
+  passkey: Passkey
+  /** The entry's public key made the assertion's signature. Any server that knows the passkey can write such an entry. */
+  signed: boolean
+  /** The entry was written by someone who had the passkey. */
+  bound: boolean
+}
 
-  const holderID = find((record) => findPasskey(record, credentialID))
-  const holder = records.get(holderID ?? '')
-  const passkey = findPasskey(holder, credentialID)
-  if (passkey?.publicKey) await checkSignature(passkey.publicKey, assertion)
-
-  const seed = seedOf(handle, assertion, passkey?.wrappedSeed)
-  const keys = keysFromSeed(seed)
-  zero(seed)
+export async function identify(
+  assertion: Assertion,
+  handle: Handle,
+  stored: Stored,
+  wantedID: string | undefined
+): Promise<Identified> {
+  const claims = await claimsTo(assertion, stored)
+  if (claims.some(({ bound, signed }) => bound && !signed)) throw wrongSignature()
+  const keys = keysOf(assertion, handle, stored, claims)
   try {
     const publicKey = stringify(keys)
-    const seq = handle.kind === 'seed' ? handle.seq : 0
-    // A signature doesn't cover the user handle or the PRF output. An older library's record has no
-    // public key to compare, so there the passkey's number is all that can be checked.
-    if (holder && (holder.publicKey ? holder.publicKey !== publicKey : passkey?.seq !== seq)) {
-      throw new VaultError('KEY_MISMATCH', 'This passkey gave a key that is not the recorded one. Try the browser or device that it was made on.')
-    }
-    const localID = wantedID ?? holderID ?? find((record) => record.publicKey === publicKey) ?? localIDOf(keys.publicKey)
-    const stored = records.get(localID)
-    if (stored ? stored !== holder && stored.publicKey !== publicKey : localID !== localIDOf(keys.publicKey)) {
-      throw new VaultError('KEY_MISMATCH', 'This passkey cannot be matched to that localID. Choose another, or call auth() with no id.')
+    const derivedID = localIDOf(keys.publicKey)
+    const agreeing = claims.filter((claim) => claim.localID === derivedID || namesKey(claim, publicKey, handle))
+    // A signature doesn't cover the PRF output, and any output makes valid keys.
+    if (handle.kind === 'derived' && wantedID !== derivedID && weightOf(claims, handle) > weightOf(agreeing, handle)) {
+      throw mismatch('This passkey gave a key that is not the recorded one. Try the browser or device that it was made on.')
     }
 
-    const { backedUp } = assertion
-    const entry = passkey
-      ? { ...passkey, backedUp }
-      : passkeyEntry(assertion.credentialID, { seq, protection: handle.kind === 'seed' ? 'handle' : 'prf', publicKey: null, createdAt: null, backedUp })
-    return { keys, localID, record: mergeRecords(stored ?? holder, identityOf(publicKey, [entry])), verified: Boolean(passkey?.publicKey) }
+    const withKey = [...stored.records].filter(([, record]) => record.publicKey === publicKey).map(([id]) => id)
+    const homes = [...agreeing.map((claim) => claim.localID), ...withKey].filter((id) => mayHold(id, publicKey))
+    const localID = wantedID ?? (agreeing.some((claim) => claim.localID === derivedID) ? derivedID : homes[0] ?? derivedID)
+    if (localID !== derivedID && !homes.includes(localID)) {
+      throw mismatch('This passkey cannot be matched to that localID. Choose another, or call auth() with no id.')
+    }
+
+    const atHome = agreeing.find((claim) => claim.localID === localID)
+    const claim = atHome?.signed ? atHome : agreeing.find(({ signed }) => signed) ?? atHome ?? agreeing[0]
+    const entry = entryOf(assertion, handle, publicKey, claim)
+    const base = (homes.includes(localID) && stored.records.get(localID)) || claim?.record || identityOf(publicKey, [])
+    return {
+      keys: withProvenance(keys, { credentialID: entry.credentialID, kind: handle.kind, relyingPartyID: assertion.rpID }),
+      localID,
+      record: withPasskey({ ...base, publicKey }, entry),
+      verified: claim?.signed ?? false,
+      unrecognized: wantedID === undefined && agreeing.length + withKey.length === 0 && handle.kind !== 'wrapped'
+    }
   } catch (error) {
     wipe(keys)
     throw error
   }
+}
+
+async function claimsTo(assertion: Assertion, { records }: Stored): Promise<Claim[]> {
+  const credentialID = toBase64String(assertion.credentialID)
+  const claims: Claim[] = []
+  for (const [localID, record] of records) {
+    const passkey = findPasskey(record, credentialID)
+    if (!passkey) continue
+    const key = passkey.publicKey
+    const binding = key && record.publicKey && bindingOf(assertion.userHandle as Bytes, record.publicKey, key)
+    const signed = key !== null && await isSignedWith(key, assertion)
+    claims.push({ localID, record, passkey, signed, bound: binding === passkey.binding })
+  }
+  return claims
+}
+
+function keysOf(assertion: Assertion, handle: Handle, { wrappedSeeds }: Stored, claims: Claim[]): LockKey {
+  const seed = seedOf(handle, assertion, wrappedSeeds)
+  if (!seed && claims.some(({ passkey, signed }) => signed && passkey.wrappedSeed)) {
+    throw mismatch('This passkey does not open its record. Try the device that it was made on, or another passkey.')
+  }
+  if (!seed) {
+    const advice = 'Restore that with pushLocalIdentity(), or use another passkey.'
+    throw new VaultError('RECORD_NEEDED', `This passkey needs its identity record. ${advice}`)
+  }
+  try {
+    return keysFromSeed(seed)
+  } finally {
+    zero(seed)
+  }
+}
+
+/** An older library's record has no public key, so there the passkey's number is all that can be compared. */
+function namesKey({ record, passkey }: Claim, publicKey: string, handle: Handle): boolean {
+  if (record.publicKey) return record.publicKey === publicKey
+  return handle.kind === 'seed' && handle.seq === passkey.seq
+}
+
+/** How far the best of these claims can be believed. A passkey from before bindings has only its signature to go by. */
+function weightOf(claims: Claim[], { salt }: { salt: Bytes }): number {
+  if (claims.some(({ bound }) => bound)) return 2
+  return !hasBoundMark(salt) && claims.some(({ signed, record }) => signed && record.publicKey) ? 1 : 0
+}
+
+/** The recorded entry, corrected by what the passkey has just shown. */
+function entryOf(assertion: Assertion, handle: Handle, publicKey: string, claim: Claim | undefined): Passkey {
+  const known = claim?.passkey ?? { seq: 0, publicKey: null, createdAt: null }
+  const signer = claim?.signed && known.publicKey
+  return passkeyEntry(assertion.credentialID, {
+    ...known,
+    seq: handle.kind === 'seed' ? handle.seq : known.seq,
+    protection: handle.kind === 'seed' ? 'handle' : 'prf',
+    backedUp: assertion.backedUp,
+    relyingPartyID: assertion.rpID,
+    ...(signer && { binding: bindingOf(assertion.userHandle as Bytes, publicKey, signer) })
+  })
+}
+
+function mismatch(message: string): VaultError {
+  return new VaultError('KEY_MISMATCH', message)
 }

@@ -1,15 +1,17 @@
 import { VaultError, invalid } from '../errors.js'
 import { assertUnlocked, stringify, wipe, type LockKey } from '../keys/lock-key.js'
 import { checkOptions, type Rules } from '../platform/arguments.js'
-import { fromBase64String, parseBase64, toBase64String, toBase64URL } from '../platform/base64.js'
+import { parseBase64, toBase64String, toBase64URL } from '../platform/base64.js'
 import { ignore, within } from '../platform/waiting.js'
 import { placeOf } from '../webauthn/ceremony.js'
-import { namingLeftover, type RegistrationJSON } from '../webauthn/registration.js'
+import type { RegistrationJSON } from '../webauthn/registration.js'
 import { copySeed } from './create.js'
 import { CREATE_RULES, enrol, type CreateOptions } from './enrolment.js'
-import { checkLocalID, findPasskey, mergeRecords, type Identity } from './record.js'
-import { sourceOf } from './response.js'
-import { changeRecord, readRecords } from './storage.js'
+import { namingLeftover, type Leftover } from './leftover.js'
+import { mergeRecords } from './merging.js'
+import { provenanceOf } from './provenance.js'
+import { checkLocalID, findPasskey, type Identity } from './record.js'
+import { changeRecord, readStored } from './storage.js'
 
 const SIGNAL_LIMIT = 2000
 
@@ -23,6 +25,7 @@ export const ADD_PASSKEY_RULES: Rules<AddPasskeyOptions> = { ...CREATE_RULES, on
 export interface RemovePasskeyOptions {
   /** Also asks the browser to delete the passkey. Not every browser can, and none says whether it did. */
   deleteFromDevice?: boolean
+  /** By default the one on record. */
   relyingPartyID?: string
 }
 
@@ -33,24 +36,28 @@ export async function addPasskey(localID: string, keys: LockKey, options?: AddPa
   const { onRegistration, ...createOptions } = checkOptions(options, ADD_PASSKEY_RULES)
 
   let before: Identity | undefined
-  const made = await enrol(createOptions, async () => {
-    const record = (await readRecords()).get(localID)
-    if (!record) throw unknownIdentity()
-    // An older library's record names no key, so the keys must have come from one of its passkeys.
-    if (record.publicKey ? record.publicKey !== stringify(keys) : !findPasskey(record, sourceOf(keys) ?? '')) {
-      throw new VaultError('KEY_MISMATCH', 'These keys are not known to be that identity\'s. Get them from auth(localID).')
+  const leftover: Leftover = {}
+  const made = await enrol(createOptions, {
+    leftover,
+    async findExisting() {
+      const record = before = (await readStored()).records.get(localID)
+      if (!record) throw unknownIdentity()
+      if (!belongsTo(keys, record)) {
+        throw new VaultError('KEY_MISMATCH', "These keys are not known to be that identity's. Get them from auth(localID).")
+      }
+      const { passkeys } = record
+      return { seed: copySeed(keys), keys, records: [record], usedSeqs: passkeys.map(({ seq }) => seq), exclude: passkeys }
     }
-    before = record
-    return { seed: copySeed(keys), keys, usedSeqs: record.passkeys.map(({ seq }) => seq), exclude: record.passkeys, names: record }
   })
   wipe(made.keys)
 
-  const record = await namingLeftover(fromBase64String(made.registration.rawId), () => changeRecord(localID, (stored) => {
+  const record = await changeRecord(localID, (slot) => {
     // If another tab has removed the record meanwhile, it comes back: the new passkey may depend on it.
-    const base = stored ?? before ?? made.record
+    const base = slot.record ?? before ?? made.record
     // The names in the options are the new passkey's label, and don't rename the identity.
-    return mergeRecords({ ...base, publicKey: base.publicKey ?? made.record.publicKey }, { ...made.record, username: '', displayName: '' })
-  }))
+    const added = { ...made.record, username: '', displayName: '' }
+    return mergeRecords({ ...base, publicKey: base.publicKey ?? added.publicKey }, added)
+  }).catch((error: unknown) => { throw namingLeftover(error, leftover) })
   await onRegistration?.(made.registration)
   return record
 }
@@ -60,20 +67,34 @@ export async function removePasskey(localID: string, credentialID: string, optio
   const { deleteFromDevice, relyingPartyID } = checkOptions(options, { deleteFromDevice: 'boolean', relyingPartyID: 'string' })
   const id = parseBase64(credentialID)
   if (!id) throw invalid('credentialID must be base64, as in the record.')
+  const removed = toBase64String(id)
 
-  const record = await changeRecord(localID, (stored) => {
+  let recordedID: string | undefined
+  const record = await changeRecord(localID, ({ record: stored }) => {
     if (!stored) throw unknownIdentity()
-    const passkeys = stored.passkeys.filter((passkey) => passkey.credentialID !== toBase64String(id))
+    const passkeys = stored.passkeys.filter((passkey) => passkey.credentialID !== removed)
     if (passkeys.length === stored.passkeys.length) throw invalid('That identity has no passkey with this credentialID.')
     if (passkeys.length === 0) throw new VaultError('FORBIDDEN', 'The last passkey cannot be removed. Add another first.')
+    recordedID = findPasskey(stored, removed)?.relyingPartyID
     return { ...stored, passkeys }
-  })
-  if (deleteFromDevice) await within(SIGNAL_LIMIT, signalDeletion(id, relyingPartyID).catch(ignore), ignore)
+  }, removed)
+  if (deleteFromDevice) await within(SIGNAL_LIMIT, signalDeletion(id, relyingPartyID ?? recordedID), ignore)
   return record
 }
 
+/** An older library's record names no key, so the keys must have come from one of its passkeys. */
+function belongsTo(keys: LockKey, record: Identity): boolean {
+  if (record.publicKey) return record.publicKey === stringify(keys)
+  return findPasskey(record, provenanceOf(keys)?.credentialID ?? '') !== undefined
+}
+
+/** With no RP ID to go by, it tries the page's host name and each of its parents. */
 async function signalDeletion(id: Uint8Array, relyingPartyID: string | undefined): Promise<void> {
-  await PublicKeyCredential.signalUnknownCredential({ rpId: placeOf(relyingPartyID, undefined).rpID, credentialId: toBase64URL(id) })
+  const labels = placeOf(undefined, undefined).rpID.split('.')
+  for (const rpId of relyingPartyID ? [relyingPartyID] : labels.map((_, i) => labels.slice(i).join('.'))) {
+    const signal = () => PublicKeyCredential.signalUnknownCredential({ rpId, credentialId: toBase64URL(id) })
+    await Promise.resolve().then(signal).catch(ignore)
+  }
 }
 
 function unknownIdentity(): VaultError {

@@ -1,11 +1,11 @@
-// The identity record: its shape, and how it is read and merged. It holds no secret.
+// The identity record: its shape, and how it is read. It holds no secret.
 import { blake2b } from '@noble/hashes/blake2.js'
 import { bytesToHex } from '@noble/hashes/utils.js'
 import { VaultError, invalid } from '../errors.js'
 import { isInteger, isObject } from '../platform/arguments.js'
-import { parseBase64, toBase64String, toBase64URL } from '../platform/base64.js'
+import { fromBase64String, parseBase64, toBase64String, toBase64URL } from '../platform/base64.js'
 import type { Bytes } from '../platform/bytes.js'
-import { ALGORITHMS, type PasskeyPublicKey } from '../webauthn/algorithms.js'
+import { ALGORITHMS, type PasskeyPublicKey } from '../webauthn/cose.js'
 import { copyBytes } from '../webauthn/fields.js'
 import { WRAPPED_SEED_BYTES, type Protection } from './protection.js'
 
@@ -21,6 +21,10 @@ export interface Passkey {
   createdAt: string | null
   /** Whether the authenticator says that the passkey is synced or backed up. */
   backedUp: boolean
+  /** The domain that it belongs to. An entry from an earlier release gains this and `binding` at its next unlock. */
+  relyingPartyID?: string
+  /** Shows that the entry was written by someone who had the passkey. */
+  binding?: string
   /** Without this, the passkey opens nothing: keep a copy of the record off the device. */
   wrappedSeed?: string
 }
@@ -39,6 +43,15 @@ export interface Identity {
 /** The same on every device, as it follows from the public key. */
 export function localIDOf(publicKey: Uint8Array): string {
   return toBase64URL(blake2b(publicKey, { dkLen: 16 }))
+}
+
+/** An id of the derived form belongs to one key only. An app's own id may hold any. */
+export function mayHold(localID: string, publicKey: string | null): boolean {
+  return !/^[\w-]{21}[AQgw]$/.test(localID) || publicKey === null || isDerivedFrom(localID, publicKey)
+}
+
+export function isDerivedFrom(localID: string, publicKey: string | null): boolean {
+  return publicKey !== null && localID === localIDOf(fromBase64String(publicKey))
 }
 
 export function checkLocalID(localID: unknown): asserts localID is string {
@@ -75,14 +88,20 @@ export function salvageRecord(value: unknown): Identity | undefined {
   const publicKey = value.publicKey == null ? null : base64Of(value.publicKey, 32)
   const passkeys = value.passkeys.flatMap((entry) => readPasskey(entry) ?? [])
   if (publicKey === undefined || passkeys.length === 0) return undefined
+  // Only older libraries left the key out, and they had no PRF.
+  if (publicKey === null && passkeys.some(({ protection }) => protection === 'prf')) return undefined
   const record = identityOf(publicKey, passkeys, value)
   return isInteger(value.lastSeq, record.lastSeq) ? { ...record, lastSeq: value.lastSeq } : record
 }
 
-/** What to store over `stored`. A passkey entry that can't be read may hold the only copy of a wrapped seed. */
-export function keepingUnreadable(record: Identity, stored: unknown): object {
-  const entries: unknown[] = isObject(stored) && Array.isArray(stored.passkeys) ? stored.passkeys : []
-  return { ...record, passkeys: [...record.passkeys, ...entries.filter((entry) => !readPasskey(entry))] }
+/** The passkey entries of a stored value, however damaged it or they are. */
+export function rawEntriesOf(stored: unknown): unknown[] {
+  const passkeys = isObject(stored) && stored.passkeys
+  return typeof passkeys === 'object' && passkeys ? Object.values(passkeys) : []
+}
+
+export function wrappedSeedOf(entry: unknown): string | undefined {
+  return isObject(entry) && entry.wrappedSeed != null ? base64Of(entry.wrappedSeed, WRAPPED_SEED_BYTES) : undefined
 }
 
 export function isNewer(value: unknown): boolean {
@@ -93,44 +112,12 @@ export function newerRecord(): VaultError {
   return new VaultError('CONFLICT', 'This record is from a newer release of passkey-vault. Update the app.')
 }
 
-/** Keeps every passkey of both. What is stored about a passkey stands; the newcomer only fills gaps. */
-export function mergeRecords(stored: Identity | undefined, incoming: Identity): Identity {
-  if (!stored) return incoming
-  const sameIdentity = stored.publicKey && incoming.publicKey
-    ? stored.publicKey === incoming.publicKey
-    : incoming.passkeys.some(({ credentialID }) => findPasskey(stored, credentialID))
-  if (!sameIdentity) throw new VaultError('CONFLICT', 'Another identity is stored under this localID. Use a different one.')
-
-  const passkeys = new Map(stored.passkeys.map((passkey) => [passkey.credentialID, passkey]))
-  for (const passkey of incoming.passkeys) {
-    const known = passkeys.get(passkey.credentialID) ?? passkey
-    if (known.wrappedSeed && passkey.wrappedSeed && known.wrappedSeed !== passkey.wrappedSeed) {
-      throw new VaultError('CONFLICT', 'The two records differ in a wrapped seed, so one is damaged. To use this one, call removeLocalIdentity() first.')
-    }
-    passkeys.set(passkey.credentialID, {
-      ...passkey,
-      ...known,
-      publicKey: known.publicKey ?? passkey.publicKey,
-      createdAt: known.createdAt ?? passkey.createdAt,
-      backedUp: passkey.backedUp
-    })
-  }
-  return {
-    version: 1,
-    publicKey: stored.publicKey ?? incoming.publicKey,
-    username: incoming.username || stored.username,
-    displayName: incoming.displayName || stored.displayName,
-    lastSeq: Math.max(stored.lastSeq, incoming.lastSeq),
-    passkeys: [...passkeys.values()]
-  }
-}
-
-function readPasskey(entry: unknown): Passkey | undefined {
+export function readPasskey(entry: unknown): Passkey | undefined {
   if (!isObject(entry)) return undefined
-  const { seq, protection = 'handle', createdAt } = entry
+  const { seq, protection = 'handle', createdAt, relyingPartyID, binding } = entry
   const id = parseBase64(entry.credentialID)
   const publicKey = entry.publicKey == null ? null : readPublicKey(entry.publicKey)
-  const wrappedSeed = entry.wrappedSeed == null ? null : base64Of(entry.wrappedSeed, WRAPPED_SEED_BYTES)
+  const wrappedSeed = entry.wrappedSeed == null ? null : wrappedSeedOf(entry)
   if (!id?.length || !isInteger(seq, 0, 0xffff) || publicKey === undefined || wrappedSeed === undefined) return undefined
   if (protection !== 'handle' && protection !== 'prf') return undefined
   return passkeyEntry(id, {
@@ -139,6 +126,8 @@ function readPasskey(entry: unknown): Passkey | undefined {
     publicKey,
     createdAt: typeof createdAt === 'string' ? createdAt : null,
     backedUp: entry.backedUp === true,
+    ...(typeof relyingPartyID === 'string' && relyingPartyID.length <= 253 && { relyingPartyID }),
+    ...(typeof binding === 'string' && binding.length === 22 && { binding }),
     ...(wrappedSeed && { wrappedSeed })
   })
 }

@@ -1,12 +1,12 @@
 import { VaultError, invalid } from '../errors.js'
 import { keysFromSeed, wipe, type LockKey } from '../keys/lock-key.js'
-import { toBase64String } from '../platform/base64.js'
 import { zero, type Bytes } from '../platform/bytes.js'
 import { conceal } from '../platform/secrecy.js'
-import { userHandleOf, type Assertion, type AuthenticationJSON } from '../webauthn/assertion.js'
-import { fieldOf } from '../webauthn/fields.js'
+import type { Assertion, AuthenticationJSON } from '../webauthn/assertion.js'
+import { fieldOf, userHandleOf } from '../webauthn/fields.js'
 import type { Identified } from './identify.js'
 import { parseHandle } from './protection.js'
+import { provenanceOf, withProvenance, type Provenance } from './provenance.js'
 import type { Identity } from './record.js'
 
 /** It can give the keys for as long as it lives, so don't hold on to it. Its JSON is safe to send. */
@@ -20,12 +20,13 @@ export interface AuthResponse {
   record: Identity
   /** Whether the signature was checked. That takes the passkey's public key, which only a record has. */
   verified: boolean
+  /** Nothing here knows these keys. That is usual on a new device, but also what a stray or faulty passkey gives. */
+  unrecognized: boolean
   toJSON(): AuthenticationJSON
 }
 
 /** Keyed by the inner `response`, which a shallow copy shares. */
-const secrets = /* @__PURE__ */ new WeakMap<object, { seed: Bytes, credentialID: string }>()
-const sources = /* @__PURE__ */ new WeakMap<LockKey, string>()
+const secrets = /* @__PURE__ */ new WeakMap<object, { seed: Bytes, provenance: Provenance | undefined }>()
 
 export function responseOf({ keys, ...identity }: Identified, assertion: Assertion): AuthResponse {
   const { json } = assertion
@@ -35,7 +36,7 @@ export function responseOf({ keys, ...identity }: Identified, assertion: Asserti
     authenticatorData: assertion.authenticatorData.buffer,
     signature: assertion.signature.buffer
   }, () => ({ ...json.response }))
-  secrets.set(response, { seed: new Uint8Array(keys.iv), credentialID: toBase64String(assertion.credentialID) })
+  secrets.set(response, { seed: new Uint8Array(keys.iv), provenance: provenanceOf(keys) })
   wipe(keys)
   const whole = { id: json.id, rawId: assertion.credentialID.buffer, type: json.type, response, ...identity }
   return conceal(whole, () => structuredClone(json)) as AuthResponse
@@ -49,11 +50,7 @@ export function getKeys(assertion: { response: object }): LockKey {
   const response = fieldOf(assertion, 'response')
   if (typeof response !== 'object' || !response) throw invalid('getKeys() takes the awaited result of auth().')
   const secret = secrets.get(response)
-  if (secret) {
-    const keys = keysFromSeed(secret.seed)
-    sources.set(keys, secret.credentialID)
-    return keys
-  }
+  if (secret) return withProvenance(keysFromSeed(secret.seed), secret.provenance)
   const userHandle = userHandleOf(assertion)
   try {
     const handle = parseHandle(userHandle)
@@ -62,9 +59,4 @@ export function getKeys(assertion: { response: object }): LockKey {
   } finally {
     zero(userHandle)
   }
-}
-
-/** The passkey that `auth()` got these keys from. */
-export function sourceOf(keys: LockKey): string | undefined {
-  return sources.get(keys)
 }

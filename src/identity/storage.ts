@@ -6,7 +6,10 @@ import { database } from '../platform/database.js'
 import { broadcast } from '../platform/events.js'
 import { ignore, within } from '../platform/waiting.js'
 import { legacyEntries } from './legacy.js'
-import { checkLocalID, checkRecord, isNewer, keepingUnreadable, mergeRecords, newerRecord, salvageRecord, type Identity } from './record.js'
+import { checkFits, losingNothing, mergeInto, type Slot } from './merging.js'
+import {
+  checkLocalID, checkRecord, isNewer, newerRecord, rawEntriesOf, salvageRecord, wrappedSeedOf, type Identity
+} from './record.js'
 
 /** Told of every change, with no content. */
 export const RECORDS_CHANNEL = 'passkey-vault/identities'
@@ -18,20 +21,24 @@ const PROMPT_PATIENCE = 700
 // A record may hold the only copy of a wrapped seed, so a write waits for the disk.
 const records = /* @__PURE__ */ database('passkey-vault', 'identities', { durability: 'strict' })
 
-export type Records = Map<string, Identity>
+export interface Stored {
+  records: Map<string, Identity>
+  /** From every entry, in damaged records too. Each opens only for its own passkey, so trying all of them is safe. */
+  wrappedSeeds: string[]
+}
 
 /** Every readable record, by localID. Browsers evict storage, so `{}` doesn't mean that the user has no passkey. */
 export async function localIdentities(): Promise<Record<string, Identity>> {
-  return Object.fromEntries(await readRecords())
+  return Object.fromEntries((await readStored()).records)
 }
 
 /** Saves a record. Over one with the same public key it merges the passkeys; over another it is CONFLICT. */
 export async function pushLocalIdentity(localID: string, record: Identity): Promise<void> {
   const incoming = checkRecord(record)
-  await changeRecord(localID, (stored) => mergeRecords(stored, incoming))
+  await changeRecord(localID, (slot) => mergeInto(slot, incoming))
 }
 
-/** Replaces every record that `localIdentities` lists, in one transaction. */
+/** Replaces every record that `localIdentities` lists, in one transaction. An identity that stays keeps its wrapped seeds. */
 export async function storeLocalIdentities(all: Record<string, Identity>): Promise<void> {
   if (!isObject(all)) throw invalid('The identities must be an object of records, by localID.')
   const checked = Object.entries(all).map(([localID, record]) => {
@@ -45,21 +52,31 @@ export async function storeLocalIdentities(all: Record<string, Identity>): Promi
       // The app never saw an unreadable record, so leaving it out is no wish to delete it.
       if (salvageRecord(value)) store.delete(localID)
     }
-    for (const localID of legacy.keys()) store.put(REMOVED, localID)
-    for (const [localID, record] of checked) store.put(keepingUnreadable(record, stored.get(localID)), localID)
+    for (const localID of legacy.keys()) {
+      if (!stored.has(localID) || salvageRecord(stored.get(localID))) store.put(REMOVED, localID)
+    }
+    for (const [localID, record] of checked) {
+      const slot = slotOf(localID, stored.get(localID), legacy)
+      checkFits(slot, record)
+      store.put(losingNothing(record, slot.value), localID)
+    }
   })
 }
 
 /** Forgets a record. Its passkeys stay on their authenticators, but the wrapped ones open nothing without it. */
 export async function removeLocalIdentity(localID: string): Promise<void> {
   checkLocalID(localID)
-  await write((store, legacy) => !legacy || legacy.has(localID) ? store.put(REMOVED, localID) : store.delete(localID))
+  await write(async (store, legacy) => {
+    if (isNewer(await promisifyRequest<unknown>(store.get(localID)))) throw newerRecord()
+    if (!legacy || legacy.has(localID)) store.put(REMOVED, localID)
+    else store.delete(localID)
+  })
 }
 
-export async function readRecords(): Promise<Records> {
+export async function readStored(): Promise<Stored> {
   const [own, legacy] = await Promise.all([entries<IDBValidKey, unknown>(records.run), legacyEntries()])
   const ours = new Map(own)
-  const found: Records = new Map()
+  const found = new Map<string, Identity>()
   for (const localID of new Set([...legacy?.keys() ?? [], ...ours.keys()])) {
     if (typeof localID !== 'string') continue
     const record = resolve(ours.get(localID), legacy?.get(localID))
@@ -67,23 +84,27 @@ export async function readRecords(): Promise<Records> {
   }
   // Or the app would take its user for a new one.
   if (!legacy && found.size === 0) throw legacyUnreadable()
-  return found
+  const readable = [...ours.values()].filter((value) => !isNewer(value))
+  return { records: found, wrappedSeeds: readable.flatMap(rawEntriesOf).flatMap((entry) => wrappedSeedOf(entry) ?? []) }
 }
 
-/** For ceremonies, which must work without storage: `eventually` never fails, and `soon()` doesn't hold up a prompt. */
-export function readRecordsIfPossible(): { eventually: Promise<Records>, soon: () => Promise<Records | undefined> } {
-  const eventually = readRecords().catch((): Records => new Map())
-  return { eventually, soon: () => within(PROMPT_PATIENCE, eventually, ignore) }
+/** For ceremonies, which must work without storage. */
+export function readStoredIfPossible(): Promise<Stored> {
+  return readStored().catch(() => ({ records: new Map(), wrappedSeeds: [] }))
 }
 
-/** Reads, changes and writes one record, atomically across tabs. */
-export async function changeRecord(localID: string, change: (stored: Identity | undefined) => Identity): Promise<Identity> {
+/** Gives up rather than hold up a prompt. */
+export async function readRecordSoon(localID: string): Promise<Identity | undefined> {
+  return (await within(PROMPT_PATIENCE, readStoredIfPossible(), ignore))?.records.get(localID)
+}
+
+/** Reads, changes and writes one record, atomically across tabs. No wrapped seed is dropped but that of `removed`. */
+export async function changeRecord(localID: string, change: (slot: Slot) => Identity, removed?: string): Promise<Identity> {
   checkLocalID(localID)
   return write(async (store, legacy) => {
-    const stored = await promisifyRequest<unknown>(store.get(localID))
-    if (isNewer(stored)) throw newerRecord()
-    const record = change(resolve(stored, legacy?.get(localID)))
-    store.put(keepingUnreadable(record, stored), localID)
+    const slot = slotOf(localID, await promisifyRequest<unknown>(store.get(localID)), legacy)
+    const record = change(slot)
+    store.put(losingNothing(record, slot.value, removed), localID)
     return record
   })
 }
@@ -99,6 +120,12 @@ async function write<T>(work: (store: IDBObjectStore, legacy: Map<string, unknow
   const result = await records.run('readwrite', (store) => work(store, legacy))
   broadcast(RECORDS_CHANNEL, null)
   return result
+}
+
+/** For writing, so a newer release's record is refused. */
+function slotOf(localID: string, value: unknown, legacy: Map<string, unknown> | undefined): Slot {
+  if (isNewer(value)) throw newerRecord()
+  return { localID, value, record: resolve(value, legacy?.get(localID)) }
 }
 
 function resolve(own: unknown, legacy: unknown): Identity | undefined {

@@ -26,6 +26,7 @@ export interface LockKey extends PublicKey {
 
 /** Keyed by `encSK`, so that shallow copies of a key count as the key. */
 const wipeListeners = /* @__PURE__ */ new WeakMap<Uint8Array, Set<() => void>>()
+const guards = /* @__PURE__ */ new WeakMap<Uint8Array, () => void>()
 
 /** The keys of a 32-byte seed, which is copied. Without one, new random keys that no passkey holds yet. */
 export async function deriveLockKey(seed?: Binary): Promise<LockKey> {
@@ -60,6 +61,7 @@ export function wipe(keys: LockKey): void {
   zero(keys.iv, keys.privateKey, keys.encSK)
   const listeners = wipeListeners.get(keys.encSK) ?? []
   wipeListeners.delete(keys.encSK)
+  guards.delete(keys.encSK)
   for (const listener of listeners) listener()
 }
 
@@ -68,6 +70,11 @@ export function onWipe(keys: LockKey, listener: () => void): () => void {
   const listeners = wipeListeners.get(keys.encSK) ?? new Set()
   wipeListeners.set(keys.encSK, listeners.add(listener))
   return () => listeners.delete(listener)
+}
+
+/** Runs `guard` before every use of the keys, so that it can wipe them if a lock is overdue. */
+export function guardKeys(keys: LockKey, guard: () => void): void {
+  guards.set(keys.encSK, guard)
 }
 
 /** The Ed25519 public key in base64: the usual way to name an identity to others. */
@@ -84,8 +91,9 @@ export function isPublicKey(keys: unknown): keys is PublicKey {
   return hasBytes(keys, 'publicKey', 32) && hasBytes(keys, 'encPK', 32)
 }
 
-/** A seed may be all zeros, but an X25519 secret always has this bit set. */
 export function isWiped(keys: LockKey): boolean {
+  guards.get(keys.encSK)?.()
+  // A seed may be all zeros, but an X25519 secret always has this bit set.
   return ((keys.encSK[31] ?? 0) & 0x40) === 0
 }
 

@@ -54,6 +54,8 @@ export function decrypt(data: string | Binary, keys: LockKey, options?: DecryptO
   if (text === undefined) throw invalid("The decrypted data is not UTF-8 text. Pass outputFormat: 'raw' to get its bytes.")
   if (parseJSON === false) return text
   const value = attempt(() => JSON.parse(text) as unknown)
+  // An id such as '9876543210987654321' or '4e2' reads as a number, but would not come back as it went in.
+  if (!parseJSON && typeof value === 'number' && String(value) !== text) return text
   if (value !== undefined) return value
   if (parseJSON) throw invalid('The decrypted data is not JSON. Pass parseJSON: false to get its text.')
   return text
@@ -61,11 +63,9 @@ export function decrypt(data: string | Binary, keys: LockKey, options?: DecryptO
 
 export function seal(plaintext: Uint8Array, to: PublicKey): Bytes {
   const { crypto_box_seal } = sodium()
-  try {
-    return crypto_box_seal(plaintext, to.encPK) as Bytes
-  } catch (cause) {
-    throw invalid("The recipient's key is not usable. Read it with importPublicKey().", { cause })
-  }
+  const box = attempt(() => crypto_box_seal(plaintext, to.encPK) as Bytes)
+  if (!box) throw invalid("The recipient's key is not usable. Read it with importPublicKey().")
+  return box
 }
 
 /** Undefined for a wrong key or damage. */
@@ -81,9 +81,13 @@ function plaintextOf(data: unknown): Uint8Array {
     checkSize(data.length)
     if (!isWellFormed(data)) throw invalid('data has a lone surrogate, which UTF-8 cannot hold. Was it cut inside a character?')
   }
-  const bytes = isBinary(data) ? viewOf(data, 'data') : toUTF8(typeof data === 'string' ? data : toFaithfulJSON(data, 'data'))
+  const bytes = isBinary(data) ? viewOf(data, 'data') : toUTF8(textOf(data))
   checkSize(bytes.length)
   return bytes
+}
+
+function textOf(data: unknown): string {
+  return typeof data === 'string' ? data : toFaithfulJSON(data, 'data', checkSize)
 }
 
 function checkSize(length: number): void {

@@ -1,12 +1,14 @@
 import { attempt, invalid } from '../errors.js'
 import { checkOptions, isObject } from '../platform/arguments.js'
 import { parseBase64, toBase64String } from '../platform/base64.js'
-import { viewOf, type Binary, type Bytes } from '../platform/bytes.js'
+import { copyOf, viewOf, type Binary, type Bytes } from '../platform/bytes.js'
 import { ready, sodium } from '../platform/sodium.js'
 import { isWellFormed, toUTF8 } from '../platform/text.js'
 import { assertUnlocked, type LockKey } from './lock-key.js'
 
 export const SIGNATURE_BYTES = 64
+/** How every message begins that the library signs for itself, as plain text or as a JSON array. */
+const RESERVED = /^(\[")?passkey-vault\/v\d/
 
 export interface SignOptions {
   outputFormat?: 'base64' | 'raw'
@@ -20,6 +22,10 @@ export async function signData(data: string | Binary, keys: LockKey, options?: S
   const { outputFormat } = checkOptions(options, { outputFormat: ['base64', 'raw'] })
   const message = messageOf(data)
   if (!message) throw invalid('data has a lone surrogate, so its signature would fit other text too.')
+  // Or an app that signs what others ask of it could be made to grant a role, or to vouch for a share.
+  if (RESERVED.test(String.fromCharCode(...message.subarray(0, 32)))) {
+    throw invalid("data begins like passkey-vault's own signed messages. Put a label of your own before it.")
+  }
   await ready()
   const signature = sign(message, keys)
   return outputFormat === 'raw' ? signature : toBase64String(signature)
@@ -47,7 +53,7 @@ export function isSignedBy(publicKey: Uint8Array, message: Uint8Array, signature
 
 /** A copy, as the caller may reuse its buffer while libsodium loads. */
 function messageOf(data: unknown): Bytes | undefined {
-  if (typeof data !== 'string') return viewOf(data, 'data, unless it is text,').slice()
+  if (typeof data !== 'string') return copyOf(viewOf(data, 'data, unless it is text,'))
   return isWellFormed(data) ? toUTF8(data) : undefined
 }
 

@@ -1,5 +1,7 @@
 import { invalid } from '../errors.js'
 import { typeOf } from './bytes.js'
+import { editDistance } from './spelling.js'
+import { warnOnce } from './warnings.js'
 
 /** True for object literals and class instances; false for arrays, bytes, promises and other built-ins. */
 export function isObject(value: unknown): value is Record<string, unknown> {
@@ -15,19 +17,38 @@ export function isInteger(value: unknown, min: number, max = Number.MAX_SAFE_INT
   return Number.isInteger(value) && (value as number) >= min && (value as number) <= max
 }
 
-/** A `typeof` name, one of two special kinds, or a list of the allowed values. */
-type Rule = 'string' | 'boolean' | 'function' | 'object' | 'duration' | 'signal' | readonly string[]
+/** A `typeof` name, a special kind, or a list of the allowed values. `'any'` is for what the caller checks itself. */
+type Rule = 'string' | 'boolean' | 'function' | 'object' | 'duration' | 'signal' | 'any' | readonly string[]
 export type Rules<T> = { [Name in keyof T]?: Rule }
 
-/** Checks an options argument, which JavaScript callers can get wrong in any way. Absent means `{}`. */
-export function checkOptions<T extends object>(options: T | undefined, rules: Rules<T>, name = 'options'): Partial<T> {
-  if (options == null) return {}
-  if (!isObject(options)) throw invalid(`${name} must be an object.`)
+/**
+ * Checks an options argument, which JavaScript callers can get wrong in any way. Absent means `{}`.
+ * `rules` must name every option, so that a misspelt one can be told from the rest.
+ */
+export function checkOptions<T extends object>(options: T | undefined, rules: Rules<T>): Partial<T> {
+  const checked = checkFields(options, rules, 'options')
+  for (const given of Object.keys(checked)) {
+    const meant = !Object.hasOwn(rules, given) && Object.keys(rules).find((name) => isNearMiss(given, name))
+    if (meant) warnOnce(`There is no option "${given}", so it was ignored. Did you mean "${meant}"?`)
+  }
+  return checked
+}
+
+/** Checks the fields that `rules` names, in an object that may rightly have others. */
+export function checkFields<T extends object>(fields: T | undefined, rules: Rules<T>, name: string): Partial<T> {
+  if (fields == null) return {}
+  if (!isObject(fields)) throw invalid(`${name} must be an object.`)
   for (const [key, rule] of Object.entries(rules) as [string, Rule][]) {
-    const expected = options[key] === undefined ? undefined : unmet(rule, options[key])
+    const expected = fields[key] === undefined || rule === 'any' ? undefined : unmet(rule, fields[key])
     if (expected) throw invalid(`${name}.${key} must be ${expected}.`)
   }
-  return options
+  return fields
+}
+
+function isNearMiss(given: string, name: string): boolean {
+  // WebAuthn's own names abbreviate "relying party".
+  const typed = given.slice(0, 40).toLowerCase().replace(/^rp/, 'relyingparty').replace(/[-_]/g, '')
+  return editDistance(typed, name.toLowerCase()) <= (name.length < 8 ? 1 : 2)
 }
 
 function unmet(rule: Rule, value: unknown): string | undefined {

@@ -1,4 +1,4 @@
-import { attempt, invalid } from '../errors.js'
+import { attempt, invalid, outOfMemory } from '../errors.js'
 
 export type Bytes = Uint8Array<ArrayBuffer>
 export type Binary = ArrayBufferLike | ArrayBufferView
@@ -23,7 +23,20 @@ export function viewOf(value: unknown, name: string): Bytes {
     : new Uint8Array(value))
   if (!view) throw invalid(`${name} must be bytes: a Uint8Array, another view or an ArrayBuffer that is not detached.`)
   // Web APIs refuse shared memory.
-  return typeOf(view.buffer) === 'ArrayBuffer' ? view as Bytes : view.slice()
+  return typeOf(view.buffer) === 'ArrayBuffer' ? view as Bytes : copyOf(view)
+}
+
+export function allocate(length: number): Bytes {
+  try {
+    return new Uint8Array(length)
+  } catch {
+    throw outOfMemory()
+  }
+}
+
+/** A copy that shares no memory with `bytes`, which a Node Buffer's `slice` would. */
+export function copyOf(bytes: Uint8Array): Bytes {
+  return join([bytes])
 }
 
 export function concat(...parts: ArrayLike<number>[]): Bytes {
@@ -31,7 +44,7 @@ export function concat(...parts: ArrayLike<number>[]): Bytes {
 }
 
 export function join(parts: ArrayLike<number>[]): Bytes {
-  const whole = new Uint8Array(parts.reduce((sum, part) => sum + part.length, 0))
+  const whole = allocate(parts.reduce((sum, part) => sum + part.length, 0))
   let offset = 0
   for (const part of parts) {
     whole.set(part, offset)

@@ -1,5 +1,5 @@
 import { promisifyRequest } from 'idb-keyval'
-import { VaultError, attempt } from '../errors.js'
+import { VaultError, attempt, throwIfOutOfMemory } from '../errors.js'
 import { ignore, within } from './waiting.js'
 
 /** How long to wait for a connection. Browsers sometimes never answer. */
@@ -68,6 +68,7 @@ export function database(name: string, storeName: string, { patience = OPEN_LIMI
     let transaction: IDBTransaction | undefined
     let undone = false
     let latestWrite = writesBegun
+    let stopListening: (() => void) | undefined
     try {
       const db = await (used = connect())
       latestWrite = writesBegun
@@ -81,19 +82,28 @@ export function database(name: string, storeName: string, { patience = OPEN_LIMI
         })
       })
       committed.catch(ignore)
+      // When site data is cleared, Chromium closes the connection and never ends its transactions.
+      const closed = new Promise<never>((_, reject) => {
+        const fail = () => reject(new Error('The browser closed the connection.'))
+        db.addEventListener('close', fail)
+        stopListening = () => db.removeEventListener('close', fail)
+      })
       // A write may be queued behind many of another tab's, each waiting for the disk.
       const [limit, done] = mode === 'readwrite' ? [patience * 4, committed] : [patience]
-      const [result] = await watch(limit, Promise.all([work(begun.objectStore(storeName)), done]))
+      const [result] = await watch(limit, Promise.race([Promise.all([work(begun.objectStore(storeName)), done]), closed]))
       return result
     } catch (error) {
       // A write that can no longer be aborted may yet commit, and must not be made twice.
       undone ||= !transaction || Boolean(transaction.error) || attempt(() => transaction?.abort() ?? true) === true
       if (error instanceof VaultError) throw error
-      if (isFull(error)) throw new VaultError('STORAGE', 'Storage is full, so nothing was saved. Free some space and try again.', { cause: error })
+      throwIfOutOfMemory(error)
+      if (isFull(error)) throw failure('Storage is full, so nothing was saved. Free some space and try again.', error)
       drop(used)
       // Once a later write has begun, a second try would land on top of it.
-      if (mayRetry && (mode === 'readonly' || (undone && latestWrite === writesBegun))) return run(mode, work, false)
-      throw new VaultError('STORAGE', 'IndexedDB is unavailable. Reload the page, and check that this site may store data.', { cause: error })
+      if (mayRetry && (mode === 'readonly' || (undone && latestWrite === writesBegun))) return await run(mode, work, false)
+      throw failure('IndexedDB is unavailable. Reload the page, and check that this site may store data.', error)
+    } finally {
+      stopListening?.()
     }
   }
 
@@ -105,6 +115,10 @@ export async function mayExist(name: string): Promise<boolean> {
   const listing = attempt(() => indexedDB.databases())
   const all = listing && await within(OPEN_LIMIT / 4, listing.catch(ignore), ignore)
   return all?.some((db) => db.name === name) ?? true
+}
+
+function failure(message: string, cause: unknown): VaultError {
+  return new VaultError('STORAGE', message, { cause })
 }
 
 function isFull(error: unknown): boolean {

@@ -39,3 +39,17 @@ export function broadcast(name: string, message: unknown): void {
   channel.post(message)
   channel.close()
 }
+
+/** Listens on the page's window, ahead of the app's own listeners. With no page it does nothing. */
+export function onPageEvent(type: string, listener: (event: Event) => void): () => void {
+  const page = (globalThis.document as Document | undefined)?.defaultView
+  page?.addEventListener(type, listener, true)
+  return () => page?.removeEventListener(type, listener, true)
+}
+
+/** A page in the back/forward cache may miss broadcasts for good, as WebKit drops them. */
+export function onPageRestored(listener: () => void): () => void {
+  return onPageEvent('pageshow', (event) => {
+    if ((event as PageTransitionEvent).persisted) listener()
+  })
+}

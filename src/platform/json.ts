@@ -4,16 +4,66 @@ import { isBinary, typeOf } from './bytes.js'
 
 export type JSONValue = string | number | boolean | null | JSONValue[] | { [key: string]: JSONValue }
 
-/** `JSON.stringify`, but a value that it would drop or garble is an error. Undefined properties are left out. */
-export function toFaithfulJSON(value: unknown, name: string): string {
+/** Past so many characters, a value is measured before any more of it is written. Each part counts 16 extra. */
+const MEASURE_AFTER = 2 ** 22
+
+/**
+ * `JSON.stringify`, but a value that it would drop or garble is an error. Undefined properties are left out.
+ * `checkSize` gets lower bounds of the size in bytes, so that it can throw before memory or time runs out.
+ */
+export function toFaithfulJSON(value: unknown, name: string, checkSize: (bytes: number) => void): string {
   let fault = 'a cycle, or too much nesting'
-  const text = attempt(() => JSON.stringify(value, function (this: Record<string, unknown>, key, replaced: unknown) {
-    const found = faultOf(this[key], replaced, Array.isArray(this))
+  let size = 0
+  let parts = 0
+  let measured = false
+
+  function check(this: Record<string, unknown>, key: string, replaced: unknown): unknown {
+    const inArray = Array.isArray(this)
+    const found = faultOf(this[key], replaced, inArray)
     if (found) throw new TypeError(fault = found)
+    if (replaced === undefined) return replaced
+    checkSize(size += (inArray ? 0 : key.length) + (typeof replaced === 'string' ? replaced.length : 1))
+    if (!measured && size + 16 * ++parts > MEASURE_AFTER) {
+      measured = true
+      measure(value, checkSize)
+    }
     return replaced
-  }) as string | undefined ?? '')
-  if (!text) throw invalid(`${name} cannot be kept as JSON, as it holds ${text === '' ? 'undefined' : fault}. Convert that first.`)
-  return text
+  }
+
+  const text = attempt(() => JSON.stringify(value, check) as string | undefined ?? '')
+  if (text) return text
+  throw invalid(`${name} cannot be kept as JSON, as it holds ${text === '' ? 'undefined' : fault}. Convert that first.`)
+}
+
+/** The bytes of a string in JSON and UTF-8, without its quotes. */
+export function jsonBytesOf(text: string): number {
+  let bytes = text.length
+  for (let i = text.search(/[^ !#-[\]-~]/); i >= 0 && i < text.length; i++) {
+    const code = text.charCodeAt(i)
+    if (code >= 0x80) bytes += code < 0x800 || (code >= 0xd800 && code < 0xe000) ? 1 : 2
+    else if (code < 0x20) bytes += code >= 8 && code <= 13 && code !== 11 ? 1 : 5
+    else if (code === 0x22 || code === 0x5c) bytes++
+  }
+  return bytes
+}
+
+/** Visits an object once however often it occurs, so a small value that would unfold into a huge text is quick. */
+function measure(root: unknown, checkSize: (bytes: number) => void): void {
+  const sizes = new Map<object, number>()
+  let total = 0
+
+  function visit(value: unknown): void {
+    if (typeof value === 'string') return checkSize(total += jsonBytesOf(value) + 2)
+    if (typeof value !== 'object' || !value || 'toJSON' in value || isBinary(value)) return checkSize(++total)
+    const known = sizes.get(value)
+    if (known !== undefined) return checkSize(total += known)
+    const before = total++
+    sizes.set(value, 0)
+    if (Array.isArray(value)) value.forEach(visit)
+    else for (const pair of Object.entries(value)) if (pair[1] !== undefined) pair.forEach(visit)
+    sizes.set(value, total - before)
+  }
+  visit(root)
 }
 
 /** `replaced` is what the value's own `toJSON` made of `original`. */

@@ -1,5 +1,5 @@
 import { VaultError, invalid } from '../errors.js'
-import { isBinary, isBlob, join, viewOf, type Binary, type Bytes } from './bytes.js'
+import { allocate, copyOf, isBinary, isBlob, join, viewOf, type Binary, type Bytes } from './bytes.js'
 import { ignore } from './waiting.js'
 
 export type ByteInput = Blob | Binary | ReadableStream<Uint8Array>
@@ -15,7 +15,7 @@ export interface Source {
 /** Locks a stream. Bytes are copied, as the caller may wipe or transfer them long before they are read. */
 export function sourceOf(input: ByteInput, name: string): Source {
   if (isBinary(input)) {
-    const pieces = [viewOf(input, name).slice()]
+    const pieces = [copyOf(viewOf(input, name))]
     return { next: () => Promise.resolve(pieces.pop()), cancel: ignore, size: input.byteLength }
   }
   const blob = isBlob(input) ? input : undefined
@@ -57,14 +57,20 @@ export class Reader {
 
   /** Fewer than `length` bytes only at the end, or after `delimiter`. */
   async read(length: number, delimiter?: number): Promise<Bytes> {
-    const parts: Bytes[] = []
-    for (let missing = length; missing > 0 && !await this.atEnd();) {
-      const found = delimiter === undefined ? -1 : this.#piece.subarray(0, missing).indexOf(delimiter)
-      const part = this.#take(found < 0 ? missing : found + 1)
-      parts.push(part)
-      missing = found < 0 ? missing - part.length : 0
+    // One buffer that grows, as a list of one-byte pieces would take hundreds of times their size.
+    let gathered: Bytes = new Uint8Array()
+    let filled = 0
+    for (let found = -1; found < 0 && filled < length && !await this.atEnd();) {
+      if (delimiter !== undefined) found = this.#piece.subarray(0, length - filled).indexOf(delimiter)
+      const part = this.#take(found < 0 ? length - filled : found + 1)
+      if (filled === 0) gathered = part
+      else {
+        if (filled + part.length > gathered.length) gathered = grown(gathered, Math.min(length, 2 * (filled + part.length)))
+        gathered.set(part, filled)
+      }
+      filled += part.length
     }
-    return parts.length === 1 ? parts[0] as Bytes : join(parts)
+    return gathered.subarray(0, filled)
   }
 
   /** Whatever has arrived, up to `length` bytes. Empty only at the end. */
@@ -90,4 +96,10 @@ export class Reader {
     // The end of a piece is held while the next is pulled, and a source may refill one buffer.
     return this.#piece.length ? part : part.slice()
   }
+}
+
+function grown(bytes: Bytes, length: number): Bytes {
+  const larger = allocate(length)
+  larger.set(bytes)
+  return larger
 }

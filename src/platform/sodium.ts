@@ -1,30 +1,42 @@
 import { VaultError } from '../errors.js'
 import { within } from './waiting.js'
 
-type Engine = typeof import('./engine.js')
+type Chunk = typeof import('./engine.js')
+type Engine = Chunk & { libsodium: Awaited<ReturnType<Chunk['startSodium']>> }
 
 const LOAD_LIMIT = 30_000
 
 let loaded: Engine | undefined
 let loading: Promise<void> | undefined
 
-/** Loads libsodium. Safe to repeat; after a failure, the next call tries again. */
+/** Loads libsodium. It is safe to repeat. Some failures last until the page is reloaded, and the error says so. */
 export function ready(): Promise<void> {
-  loading ??= within(LOAD_LIMIT, load(), () => { throw new Error('Loading timed out.') }).catch((cause: unknown) => {
+  loading ??= load().catch((error: unknown) => {
     loading = undefined
-    throw new VaultError(
-      'ENGINE_UNAVAILABLE',
-      "libsodium could not load. Check the connection, and that the Content Security Policy's script-src allows 'wasm-unsafe-eval'.",
-      { cause }
-    )
+    throw error
   })
   return loading
 }
 
 async function load(): Promise<void> {
-  const chunk = await import('./engine.js')
-  await chunk.libsodium.ready
-  loaded = chunk
+  const chunk = await loadChunk(import('./engine.js'))
+  loaded = { ...chunk, libsodium: await within(LOAD_LIMIT, chunk.startSodium().catch(notStarted), notLoaded) }
+}
+
+export function loadChunk<T>(importing: Promise<T>): Promise<T> {
+  return within(LOAD_LIMIT, importing.catch(notLoaded), notLoaded)
+}
+
+/** Chromium fetches a module again after a failure. Firefox remembers the failure for as long as the page lives. */
+function notLoaded(cause?: unknown): never {
+  const advice = 'Check the connection and try again. If that fails too, reload the page.'
+  throw new VaultError('ENGINE_UNAVAILABLE', `The encryption code could not be loaded. ${advice}`, { cause })
+}
+
+/** libsodium starts its WebAssembly once only. */
+function notStarted(cause: unknown): never {
+  const advice = "Check that the Content Security Policy's script-src allows 'wasm-unsafe-eval', and reload the page."
+  throw new VaultError('ENGINE_UNAVAILABLE', `libsodium could not start. ${advice}`, { cause })
 }
 
 export function engine(): Engine {

@@ -1,15 +1,15 @@
 import { attempt } from '../errors.js'
-import type { Bytes } from './bytes.js'
+import { allocate, type Bytes } from './bytes.js'
 
 const encoder = /* @__PURE__ */ new TextEncoder()
 const decoder = /* @__PURE__ */ new TextDecoder('utf-8', { fatal: true, ignoreBOM: true })
 
 /** In Chromium, `encodeInto` is several times as fast as `encode`. The first try has room for ASCII only. */
 export function toUTF8(text: string): Bytes {
-  const ascii = new Uint8Array(text.length)
+  const ascii = allocate(text.length)
   const { read, written } = encoder.encodeInto(text, ascii)
   if (read === text.length) return ascii
-  const roomy = new Uint8Array(written + (text.length - read) * 3)
+  const roomy = allocate(written + (text.length - read) * 3)
   roomy.set(ascii.subarray(0, written))
   return roomy.subarray(0, written + encoder.encodeInto(text.slice(read), roomy.subarray(written)).written)
 }

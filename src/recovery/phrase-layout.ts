@@ -36,7 +36,7 @@ function tidy(typed: string, expected: number): string {
   // "Word 1", "Word 2" and so on. One alone is the list's own "word".
   if ((text.match(LABEL)?.length ?? 0) > expected / 2) text = text.replace(LABEL, '')
   // A title may share its line with the first words.
-  return text.replace(/^([^:\r\n]*\p{L}[^:\r\n]*):/u, '$1:\n').replace(/^([^-–\r\n]+) [-–] (?=[^-–]+$)/, '$1:\n')
+  return text.replace(/^(?=[^:\r\n]*?\p{L})([^:\r\n]*):/u, '$1:\n').replace(/^([^-–\r\n]+) [-–] (?=[^-–]+$)/, '$1:\n')
 }
 
 function readLine(text: string): Line {

@@ -27,7 +27,10 @@ export async function fromRecoveryPhrase(text: string): Promise<LockKey> {
 /** Needs no libsodium. The caller wipes the result. */
 export function seedFromPhrase(text: unknown): Bytes {
   if (typeof text !== 'string') throw invalid('The recovery phrase must be text.')
-  if (text.length > MAX_TEXT) throw new VaultError('TOO_LARGE', 'This text is far too long for a recovery phrase. Paste only the 24 words.')
+  // One character can unfold into 18 when it is normalised.
+  if (text.length > MAX_TEXT || text.normalize('NFKC').length > 2 * MAX_TEXT) {
+    throw new VaultError('TOO_LARGE', 'This text is far too long for a recovery phrase. Paste only the 24 words.')
+  }
 
   const { typed, misnumbered } = readWords(text, WORD_COUNT)
   const words = typed.map((word, i) => {

@@ -23,7 +23,7 @@ export interface ShareOptions {
 /** One share for each trustee, in their order, sealed to them and signed by the owner. */
 export async function splitKey(keys: LockKey, options: SplitOptions): Promise<string[]> {
   assertUnlocked(keys)
-  const { threshold, trustees: given } = checkOptions(options, {})
+  const { threshold, trustees: given } = checkOptions(options, { threshold: 'any', trustees: 'any' })
   const trustees = listOfUpTo255(given, 'trustees').map((trustee) => {
     assertPublicKey(trustee, 'Each trustee')
     return trustee
@@ -106,7 +106,7 @@ function checkSet(shares: Share[], texts: unknown[], owner: PublicKey | undefine
 }
 
 function ownerOf(options: ShareOptions | undefined): PublicKey | undefined {
-  const { owner } = checkOptions(options, {})
+  const { owner } = checkOptions(options, { owner: 'any' })
   if (owner !== undefined) assertPublicKey(owner, 'options.owner')
   return owner
 }

@@ -4,6 +4,8 @@ const POLL_INTERVAL = 1000
 export interface IdleWatch {
   /** Notes a use. If the time had already run out, it calls `onIdle` instead. */
   touch: () => void
+  /** Calls `onIdle` if the time has run out. */
+  check: () => void
   stop: () => void
 }
 
@@ -21,6 +23,7 @@ export function watchIdle(limit: number, idleSoFar: number, onIdle: () => void):
   page?.addEventListener('visibilitychange', check)
 
   return {
+    check,
     touch() {
       if (isIdle()) return onIdle()
       wall = Date.now()

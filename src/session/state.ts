@@ -12,6 +12,8 @@ export interface SessionState {
   readonly identities: Readonly<Record<string, Identity>>
   /** Why the last attempt failed. With `'unlocked'`, it may say that the record could not be saved. */
   readonly error: VaultError | null
+  /** Set if nothing here knew the unlocked keys: this is a new device, or the user picked a stray passkey. */
+  readonly unrecognized?: true
 }
 
 export interface Observable {
@@ -22,7 +24,7 @@ export interface Observable {
 }
 
 export function createObservable(): Observable {
-  let state: SessionState = Object.freeze({ status: 'loading', localID: null, publicKey: null, identities: Object.freeze({}), error: null })
+  let state: SessionState = deepFreeze({ status: 'loading', localID: null, publicKey: null, identities: {}, error: null })
   const subscriptions: Subscriptions<SessionState> = new Set()
 
   return {
@@ -33,7 +35,7 @@ export function createObservable(): Observable {
       return unsubscribe
     },
     publish(next) {
-      if ((Object.keys(next) as (keyof SessionState)[]).every((field) => next[field] === state[field])) return
+      if ((Object.keys({ ...state, ...next }) as (keyof SessionState)[]).every((field) => next[field] === state[field])) return
       const published = state = Object.freeze(next)
       for (const subscription of [...subscriptions]) {
         // A listener may have changed the state again, and the rest have then heard the newer one.

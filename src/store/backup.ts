@@ -90,12 +90,10 @@ function withBackupKey<T>(keys: LockKey, use: (key: Bytes) => T): T {
 
 /** The wrappers leave a stream's state, with its key, in WebAssembly memory for the caller to free. */
 function releaseState(state: unknown): void {
-  const { libsodium } = sodium() as unknown as {
-    libsodium: { HEAPU8: Uint8Array, _free(address: number): void, _crypto_secretstream_xchacha20poly1305_statebytes(): number }
-  }
+  const { heap } = sodium()
   const address = state as number
-  libsodium.HEAPU8.fill(0, address, address + libsodium._crypto_secretstream_xchacha20poly1305_statebytes())
-  libsodium._free(address)
+  heap.HEAPU8.fill(0, address, address + heap._crypto_secretstream_xchacha20poly1305_statebytes())
+  heap._free(address)
 }
 
 function refused(): VaultError {

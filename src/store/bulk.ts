@@ -7,6 +7,7 @@ import { notify } from '../platform/events.js'
 import type { ProgressOptions } from '../platform/progress.js'
 import { Reader, sourceOf } from '../platform/reader.js'
 import { ignore } from '../platform/waiting.js'
+import { warnOnce } from '../platform/warnings.js'
 import { readBackup } from './backup.js'
 import { damagedRecord, type StoreCipher } from './cipher.js'
 import { nameOfEntry } from './values.js'
@@ -14,11 +15,11 @@ import { nameOfEntry } from './values.js'
 const LARGEST_BATCH = 256
 const BATCH_BYTES = 2 ** 19
 
-/** Gives `visit` each entry that decrypts, and `onDamaged` an error for each that doesn't. */
+/** Gives `visit` each entry that decrypts, and `onDamaged` an error for each that doesn't. Only the first are `done`. */
 export async function eachEntry(
   records: IDBObjectStore,
   cipher: StoreCipher,
-  { signal, onProgress, onDamaged }: ProgressOptions & { onDamaged?: (error: VaultError) => void },
+  { signal, onProgress, onDamaged = warnOfDamage }: ProgressOptions & { onDamaged?: (error: VaultError) => void },
   visit: (entry: Bytes) => void
 ): Promise<void> {
   const total = onProgress && await promisifyRequest(records.count())
@@ -29,10 +30,15 @@ export async function eachEntry(
       const entry = typeof slot === 'string' && cipher.open(slot, record)
       if (entry) visit(entry)
       else notify(onDamaged, damagedRecord())
+      if (entry) done++
     }
-    notify(onProgress, done += batch.length, total)
+    notify(onProgress, done, total)
     throwIfCancelled(signal)
   }
+}
+
+function warnOfDamage(): void {
+  warnOnce('A damaged entry of a store was left out of a listing or a backup. Pass onDamaged to openStore() to hear of each.')
 }
 
 /** Writes a backup's entries, and gives their names. If the backup fails, so does the transaction. */

@@ -1,4 +1,4 @@
-import { addSubscription, broadcast, notify, openChannel, type Subscriptions } from '../platform/events.js'
+import { addSubscription, broadcast, notify, onPageRestored, openChannel, type Subscriptions } from '../platform/events.js'
 import { parseJSONBytes, toUTF8 } from '../platform/text.js'
 import type { StoreCipher } from './cipher.js'
 
@@ -7,7 +7,7 @@ const MESSAGE_SLOT = 'change'
 
 export interface StoreChange {
   readonly type: 'set' | 'delete' | 'clear'
-  /** The names that changed. Empty for `'clear'`. */
+  /** The names that changed. Empty for `'clear'`, and when a cached page comes back and any may have changed. */
   readonly keys: readonly string[]
   /** False if another tab, or another `openStore`, made the change. */
   readonly local: boolean
@@ -35,6 +35,8 @@ export function openChanges(cipher: StoreCipher): Changes {
     if (plaintext) tell({ ...parseJSONBytes(plaintext) as StoreChange, local: false })
   })
 
+  const stopListening = onPageRestored(() => tell({ type: 'set', keys: [], local: false }))
+
   return {
     subscribe(listener) {
       cipher.assertOpen()
@@ -52,6 +54,7 @@ export function openChanges(cipher: StoreCipher): Changes {
       closed = true
       subscriptions.clear()
       channel.close()
+      stopListening()
     }
   }
 }

@@ -17,8 +17,10 @@ import { decodeEntry, encodeEntry, nameOfEntry } from './values.js'
 const PATIENCE = 15_000
 
 export interface StoreOptions {
-  /** Told of each damaged record that `keys`, `entries` or `export` leaves out. */
+  /** Told of each damaged record that `keys`, `entries` or `export` leaves out. By default the console is warned. */
   onDamaged?: (error: VaultError) => void
+  /** With `'strict'`, a write resolves only once it is on disk, and so survives a power cut. It is slower. */
+  durability?: 'default' | 'strict'
 }
 
 /** A write resolves once it has committed. Every method works unbound. */
@@ -49,12 +51,12 @@ export interface Store {
 /** A key-value store in IndexedDB that shows neither names nor values. Browsers may evict it: offer backups. */
 export async function openStore(keys: LockKey, name = 'default', options?: StoreOptions): Promise<Store> {
   assertUnlocked(keys)
-  const { onDamaged } = checkOptions(options, { onDamaged: 'function' })
+  const { onDamaged, durability } = checkOptions(options, { onDamaged: 'function', durability: ['default', 'strict'] })
   await ready()
   assertUnlocked(keys)
   const cipher = storeCipher(keys, checkName(name))
   const changes = openChanges(cipher)
-  const db = database(`passkey-vault/store/${cipher.id}`, 'records', { patience: PATIENCE })
+  const db = database(`passkey-vault/store/${cipher.id}`, 'records', { patience: PATIENCE, durability })
   const stopListening = onWipe(keys, close)
 
   function close(): void {

@@ -1,7 +1,8 @@
 // An entry as bytes: JSON in which every array is tagged with its type, then the binary values.
-import { VaultError, invalid } from '../errors.js'
+import { VaultError, attempt, invalid } from '../errors.js'
 import { isPlainObject } from '../platform/arguments.js'
 import { isBinary, join, readUint, typeOf, viewOf, writeUint, type Bytes } from '../platform/bytes.js'
+import { jsonBytesOf } from '../platform/json.js'
 import { parseJSONBytes, toUTF8 } from '../platform/text.js'
 
 const MAX_VALUE_BYTES = 64 * 2 ** 20
@@ -11,7 +12,7 @@ const TAG_BYTES = 12
 /** A value at the limit, with room for its name and tags. */
 export const MAX_ENTRY_BYTES = MAX_VALUE_BYTES + 2 ** 16
 
-const VIEWS = /^(DataView|(Int|Uint)(8|16|32)Array|Uint8ClampedArray|Float(32|64)Array|Big(Int|Uint)64Array)$/
+const VIEWS = /^(DataView|(Int|Uint)(8|16|32)Array|Uint8ClampedArray|Float(16|32|64)Array|Big(Int|Uint)64Array)$/
 
 const DESCRIPTIONS: Record<string, string> = {
   Undefined: 'undefined, which must be left out or be null',
@@ -27,12 +28,13 @@ export function encodeEntry(name: string, value: unknown): Bytes {
   const binaries: Bytes[] = []
   const ancestors = new Set<unknown>()
   let binaryBytes = 0
+  let textBytes = 0
   let size = 0
 
   function tag(item: unknown): unknown {
     // Counted on the way, so that a small value with many shared parts can't take for ever.
-    size += typeof item === 'string' ? item.length || 1 : isBinary(item) ? item.byteLength || TAG_BYTES : typeof item === 'object' && item ? TAG_BYTES : 2
-    if (size > MAX_VALUE_BYTES) throw tooLarge()
+    if ((size += ownSizeOf(item)) > MAX_VALUE_BYTES) throw tooLarge()
+    if (typeof item === 'string' && (textBytes += jsonBytesOf(item)) > MAX_ENTRY_BYTES) throw tooLarge()
     if (item === null || typeof item === 'string' || typeof item === 'boolean') return item
     if (Number.isFinite(item)) return Object.is(item, -0) ? ['-0'] : item
     if (typeof item === 'bigint') return ['BigInt', item.toString()]
@@ -66,9 +68,17 @@ export function encodeEntry(name: string, value: unknown): Bytes {
   return join([writeUint(json.length, 4), json, ...binaries])
 }
 
+/** Without what is inside a container. */
+function ownSizeOf(item: unknown): number {
+  if (typeof item === 'string') return item.length || 1
+  if (isBinary(item)) return item.byteLength || TAG_BYTES
+  return typeof item === 'object' && item ? TAG_BYTES : 2
+}
+
 /** Only for bytes that have been authenticated. */
 export function decodeEntry(bytes: Bytes): Entry {
   const [name, tagged, binaries] = splitEntry(bytes)
+  let missingType: string | undefined
 
   function untag(item: unknown): unknown {
     if (typeof item !== 'object' || item === null) return item
@@ -85,14 +95,14 @@ export function decodeEntry(bytes: Bytes): Entry {
     const { buffer } = binaries.slice(content as number, end)
     if (type === 'ArrayBuffer') return buffer
     if (!VIEWS.test(type)) throw unreadable()
+    if (!(type in globalThis)) missingType = type
     return new globalThis[type as 'Uint8Array'](buffer)
   }
 
-  try {
-    return [name, untag(tagged)]
-  } catch {
-    throw unreadable()
-  }
+  const entry = attempt((): Entry => [name, untag(tagged)])
+  if (missingType) throw new VaultError('UNSUPPORTED', `The value holds a ${missingType}, which this browser lacks.`)
+  if (!entry) throw unreadable()
+  return entry
 }
 
 export function nameOfEntry(bytes: Bytes): string {

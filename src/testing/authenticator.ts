@@ -5,8 +5,8 @@ import { checkOptions } from '../platform/arguments.js'
 import { fromBase64String, toBase64String, toBase64URL } from '../platform/base64.js'
 import { concat, writeUint, type Bytes } from '../platform/bytes.js'
 import { toUTF8 } from '../platform/text.js'
-import { ALGORITHMS, ED25519, ES256, PS256, RS256 } from '../webauthn/algorithms.js'
 import { FLAGS } from '../webauthn/checks.js'
+import { ALGORITHMS, ED25519, ES256, PS256, RS256 } from '../webauthn/cose.js'
 import { createClient, notAllowed, readBuffer } from './client.js'
 import { toCredential } from './credential.js'
 import { checkFaults, type Fault } from './faults.js'
@@ -50,7 +50,9 @@ export function createAuthenticator(options?: AuthenticatorOptions): Authenticat
     prf: 'boolean',
     backedUp: 'boolean',
     origin: 'string',
-    choose: 'function'
+    choose: 'function',
+    faults: 'any',
+    passkeys: 'any'
   })
   const supported = algorithm ? [ALGORITHM_NAMES[algorithm]] : ALGORITHMS
   const client = createClient(origin)
@@ -71,13 +73,14 @@ export function createAuthenticator(options?: AuthenticatorOptions): Authenticat
     return descriptors.some(({ id }) => toBase64String(readBuffer(id, faults)) === passkey.credentialID)
   }
 
-  function authenticatorData(passkey: SoftwarePasskey, attested?: Bytes): Bytes {
+  function authenticatorData(passkey: SoftwarePasskey, attested?: Bytes, outputs?: object): Bytes {
     const flags = FLAGS.present |
       (faults.has('unverified-user') ? 0 : FLAGS.verified) |
       (backedUp ? FLAGS.backupEligible | FLAGS.backedUp : 0) |
-      (attested ? FLAGS.attested : 0)
+      (attested ? FLAGS.attested : 0) |
+      (outputs ? FLAGS.extensions : 0)
     const counter = faults.has('zero-counter') ? 0 : faults.has('falling-counter') ? 0xffff - passkey.counter : passkey.counter
-    return concat(sha256(toUTF8(passkey.rpID)), [flags], writeUint(counter, 4), attested ?? [])
+    return concat(sha256(toUTF8(passkey.rpID)), [flags], writeUint(counter, 4), attested ?? [], outputs ? encode(outputs) : [])
   }
 
   function prfResults(passkey: SoftwarePasskey, inputs: AuthenticationExtensionsPRFValues | undefined): object {
@@ -105,7 +108,9 @@ export function createAuthenticator(options?: AuthenticatorOptions): Authenticat
       const resident = !faults.has('not-resident')
       const { passkey, cose, spki } = await generatePasskey({ rpID, userHandle: toBase64String(userHandle), username: user.name, algorithm: alg, resident })
       const id = fromBase64String(passkey.credentialID)
-      const authData = authenticatorData(passkey, concat(new Uint8Array(16), writeUint(id.length, 2), id, cose))
+      const guards = extensions?.enforceCredentialProtectionPolicy && !faults.has('ignores-cred-protect')
+      const attested = concat(new Uint8Array(16), writeUint(id.length, 2), id, cose)
+      const authData = authenticatorData(passkey, attested, guards ? { credProtect: 3 } : undefined)
       const statement = (publicKey.attestation ?? 'none') === 'none'
         ? { fmt: 'none', attStmt: {} }
         : { fmt: 'packed', attStmt: { alg, sig: await signAs(passkey, authData, clientDataJSON, faults) } }

@@ -27,6 +27,7 @@ const FAULTS = [
   'falling-counter',
   'short-signature',
   'padded-signature',
+  'ignores-cred-protect',
   'dismissed',
   'unverified-user'
 ] as const

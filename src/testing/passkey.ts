@@ -6,7 +6,8 @@ import { isInteger, isObject } from '../platform/arguments.js'
 import { fromBase64String, parseBase64, toBase64String } from '../platform/base64.js'
 import { concat, randomBytes, type Bytes } from '../platform/bytes.js'
 import { toUTF8 } from '../platform/text.js'
-import { ALGORITHMS, ED25519, ES256, WEB_CRYPTO } from '../webauthn/algorithms.js'
+import { WEB_CRYPTO } from '../webauthn/algorithms.js'
+import { ALGORITHMS, ED25519, ES256 } from '../webauthn/cose.js'
 import type { Faults } from './faults.js'
 
 /** Plain JSON, with every secret in the clear. Binary fields are base64. */

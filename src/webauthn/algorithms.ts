@@ -1,32 +1,18 @@
-// The signature algorithms of passkeys: COSE keys in, SubjectPublicKeyInfo on record.
+// Passkeys' public keys and signatures: COSE keys in, SubjectPublicKeyInfo on record.
 import { sha256 } from '@noble/hashes/sha2.js'
-import { VaultError } from '../errors.js'
+import { VaultError, throwIfOutOfMemory } from '../errors.js'
 import { ED25519_SPKI } from '../keys/public-key.js'
 import { isSignedBy } from '../keys/signing.js'
 import { fromBase64String, toBase64String, toBase64URL } from '../platform/base64.js'
 import { concat, startsWith, type Bytes } from '../platform/bytes.js'
 import { failedCheck } from './checks.js'
-
-export const ED25519 = -8
-export const ES256 = -7
-export const RS256 = -257
-export const PS256 = -37
-
-/** COSE ids, in order of preference. */
-export const ALGORITHMS = [ED25519, ES256, RS256, PS256]
+import { ALGORITHMS, ED25519, ES256, PS256, RS256, type PasskeyPublicKey } from './cose.js'
 
 export const WEB_CRYPTO: Record<number, Algorithm & { hash?: string, namedCurve?: string, saltLength?: number }> = {
   [ED25519]: { name: 'Ed25519' },
   [ES256]: { name: 'ECDSA', namedCurve: 'P-256', hash: 'SHA-256' },
   [RS256]: { name: 'RSASSA-PKCS1-v1_5', hash: 'SHA-256' },
   [PS256]: { name: 'RSA-PSS', hash: 'SHA-256', saltLength: 32 }
-}
-
-/** A passkey's own public key, which signs assertions. It is not the identity's key. */
-export interface PasskeyPublicKey {
-  algoCOSE: number
-  /** Base64. */
-  spki: string
 }
 
 export interface Signed {
@@ -49,13 +35,26 @@ export async function publicKeyFromCOSE(cose: Map<unknown, unknown>): Promise<Pa
     const jwk = algoCOSE === ES256 ? { kty: 'EC', crv: 'P-256', x: part(-2), y: part(-3) } : { kty: 'RSA', n: part(-1), e: part(-2) }
     const key = await crypto.subtle.importKey('jwk', jwk, algorithm, true, ['verify'])
     return { algoCOSE, spki: toBase64String(await crypto.subtle.exportKey('spki', key)) }
-  } catch {
+  } catch (error) {
+    throwIfOutOfMemory(error)
     throw failedCheck('its public key is malformed')
   }
 }
 
 export async function checkSignature(publicKey: PasskeyPublicKey, signed: Signed): Promise<void> {
-  if (!await isValid(publicKey, signed).catch(() => false)) throw failedCheck("its signature is not the recorded passkey's")
+  if (!await isSignedWith(publicKey, signed)) throw wrongSignature()
+}
+
+/** A malformed key or signature is simply false. */
+export function isSignedWith(publicKey: PasskeyPublicKey, signed: Signed): Promise<boolean> {
+  return isValid(publicKey, signed).catch((error: unknown) => {
+    throwIfOutOfMemory(error)
+    return false
+  })
+}
+
+export function wrongSignature(): VaultError {
+  return failedCheck("its signature is not the recorded passkey's")
 }
 
 async function isValid({ algoCOSE, spki }: PasskeyPublicKey, { authenticatorData, clientDataJSON, signature }: Signed): Promise<boolean> {

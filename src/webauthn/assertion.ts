@@ -1,41 +1,22 @@
 import { toBase64URL } from '../platform/base64.js'
-import { equal, startsWith, zero, type Binary, type Bytes } from '../platform/bytes.js'
+import { equal, startsWith, zero, type Bytes } from '../platform/bytes.js'
 import { toUTF8 } from '../platform/text.js'
 import type { Signed } from './algorithms.js'
 import type { Ceremony } from './ceremony.js'
 import { AUTHENTICATOR_HEADER_BYTES, checkResponse, failedCheck, hasFlag } from './checks.js'
-import {
-  challengeFrom, copyBytes, credentialJSON, descriptorsOf, extensionsFrom, fieldOf, requireBytes, resultOf,
-  type CredentialJSON, type Descriptor
-} from './fields.js'
-
-/** WebAuthn request options, native or as the JSON that a server sends. */
-export interface RequestOptions {
-  rpId?: string
-  challenge?: string | Binary
-  timeout?: number
-  allowCredentials?: readonly Descriptor[]
-  userVerification?: string
-  hints?: readonly string[]
-  extensions?: object
-}
+import { credentialJSON, requireBytes, type CredentialJSON } from './credential.js'
+import { copyBytes, fieldOf, resultOf, userHandleOf } from './fields.js'
+import { requestAssertion, type Answer, type AssertionRequest } from './requests.js'
 
 /** An assertion as servers take it, without the user handle or PRF output. */
 export interface AuthenticationJSON extends CredentialJSON {
   response: { clientDataJSON: string, authenticatorData: string, signature: string }
 }
 
-export interface AssertionRequest {
-  server?: RequestOptions
-  challenge?: unknown
-  allow: Bytes[]
-  mediation?: CredentialMediationRequirement
-  prfInput: Bytes | undefined
-}
-
 /** Checked in all but its signature, for which the caller must find the public key. */
 export interface Assertion extends Signed {
   credentialID: Bytes
+  rpID: string
   /** Empty if there was none, and undefined if it came as something other than bytes. */
   userHandle: Bytes | undefined
   prfOutput: Bytes | undefined
@@ -44,31 +25,17 @@ export interface Assertion extends Signed {
 }
 
 /**
- * Asks for a passkey. Some phones give no user handle when the request lists credentials; then it asks
- * once more with no list, so the caller must check whose passkey it got.
+ * Checks the browser's answer. Some phones give no user handle when the request lists credentials; then it
+ * asks once more with no list, so the caller must check whose passkey it got.
  */
-export async function getAssertion(ceremony: Ceremony, request: AssertionRequest): Promise<Assertion> {
-  const first = await prompt(ceremony, request)
-  if (first.userHandle?.length !== 0 || request.allow.length === 0) return first
+export async function readAssertion(ceremony: Ceremony, answer: Answer<AssertionRequest>): Promise<Assertion> {
+  const first = check(ceremony, answer)
+  if (first.userHandle?.length !== 0 || answer.request.allow.length === 0) return first
   zero(first.prfOutput)
-  return prompt(ceremony, { ...request, allow: [], mediation: undefined })
+  return check(ceremony, await requestAssertion(ceremony, { ...answer.request, allow: [], mediation: undefined }))
 }
 
-export function userHandleOf(credential: unknown): Bytes | undefined {
-  return copyBytes(fieldOf(credential, 'response', 'userHandle') || [])
-}
-
-async function prompt(ceremony: Ceremony, { server, allow, ...request }: AssertionRequest): Promise<Assertion> {
-  const challenge = challengeFrom(request.challenge ?? server?.challenge)
-  const credential = await ceremony.get({
-    ...server,
-    rpId: ceremony.rpID,
-    challenge: challenge.slice(),
-    allowCredentials: descriptorsOf(allow),
-    userVerification: 'required',
-    extensions: extensionsFrom(server?.extensions, request.prfInput)
-  }, request.mediation)
-
+function check(ceremony: Ceremony, { credential, challenge, request: { allow } }: Answer<AssertionRequest>): Assertion {
   const credentialID = requireBytes(credential, 'rawId')
   const clientDataJSON = requireBytes(credential, 'response', 'clientDataJSON')
   const authenticatorData = withoutStrayOutput(requireBytes(credential, 'response', 'authenticatorData'))
@@ -83,6 +50,7 @@ async function prompt(ceremony: Ceremony, { server, allow, ...request }: Asserti
   }
   return {
     credentialID,
+    rpID: ceremony.rpID,
     clientDataJSON,
     authenticatorData,
     signature,

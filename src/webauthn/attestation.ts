@@ -1,16 +1,21 @@
 import { attempt } from '../errors.js'
 import { readUint, type Bytes } from '../platform/bytes.js'
 import { engine } from '../platform/sodium.js'
-import { publicKeyFromCOSE, type PasskeyPublicKey } from './algorithms.js'
+import { publicKeyFromCOSE } from './algorithms.js'
 import { AUTHENTICATOR_HEADER_BYTES, failedCheck, hasFlag } from './checks.js'
+import type { PasskeyPublicKey } from './cose.js'
 
 const AAGUID_BYTES = 16
 const MAX_CREDENTIAL_ID_BYTES = 1023
+/** credProtect's level for `userVerificationRequired`. */
+const VERIFICATION_REQUIRED = 3
 
 export interface Attested {
   authenticatorData: Bytes
   credentialID: Bytes
   publicKey: PasskeyPublicKey
+  /** The authenticator says that it reveals nothing of this credential without verifying its user. */
+  guarded: boolean
 }
 
 /**
@@ -18,25 +23,27 @@ export interface Attested {
  * missing. The attestation statement is a matter for a server, and is not checked.
  */
 export async function parseAttestation(attestationObject: Bytes): Promise<Attested> {
-  const authenticatorData = firstMap(attestationObject).get('authData')
+  const authenticatorData = firstMap(attestationObject)[0].get('authData')
   if (!(authenticatorData instanceof Uint8Array) || !hasFlag(authenticatorData as Bytes, 'attested')) throw unreadable()
   const lengthAt = AUTHENTICATOR_HEADER_BYTES + AAGUID_BYTES
   const idLength = readUint(authenticatorData, lengthAt, 2)
   if (idLength > MAX_CREDENTIAL_ID_BYTES) throw unreadable()
   const keyAt = lengthAt + 2 + idLength
+  const [key, rest] = firstMap(authenticatorData.subarray(keyAt))
+  const outputs = hasFlag(authenticatorData as Bytes, 'extensions') ? attempt(() => firstMap(rest)[0]) : undefined
   return {
     authenticatorData: authenticatorData.slice(),
     credentialID: authenticatorData.slice(lengthAt + 2, keyAt),
-    // Extension outputs may follow the key.
-    publicKey: await publicKeyFromCOSE(firstMap(authenticatorData.subarray(keyAt)))
+    publicKey: await publicKeyFromCOSE(key),
+    guarded: outputs?.get('credProtect') === VERIFICATION_REQUIRED
   }
 }
 
-function firstMap(cbor: Uint8Array): Map<unknown, unknown> {
+function firstMap(cbor: Uint8Array): [map: Map<unknown, unknown>, rest: Uint8Array] {
   const { decodeCBOR } = engine()
-  const item = attempt(() => decodeCBOR(cbor, { useMaps: true })[0] as unknown)
-  if (!(item instanceof Map)) throw unreadable()
-  return item
+  const decoded = attempt(() => decodeCBOR(cbor, { useMaps: true }))
+  if (!(decoded?.[0] instanceof Map)) throw unreadable()
+  return decoded
 }
 
 function unreadable(): Error {

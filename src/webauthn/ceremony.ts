@@ -1,8 +1,8 @@
 import { VaultError, aborted, attempt, invalid, throwIfCancelled } from '../errors.js'
 import type { Rules } from '../platform/arguments.js'
 import type { Binary } from '../platform/bytes.js'
-import { ready } from '../platform/sodium.js'
 import { ignore, onAbort, unlessAborted, within } from '../platform/waiting.js'
+import { warnOnce } from '../platform/warnings.js'
 import { translateBrowserError } from './browser-errors.js'
 import { hasWebAuthn } from './support.js'
 
@@ -22,6 +22,8 @@ export interface CeremonyOptions {
   relyingPartyID?: string
   /** The origin that the response must name. By default the page's. */
   origin?: string
+  /** The origins of the pages that may show this one in a frame. */
+  topOrigin?: string | readonly string[]
   /** Bytes, or base64url. By default 32 random bytes. */
   challenge?: string | Binary
   /** For each prompt, in ms. Five minutes by default. */
@@ -32,17 +34,35 @@ export interface CeremonyOptions {
 }
 
 export const CEREMONY_RULES: Rules<CeremonyOptions & { publicKey: unknown }> = {
-  relyingPartyID: 'string', origin: 'string', timeout: 'duration', signal: 'signal', publicKey: 'object'
+  relyingPartyID: 'string',
+  origin: 'string',
+  topOrigin: 'any',
+  challenge: 'any',
+  timeout: 'duration',
+  signal: 'signal',
+  credentials: 'any',
+  publicKey: 'object'
+}
+
+/** How the browser shows a request for a passkey. */
+export interface Presentation {
+  /** `'conditional'` offers passkeys in the autofill of an `<input autocomplete="username webauthn">`. */
+  mediation?: 'conditional' | 'optional' | 'required' | 'silent'
+  /** `'immediate'` shows no prompt, and is NOT_ALLOWED at once, unless this device has a passkey for the site. */
+  uiMode?: 'immediate'
 }
 
 /** One or more prompts that belong together, and that a newer ceremony aborts together. */
 export interface Ceremony {
   readonly rpID: string
+  /** The RP ID is not the page's own host name, and it is the server that chose it, not the app. */
+  readonly chosenByServer: boolean
   readonly origin: string
+  readonly topOrigins: readonly string[] | undefined
   readonly signal: AbortSignal
   abort: (reason: VaultError) => void
   create: (publicKey: PublicKeyCredentialCreationOptions) => Promise<unknown>
-  get: (publicKey: PublicKeyCredentialRequestOptions, mediation?: CredentialMediationRequirement) => Promise<unknown>
+  get: (publicKey: PublicKeyCredentialRequestOptions, presentation: Presentation) => Promise<unknown>
 }
 
 let current: AbortController | undefined
@@ -56,16 +76,20 @@ export async function runCeremony<T>(
   steps: (ceremony: Ceremony) => Promise<T>
 ): Promise<T> {
   const credentials = credentialsOf(options)
-  const timeout = options.timeout ?? server.timeout ?? DEFAULT_TIMEOUT
+  const topOrigins = topOriginsOf(options)
+  const chosenByServer = options.relyingPartyID === undefined && isForeign(server.rpID, options.origin)
+  if (chosenByServer) {
+    warnOnce(`The server chose the RP ID "${server.rpID}". Every site under it can ask for the keys. Pin relyingPartyID.`)
+  }
+  // A server's time-out is a hint for the browser, which may give the user longer.
+  const hint = options.timeout ?? server.timeout ?? DEFAULT_TIMEOUT
+  const timeout = options.timeout ?? Math.max(hint, DEFAULT_TIMEOUT)
   throwIfCancelled(options.signal)
 
   current?.abort(new VaultError('ABORTED', 'A newer passkey request replaced this one.'))
   const controller = current = new AbortController()
   const { signal } = controller
   const stopListening = onAbort(options.signal, (theirs) => controller.abort(aborted(theirs)))
-  // Safari wants the prompt soon after the click, so libsodium loads behind it. If that fails, the
-  // prompt closes before the user has made a passkey for nothing.
-  ready().catch((error: unknown) => controller.abort(error))
 
   async function ask(method: keyof Credentials, request: object, limit: number): Promise<unknown> {
     if (pending) await within(HANDOVER_LIMIT, pending, () => { pending = undefined })
@@ -84,15 +108,19 @@ export async function runCeremony<T>(
   }
 
   // WebAuthn takes an unsigned 32-bit time-out, and would wrap a larger one.
-  const timing = { timeout: Math.min(timeout, 2 ** 31 - 1) }
+  const timing = { timeout: Math.min(hint, 2 ** 31 - 1) }
   try {
     return await steps({
       ...placeOf(options.relyingPartyID ?? server.rpID, options.origin),
+      chosenByServer,
+      topOrigins,
       signal,
       abort: (reason) => controller.abort(reason),
       create: (publicKey) => ask('create', { publicKey: { ...publicKey, ...timing } }, timeout),
-      get: (publicKey, mediation) =>
-        ask('get', { publicKey: { ...publicKey, ...timing }, ...(mediation && { mediation }) }, mediation === 'conditional' ? Infinity : timeout)
+      get(publicKey, { mediation, uiMode }) {
+        const request = { publicKey: { ...publicKey, ...timing }, ...(mediation && { mediation }), ...(uiMode && { uiMode }) }
+        return ask('get', request, mediation === 'conditional' ? Infinity : timeout)
+      }
     })
   } finally {
     stopListening()
@@ -105,6 +133,20 @@ export function placeOf(rpID: string | undefined, origin: string | undefined): {
   const page = globalThis.location as Location | undefined
   rpID ??= page?.hostname ?? attempt(() => new URL(origin as string).hostname) ?? 'localhost'
   return { rpID, origin: origin ?? page?.origin ?? `https://${rpID}` }
+}
+
+/** Without a page or an `origin` there is nothing to compare with. */
+function isForeign(rpID: string | undefined, origin: string | undefined): boolean {
+  const hasPlace = origin !== undefined || globalThis.location !== undefined
+  return hasPlace && rpID !== undefined && rpID !== placeOf(undefined, origin).rpID
+}
+
+/** A page that is in no frame expects no response from one. */
+function topOriginsOf({ topOrigin }: CeremonyOptions): readonly string[] | undefined {
+  if (topOrigin === undefined) return globalThis.top && globalThis.top !== globalThis.self ? undefined : []
+  const origins = [topOrigin].flat()
+  if (origins.some((origin) => typeof origin !== 'string')) throw invalid('options.topOrigin must be an origin, or a list of them.')
+  return origins
 }
 
 function credentialsOf({ credentials }: CeremonyOptions): Credentials {

@@ -5,6 +5,7 @@ import { isObject } from '../platform/arguments.js'
 import { toBase64URL } from '../platform/base64.js'
 import { startsWith, type Bytes } from '../platform/bytes.js'
 import { parseJSONBytes, toUTF8 } from '../platform/text.js'
+import { warnOnce } from '../platform/warnings.js'
 
 export const FLAGS = { present: 0x01, verified: 0x04, backupEligible: 0x08, backedUp: 0x10, attested: 0x40, extensions: 0x80 }
 /** The RP ID hash, the flags and the counter. */
@@ -15,6 +16,8 @@ export interface Expected {
   challenge: Bytes
   origin: string
   rpID: string
+  /** The pages that may frame this one from another origin. Undefined allows any, with a warning. */
+  topOrigins?: readonly string[]
 }
 
 export function checkResponse(clientDataJSON: Bytes, authenticatorData: Bytes, expected: Expected): void {
@@ -24,12 +27,23 @@ export function checkResponse(clientDataJSON: Bytes, authenticatorData: Bytes, e
   if (client.type !== expected.type) throw failedCheck('it has the wrong type')
   if (client.challenge !== toBase64URL(expected.challenge)) throw failedCheck('it answers another challenge')
   if (client.origin !== expected.origin) throw failedCheck('it names another origin')
+  if (client.crossOrigin === true || client.topOrigin != null) checkEmbedder(client.topOrigin, expected.topOrigins)
 
   if (authenticatorData.length < AUTHENTICATOR_HEADER_BYTES) throw failedCheck('its authenticator data is cut short')
   if (!startsWith(authenticatorData, sha256(toUTF8(expected.rpID)))) throw failedCheck("it is for another site's RP ID")
   if (!hasFlag(authenticatorData, 'present')) throw failedCheck('the user was not present')
   if (!hasFlag(authenticatorData, 'verified')) throw failedCheck('the user was not verified')
   // The counter is not checked: synced passkeys leave it at zero or set it back, and a refusal would cost the keys.
+}
+
+function checkEmbedder(reported: unknown, allowed: readonly string[] | undefined): void {
+  if (!allowed) {
+    return warnOnce("A passkey was used inside another origin's frame. Name the pages that may frame yours in topOrigin.")
+  }
+  // Safari reports that there is such a frame, but not whose.
+  const ancestors = (globalThis.location as Location | undefined)?.ancestorOrigins
+  const topOrigin = reported ?? ancestors?.[ancestors.length - 1]
+  if (!allowed.includes(topOrigin as string)) throw failedCheck('it was made in a frame that topOrigin does not allow')
 }
 
 export function hasFlag(authenticatorData: Bytes, flag: keyof typeof FLAGS): boolean {

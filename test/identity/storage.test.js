@@ -63,7 +63,9 @@ browserTest('a damaged record hides and destroys nothing', async (t, page) => {
 test('a record has the documented shape', async (t) => {
   const { passkeys: [passkey], ...rest } = alice
   t.deepEqual(rest, { version: 1, publicKey: 'iojj3XQJ8ZX9UtstPLpdcspnCb8dlBIb83SIAbQPb1w=', username: 'alice', displayName: 'alice', lastSeq: passkey.seq })
-  t.deepEqual(Object.keys(passkey).sort(), ['backedUp', 'createdAt', 'credentialID', 'deviceID', 'protection', 'publicKey', 'seq'])
+  t.deepEqual(Object.keys(passkey).sort(), [
+    'backedUp', 'binding', 'createdAt', 'credentialID', 'deviceID', 'protection', 'publicKey', 'relyingPartyID', 'seq'
+  ])
   const { default: sodium } = await import('libsodium-wrappers')
   t.equal(passkey.deviceID, sodium.crypto_generichash(32, Buffer.from(passkey.credentialID, 'base64'), null, 'hex'))
   const { localID, keys } = await create({ credentials: createAuthenticator() })

@@ -80,3 +80,18 @@ test('signatures', async (t) => {
   await fails(t, signData('\ud800', keys), 'INVALID_INPUT')
   t.notOk(await verify('\ud800', await signData('\ufffd', keys), keys), 'a lone surrogate does not pass for U+FFFD')
 })
+
+test('A10: a bare number is parsed only if it would be written back the same', async (t) => {
+  const back = (text, options) => decrypt(encrypt(text, keys), keys, options)
+  for (const text of ['9876543210987654321', '4e2', '12345e678', '1.50', '-0', ' 7']) t.equal(back(text), text)
+  t.deepEqual([back(1e21), back(-0.5), back('4e2', { parseJSON: true })], [1e21, -0.5, 400])
+  await holds(t, 'any digits', [fc.stringMatching(/^-?[\d.e]{1,22}$/)], (text) => String(back(text)) === text, 1000)
+})
+
+test("A11: signData does not sign the library's own messages", async (t) => {
+  const entry = JSON.stringify(['passkey-vault/v1/document/entry', 'previous', stringify(keys), stringify(other), 'admin', null])
+  for (const message of [entry, bytesOf(entry), 'passkey-vault/v1/share\0…', 'passkey-vault/v2/anything']) {
+    await fails(t, signData(message, keys), 'INVALID_INPUT')
+  }
+  for (const message of [`my-app ${entry}`, 'passkey-vault is a library']) await fails(t, signData(message, keys), 'no error')
+})

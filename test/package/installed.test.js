@@ -1,14 +1,17 @@
 // The package as an app gets it, in a folder outside the checkout.
 import { execFile } from 'node:child_process'
-import { cpSync, existsSync, readFileSync, readdirSync, statSync } from 'node:fs'
+import { cpSync, existsSync, readFileSync, readdirSync, statSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import test from 'tape'
 import { root } from '../../scripts/setup.js'
 import { filesHandler } from '../../scripts/site.js'
 import { addAuthenticator, newProfile, openTab, pageWith, serve } from '../support/browser.js'
+import { snippetsOf } from '../support/docs.js'
+import { needsFirefox, openFirefox } from '../support/firefox.js'
 import { mainFlow } from '../support/flows.js'
 import { scratchFolder } from '../support/scratch.js'
+import { needsWebKit, openWebKit } from '../support/webkit.js'
 
 const tool = (name) => join(root, 'node_modules/.bin', name)
 // Without npm's own variables, which would point a child npm back at this checkout.
@@ -57,6 +60,35 @@ async function checkInstall(t, source) {
   return join(app, 'node_modules/passkey-vault')
 }
 
+/** The README's first example, word for word, bundled in an app that has installed the package. */
+async function readmeInEachEngine(t, app) {
+  const { code } = snippetsOf('README.md').find(({ language }) => language === 'ts')
+  const expected = [...code.matchAll(/console\.log.* \/\/ (.*)/g)].map(([, value]) => JSON.parse(value))
+  writeFileSync(join(app, 'readme.ts'), code)
+  cpSync('test/support/software-passkeys.js', join(app, 'software.js'))
+  await run(app, tool('esbuild'), 'readme.ts', 'software.js', '--bundle', '--splitting', '--format=esm', '--outdir=readme')
+  const url = await serve(filesHandler(filesIn(join(app, 'readme')).set('/index.html', '<!doctype html><title>App</title>')))
+  const loggedIn = (page) => page.evaluate(async () => {
+    const logged = []
+    console.log = (value) => logged.push(value)
+    if (!navigator.credentials) await import('/software.js')
+    await import('/readme.js')
+    return logged
+  })
+
+  t.test('in Chromium', async (t) => {
+    const page = await openTab(await newProfile(t), url)
+    await addAuthenticator(page)
+    t.deepEqual(await loggedIn(page), expected)
+  })
+  t.test('in Firefox', needsFirefox, async (t) => {
+    const page = await openFirefox(t, url)
+    await page.addAuthenticator('internal')
+    t.deepEqual(await loggedIn(page), expected)
+  })
+  t.test('in WebKit', needsWebKit, async (t) => t.deepEqual(await loggedIn(await openWebKit(t, url)), expected))
+}
+
 /** The working tree in a folder of its own, as packing here would rebuild dist under the other tests. */
 function copyOfCheckout(t) {
   const folder = scratchFolder(t)
@@ -79,6 +111,7 @@ test('from npm pack', async (t) => {
   const only = (name) => new Map([[`/${name}`, readFileSync(join(installed, 'dist', name))]])
   await flowFrom(t, 'index.global.min.js', only('index.global.min.js').set('/index.html', '<script src="/index.global.min.js"></script>'))
   await flowFrom(t, 'index.min.js', only('index.min.js').set('/index.html', `<script type="module">${APP['main.js'].replace('passkey-vault', '/index.min.js')}</script>`))
+  await readmeInEachEngine(t, join(installed, '../..'))
 })
 
 test('from a git URL', async (t) => {

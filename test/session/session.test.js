@@ -205,3 +205,23 @@ test('without storage, as on a server', async (t) => {
   const state = await session.unlock()
   t.deepEqual([state.status, state.localID, state.error.code], ['unlocked', localID, 'STORAGE'], 'but one that exists unlocks')
 })
+
+browserTest('A1: a lock holds for a page that never hears of it', async (t, page) => {
+  const other = await openTab(page.context())
+  await page.evaluate(async () => {
+    globalThis.BroadcastChannel = undefined
+    addEventListener('storage', (event) => event.stopImmediatePropagation(), true)
+    globalThis.session = vault.createSession({ credentials: testing.createAuthenticator() })
+    await globalThis.session.create()
+    globalThis.store = await vault.openStore(globalThis.session.keys)
+  })
+  await start(other)
+  const afterward = async (action) => {
+    await other.evaluate(action)
+    return page.evaluate(() => kit.sleep(300).then(() => kit.code(globalThis.store.get('a'))))
+  }
+  t.equal(await afterward(() => localStorage.clear()), 'no error', 'clearing localStorage is no lock')
+  t.equal(await afterward(() => globalThis.session.unlock({ credentials: testing.createAuthenticator() }).catch(() => {})), 'no error')
+  t.equal(await afterward(() => globalThis.session.lock()), 'LOCKED', 'even an open store finds out')
+  t.equal(await status(page), 'locked')
+})

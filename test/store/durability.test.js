@@ -67,3 +67,41 @@ test('a full quota is STORAGE, and loses nothing', async (t) => {
     return [error.code, error.cause.name, await store.entries()]
   }), ['STORAGE', 'QuotaExceededError', [['a', 'before'], ['b', 'still works']]])
 })
+
+test('A15: a write fails when site data is cleared during it', async (t) => {
+  const context = await diskProfile(t)
+  const page = await openTab(context)
+  await page.evaluate(async () => {
+    const store = globalThis.store = await vault.openStore(await kit.keys(1))
+    // Keeps the write pending, and from the browser's own abort event, which Chromium sometimes leaves out.
+    const { put } = IDBObjectStore.prototype
+    IDBObjectStore.prototype.put = function (...args) {
+      IDBObjectStore.prototype.put = put
+      this.transaction.db.addEventListener('abort', (event) => event.stopPropagation(), true)
+      const spin = () => { this.get('').onsuccess = spin }
+      spin()
+      return put.apply(this, args)
+    }
+    globalThis.writing = kit.code(store.setMany([['a', 1], ['b', 2]]))
+  })
+  await (await context.newCDPSession(page)).send('Storage.clearDataForOrigin', { origin: await testSite(), storageTypes: 'indexeddb' })
+  t.deepEqual(await page.evaluate(async () => {
+    const outcome = await Promise.race([globalThis.writing, kit.sleep(30_000)])
+    await globalThis.store.set('c', 3)
+    return [outcome, await globalThis.store.keys()]
+  }), ['STORAGE', ['c']], 'and the store works on')
+})
+
+test('A15: strict durability reaches the transaction', async (t) => {
+  const page = await openTab(await diskProfile(t))
+  t.deepEqual(await page.evaluate(async () => {
+    const seen = []
+    const { put } = IDBObjectStore.prototype
+    IDBObjectStore.prototype.put = function (...args) {
+      seen.push(this.transaction.durability)
+      return put.apply(this, args)
+    }
+    for (const durability of [undefined, 'strict']) await (await vault.openStore(await kit.keys(1), 'a', { durability })).set('a', 1)
+    return seen
+  }), ['default', 'strict'])
+})

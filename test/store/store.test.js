@@ -208,3 +208,27 @@ browserTest('a retried write never lands on a later one', async (t, page) => {
     return [alone, await Promise.all([store.setMany([['a', 'first'], ['b', 2]]), store.set('a', 'second')].map(kit.code)), await store.getMany(['a', 'b'])]
   }), [['no error', 'retried'], ['STORAGE', 'no error'], ['second', 1]])
 })
+
+browserTest('A9: an export that leaves an entry out warns, and counts truly', async (t, page) => {
+  await open(page)
+  t.deepEqual(await page.evaluate(async () => {
+    const { store } = globalThis
+    await store.setMany([['a', 1], ['b', 2], ['c', 3]])
+    const [database] = await kit.databases()
+    const [[slot]] = await kit.rawEntries(database)
+    await kit.raw(database, undefined, (records) => { records.put('damaged', slot) })
+    let progress
+    const exporting = () => store.export({ onProgress: (...counts) => { progress = counts } })
+    return [(await kit.warningsOf(exporting)).length, (await kit.warningsOf(exporting)).length, progress]
+  }), [1, 0, [2, 3]])
+})
+
+browserTest('A19: a Float16Array is stored', async (t, page) => {
+  await open(page)
+  t.deepEqual(await page.evaluate(async () => {
+    await globalThis.store.set('half', globalThis.Float16Array.of(1.5))
+    const value = await globalThis.store.get('half')
+    delete globalThis.Float16Array
+    return [value.constructor.name, value[0], await kit.code(globalThis.store.get('half'))]
+  }), ['Float16Array', 1.5, 'UNSUPPORTED'], 'and is no damage in a browser that lacks it')
+})

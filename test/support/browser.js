@@ -1,6 +1,7 @@
 import tape from 'tape'
 import { launchChromium } from '../../scripts/chromium.js'
 import { bundle, filesHandler, listen } from '../../scripts/site.js'
+import { releasedModule } from './released.js'
 
 export { addAuthenticator } from '../../scripts/chromium.js'
 
@@ -18,7 +19,11 @@ export function pageWith(script, type = 'module') {
 }
 
 export async function testSiteFiles() {
-  return (await bundle(['test/support/page.js'])).set('/index.html', pageWith('/page.js'))
+  const files = await bundle(['test/support/page.js', 'test/support/software-passkeys.js'])
+  return files
+    .set('/index.html', pageWith('/page.js'))
+    .set('/released.js', await releasedModule())
+    .set('/software.html', `${pageWith('/software-passkeys.js')}<script type="module" src="/page.js"></script>`)
 }
 
 export function testSite() {
@@ -44,6 +49,11 @@ export async function openTab(context, url) {
 }
 
 /** A test in a page of a blank profile, which has `vault`, `testing` and `kit` as globals. */
-export function browserTest(name, body) {
-  tape(name, { timeout: 120_000 }, async (t) => body(t, await openTab(await newProfile(t))))
+export function browserTest(name, body, options) {
+  tape(name, { timeout: 120_000, ...options }, async (t) => body(t, await openTab(await newProfile(t))))
+}
+
+/** The test site under another name for loopback, such as app.site.localhost. */
+export async function testSiteAt(hostname) {
+  return (await testSite()).replace('localhost', hostname)
 }

@@ -52,14 +52,32 @@ export async function openFirefox(t, url) {
 
   await send('WebDriver:NewSession')
   await send('WebDriver:Navigate', { url })
-  return {
+  const page = {
     send,
+    /** Gives the function that unplugs it. */
+    async addAuthenticator(transport) {
+      const authenticatorId = await send('WebAuthn:AddVirtualAuthenticator', {
+        protocol: 'ctap2_1', transport, hasResidentKey: true, hasUserVerification: true, isUserConsenting: true, isUserVerified: true
+      })
+      if (transport === 'internal') await page.evaluate(dropAttachment)
+      return () => send('WebAuthn:RemoveVirtualAuthenticator', { authenticatorId })
+    },
     reload: () => send('WebDriver:Refresh'),
     async evaluate(action, argument) {
       // eval runs it in the page's own realm, not in Marionette's sandbox.
       const call = `(async () => JSON.stringify([await (${action})(${JSON.stringify(argument)})]))()`
       return JSON.parse(await send('WebDriver:ExecuteScript', { script: 'return window.eval(arguments[0])', args: [call] }))[0]
     }
+  }
+  return page
+}
+
+/** Firefox on Linux refuses every request for a platform authenticator, also when its virtual one is that. */
+function dropAttachment() {
+  const create = navigator.credentials.create.bind(navigator.credentials)
+  navigator.credentials.create = (options) => {
+    delete options.publicKey.authenticatorSelection.authenticatorAttachment
+    return create(options)
   }
 }
 

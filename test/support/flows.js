@@ -21,3 +21,18 @@ export async function mainFlow(t, page, options = {}) {
   }
   return record
 }
+
+export async function storeAndFilesFlow(t, page) {
+  t.deepEqual(await page.evaluate(async () => {
+    const keys = await kit.keys(1)
+    const store = await vault.openStore(keys)
+    await store.setMany(Array.from({ length: 50 }, (_, i) => [`n${i}`, kit.patterned(50_000)]))
+    const backup = await store.export()
+    await store.clear()
+    const cut = [await kit.code(store.import(backup.slice(0, -1))), (await store.keys()).length]
+    await store.import(backup)
+    await store.update('n0', ({ length }) => length)
+    const file = await vault.decryptFile(await vault.encryptFile(backup, keys, { armor: true }), keys)
+    return [cut, (await store.keys()).length, await store.get('n0'), (await kit.collect(file)).length === backup.size]
+  }), [['DECRYPT_FAILED', 0], 50, 50_000, true], 'the store and files')
+}

@@ -55,6 +55,18 @@ const kit = {
     const names = await databases()
     return flatten([names, await Promise.all(names.map(rawEntries)), { ...localStorage }, { ...sessionStorage }, document.cookie])
   },
+  /** What `action` writes to the console as warnings. */
+  async warningsOf(action) {
+    const { warn } = console
+    const warnings = []
+    console.warn = (message) => warnings.push(message)
+    try {
+      await action()
+    } finally {
+      console.warn = warn
+    }
+    return warnings
+  },
   keys: (fill) => vault.deriveLockKey(new Uint8Array(32).fill(fill)),
   sleep: (ms) => new Promise((resolve) => setTimeout(resolve, ms)),
   async until(condition) {

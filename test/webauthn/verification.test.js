@@ -54,6 +54,8 @@ const authenticatorByte = (at, mask) => (response) => {
 const CHANGES = {
   challenge: [clientData({ challenge: 'AAAA' }), /another challenge/],
   origin: [clientData({ origin: 'https://localhost.example' }), /another origin/],
+  crossOrigin: [clientData({ crossOrigin: true }), /frame/],
+  topOrigin: [clientData({ topOrigin: 'https://example.org' }), /frame/],
   type: [clientData({ type: 'payment.get' }), /wrong type/],
   'RP ID': [authenticatorByte(31, 0x01), /RP ID/],
   'UP flag': [authenticatorByte(32, 0x01), /not present/],

@@ -1,0 +1,42 @@
+// What another passkey for an existing identity takes over from the earlier ones.
+import { VaultError } from '../errors.js'
+import type { LockKey } from '../keys/lock-key.js'
+import type { Bytes } from '../platform/bytes.js'
+import type { Ceremony } from '../webauthn/ceremony.js'
+import { provenanceOf } from './provenance.js'
+import type { Identity, Passkey } from './record.js'
+
+/** An identity that is getting another passkey. */
+export interface Existing {
+  /** A copy, which enrolment wipes. */
+  seed: Bytes
+  /** Where the seed came from. Wiping these closes the prompt. */
+  keys?: LockKey
+  /** The identity's stored records. */
+  records: Identity[]
+  usedSeqs: number[]
+  /** Authenticators that hold one of these, with the same protection, are refused. */
+  exclude?: Passkey[]
+}
+
+/** The oldest passkey decides, as a pushed record can only add entries after it. */
+export function startsWithPRF(record: Identity): boolean {
+  return record.passkeys[0]?.protection === 'prf'
+}
+
+/** Whether the seed has been kept from sync providers so far. A `'handle'` passkey would end that for good. */
+export function isUnderPRF({ keys, records }: Existing): boolean {
+  const kind = keys && provenanceOf(keys)?.kind
+  return kind === 'derived' || records.some(startsWithPRF) || (kind === 'wrapped' && records.length === 0)
+}
+
+/** A server may not move the seed to where more sites can ask for it than before. */
+export function checkRelyingParty({ rpID, chosenByServer }: Ceremony, { keys, records }: Existing): void {
+  const recorded = records.flatMap(({ passkeys }) => passkeys).find((passkey) => passkey.relyingPartyID)
+  const earlier = ((keys && provenanceOf(keys)) ?? recorded)?.relyingPartyID
+  if (!chosenByServer || !earlier || `.${rpID}`.endsWith(`.${earlier}`)) return
+  throw new VaultError(
+    'BAD_RELYING_PARTY',
+    `The server asks for the RP ID "${rpID}", but this identity's is "${earlier}". If that is meant, pass it as relyingPartyID.`
+  )
+}

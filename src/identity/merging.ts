@@ -1,0 +1,87 @@
+// How a record meets the one that is stored. Nothing here touches storage.
+import { VaultError } from '../errors.js'
+import { isObject } from '../platform/arguments.js'
+import {
+  findPasskey, isDerivedFrom, mayHold, rawEntriesOf, readPasskey, salvageRecord, wrappedSeedOf, type Identity, type Passkey
+} from './record.js'
+
+/** What lies under one localID: the value itself, and the record that can be read there. */
+export interface Slot {
+  localID: string
+  value: unknown
+  record: Identity | undefined
+}
+
+/** The record that a slot holds after a push. An id's own key displaces any other that is stored under it. */
+export function mergeInto(slot: Slot, incoming: Identity): Identity {
+  checkFits(slot, incoming)
+  const { localID, value, record } = slot
+  const isDisplaced = record?.publicKey !== incoming.publicKey && isDerivedFrom(localID, incoming.publicKey)
+  if (record && !isDisplaced) return mergeRecords(record, incoming)
+  // With a passkey in common, it is this identity's own record, and only its key or version is damaged.
+  const mended = isObject(value) ? salvageRecord({ ...value, version: 1, publicKey: incoming.publicKey }) : undefined
+  return mergeRecords(mended && sharePasskey(mended, incoming) ? mended : undefined, incoming)
+}
+
+/** What an earlier release has stored under the wrong id may stay there. */
+export function checkFits({ localID, record }: Slot, { publicKey }: Identity): void {
+  if (mayHold(localID, publicKey) || record?.publicKey === publicKey) return
+  throw new VaultError('CONFLICT', "This localID follows from another identity's key. Use the one that came with the record.")
+}
+
+/** Keeps every passkey of both. What is stored about a passkey stands; the newcomer only fills gaps. */
+export function mergeRecords(stored: Identity | undefined, incoming: Identity): Identity {
+  if (!stored) return incoming
+  const sameIdentity = stored.publicKey && incoming.publicKey
+    ? stored.publicKey === incoming.publicKey
+    : sharePasskey(stored, incoming)
+  if (!sameIdentity) throw new VaultError('CONFLICT', 'Another identity is stored under this localID. Use a different one.')
+
+  const passkeys = new Map(stored.passkeys.map((passkey) => [passkey.credentialID, passkey]))
+  for (const passkey of incoming.passkeys) {
+    const known = passkeys.get(passkey.credentialID) ?? passkey
+    if (known.wrappedSeed && passkey.wrappedSeed && known.wrappedSeed !== passkey.wrappedSeed) {
+      const advice = 'To use this one, call removeLocalIdentity() first.'
+      throw new VaultError('CONFLICT', `The two records differ in a wrapped seed, so one is damaged. ${advice}`)
+    }
+    passkeys.set(passkey.credentialID, { ...filledIn(known, passkey), backedUp: passkey.backedUp })
+  }
+  return {
+    version: 1,
+    publicKey: stored.publicKey ?? incoming.publicKey,
+    username: incoming.username || stored.username,
+    displayName: incoming.displayName || stored.displayName,
+    lastSeq: Math.max(stored.lastSeq, incoming.lastSeq),
+    passkeys: [...passkeys.values()]
+  }
+}
+
+/** The record with `entry` in place of what it says of that passkey. What the entry doesn't know stays. */
+export function withPasskey(record: Identity, entry: Passkey): Identity {
+  const passkeys = findPasskey(record, entry.credentialID)
+    ? record.passkeys.map((passkey) => passkey.credentialID === entry.credentialID ? filledIn(entry, passkey) : passkey)
+    : [...record.passkeys, entry]
+  return { ...record, lastSeq: Math.max(record.lastSeq, entry.seq), passkeys }
+}
+
+/**
+ * What to write over `stored`. It keeps each wrapped seed, and each entry that can't be read and so may hold one,
+ * as there may be no other copy. Only the passkey `removed` is let go.
+ */
+export function losingNothing(record: Identity, stored: unknown, removed?: string): object {
+  const wrappedSeeds = record.passkeys.map(({ wrappedSeed }) => wrappedSeed)
+  const kept = rawEntriesOf(stored).filter((entry) => {
+    const passkey = readPasskey(entry)
+    if (!passkey) return true
+    return passkey.credentialID !== removed && passkey.wrappedSeed && !wrappedSeeds.includes(wrappedSeedOf(entry))
+  })
+  return { ...record, passkeys: [...record.passkeys, ...kept] }
+}
+
+function filledIn(entry: Passkey, other: Passkey): Passkey {
+  return { ...other, ...entry, publicKey: entry.publicKey ?? other.publicKey, createdAt: entry.createdAt ?? other.createdAt }
+}
+
+function sharePasskey(a: Identity, b: Identity): boolean {
+  return a.passkeys.some(({ credentialID }) => findPasskey(b, credentialID))
+}

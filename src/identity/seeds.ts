@@ -1,0 +1,41 @@
+// From a passkey's user handle and PRF output to its seed.
+import { VaultError } from '../errors.js'
+import { fromBase64String, toBase64String } from '../platform/base64.js'
+import { zero, type Bytes } from '../platform/bytes.js'
+import { deriveKey, lock, unlock } from '../platform/symmetric.js'
+import type { Handle } from './protection.js'
+
+export interface PRFResult {
+  credentialID: Bytes
+  prfOutput: Bytes | undefined
+}
+
+/** The seed that a passkey stands for, as a copy that the caller wipes. Undefined if it opens none of `wrappedSeeds`. */
+export function seedOf(handle: Handle, result: PRFResult, wrappedSeeds: readonly string[]): Bytes | undefined {
+  if (handle.kind === 'seed') return handle.seed.slice()
+  if (handle.kind === 'derived') return keyFromPRF(result, handle.salt, 'seed')
+  const key = keyFromPRF(result, handle.salt, 'wrap')
+  try {
+    for (const wrapped of wrappedSeeds) {
+      const seed = unlock(key, fromBase64String(wrapped), result.credentialID)
+      if (seed) return seed
+    }
+    return undefined
+  } finally {
+    zero(key)
+  }
+}
+
+export function wrapSeed(seed: Uint8Array, salt: Bytes, result: PRFResult): string {
+  const key = keyFromPRF(result, salt, 'wrap')
+  const wrapped = lock(key, seed, result.credentialID)
+  zero(key)
+  return toBase64String(wrapped)
+}
+
+function keyFromPRF({ prfOutput }: PRFResult, salt: Bytes, purpose: 'seed' | 'wrap'): Bytes {
+  if (prfOutput?.length !== 32) {
+    throw new VaultError('PRF_UNAVAILABLE', 'This browser or authenticator gave no PRF output. Try another one.')
+  }
+  return deriveKey(prfOutput, `passkey-vault/v1/${purpose}`, salt)
+}

@@ -1,0 +1,45 @@
+// The stored records, kept up to date for the session's state.
+import type { VaultError } from '../errors.js'
+import type { Identity } from '../identity/record.js'
+import { RECORDS_CHANNEL, localIdentities } from '../identity/storage.js'
+import { onPageRestored, openChannel } from '../platform/events.js'
+import { deepFreeze } from './state.js'
+
+export interface Identities {
+  /** Undefined until storage has been read. It is a new object only when something has changed. */
+  all: () => Readonly<Record<string, Identity>> | undefined
+  /** It never rejects. */
+  refresh: () => Promise<void>
+  close: () => void
+}
+
+/** `onChange` follows changes that others make. After `refresh`, the caller knows anyway. */
+export function watchIdentities(onChange: () => void, onFailure: (error: VaultError) => void): Identities {
+  let all: Record<string, Identity> | undefined
+  const reads = { begun: 0, applied: 0 }
+
+  async function refresh(): Promise<void> {
+    const read = ++reads.begun
+    try {
+      const found = await localIdentities()
+      if (read < reads.applied) return
+      reads.applied = read
+      if (JSON.stringify(found) !== JSON.stringify(all)) all = deepFreeze(found)
+    } catch (error) {
+      onFailure(error as VaultError)
+    }
+  }
+
+  const follow = () => void refresh().then(onChange)
+  const channel = openChannel(RECORDS_CHANNEL, follow)
+  const stopListening = onPageRestored(follow)
+
+  return {
+    all: () => all,
+    refresh,
+    close() {
+      channel.close()
+      stopListening()
+    }
+  }
+}
