@@ -3,18 +3,26 @@ import { defineConfig } from 'eslint/config'
 import globals from 'globals'
 import tseslint from 'typescript-eslint'
 
-const FEATURES = ['recovery', 'store', 'files', 'documents']
 const KEYS = ['platform', 'keys']
 
 /** The folders that each folder of src may import from. */
 const MAY_IMPORT = {
   platform: [],
   keys: ['platform'],
+  versions: ['platform'],
+  remote: ['platform'],
   webauthn: KEYS,
   identity: [...KEYS, 'webauthn'],
-  ...Object.fromEntries(FEATURES.map((feature) => [feature, KEYS])),
-  session: [...KEYS, 'webauthn', 'identity', 'recovery'],
-  testing: [...KEYS, 'webauthn']
+  recovery: KEYS,
+  store: [...KEYS, 'versions'],
+  files: KEYS,
+  documents: KEYS,
+  sync: [...KEYS, 'versions', 'remote', 'webauthn', 'identity', 'store'],
+  link: [...KEYS, 'remote', 'identity'],
+  session: [...KEYS, 'versions', 'remote', 'webauthn', 'identity', 'recovery', 'store', 'sync', 'link'],
+  server: ['platform', 'remote'],
+  node: ['remote'],
+  testing: [...KEYS, 'remote', 'webauthn']
 }
 
 const layers = Object.entries(MAY_IMPORT).map(([folder, allowed]) => ({

@@ -21,6 +21,7 @@ export type VaultErrorCode =
   | 'STORAGE'
   | 'CONFLICT'
   | 'FORBIDDEN'
+  | 'REMOTE'
 
 /** Stands for a passkey that was made, but whose second prompt failed. It holds no secret. */
 export interface UnfinishedPasskey {
@@ -39,6 +40,8 @@ export class VaultError extends Error {
   declare readonly position?: number
   /** Words near a misspelt one. They hint at a secret, so logs and JSON leave them out. */
   declare readonly suggestions?: string[]
+  /** The HTTP status that a remote answered with, if it answered. */
+  declare readonly status?: number
   /** A passkey (base64) that was made before the failure and is still on the authenticator. */
   declare readonly credentialID?: string
   /** Pass it as the option `finish` to repeat only the second prompt, and make no further passkey. */

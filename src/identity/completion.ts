@@ -12,7 +12,7 @@ import { bindingOf } from './binding.js'
 import { parseHandle, prfInput, type Protection } from './protection.js'
 import { withProvenance } from './provenance.js'
 import { identityOf, localIDOf, passkeyEntry, type Identity } from './record.js'
-import { seedOf, wrapSeed } from './seeds.js'
+import { lockerOf, seedOf, wrapSeed } from './seeds.js'
 
 export interface CreateResult {
   localID: string
@@ -63,7 +63,7 @@ export function complete(
   const handle = parseHandle(answer.userHandle)
   const result = { credentialID: made.credentialID, prfOutput: answer.prfOutput }
   const wrappedSeed = handle.kind === 'wrapped' && existingSeed && wrapSeed(existingSeed, handle.salt, result)
-  const seed = seedOf(handle, result, wrappedSeed ? [wrappedSeed] : []) as Bytes
+  const { seed } = seedOf(handle, result, wrappedSeed ? [wrappedSeed] : []) as { seed: Bytes }
   const keys = keysFromSeed(seed)
   zero(seed)
 
@@ -77,10 +77,11 @@ export function complete(
     binding: bindingOf(answer.userHandle as Bytes, stringify(keys), made.publicKey),
     ...(wrappedSeed && { wrappedSeed })
   })
+  const provenance = { credentialID: passkey.credentialID, kind: handle.kind, relyingPartyID: made.rpID, locker: lockerOf(handle, result) }
   return {
     localID: localIDOf(keys.publicKey),
     record: identityOf(stringify(keys), [passkey], made.names),
-    keys: withProvenance(keys, { credentialID: passkey.credentialID, kind: handle.kind, relyingPartyID: made.rpID }),
+    keys: withProvenance(keys, provenance),
     registration: made.json
   }
 }

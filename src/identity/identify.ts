@@ -11,7 +11,7 @@ import { withPasskey } from './merging.js'
 import { hasBoundMark, type Handle } from './protection.js'
 import { withProvenance } from './provenance.js'
 import { findPasskey, identityOf, localIDOf, mayHold, passkeyEntry, type Identity, type Passkey } from './record.js'
-import { seedOf } from './seeds.js'
+import { lockerOf, seedOf } from './seeds.js'
 import type { Stored } from './storage.js'
 
 export interface Identified {
@@ -19,9 +19,13 @@ export interface Identified {
   localID: string
   record: Identity
   verified: boolean
+  /** A record of these keys is stored. */
+  recorded: boolean
   /** No record here, and no id that was asked for, names these keys. */
   unrecognized: boolean
 }
+
+export type Identify = typeof identify
 
 /** A record's word that the passkey is its identity's. */
 interface Claim {
@@ -42,7 +46,7 @@ export async function identify(
 ): Promise<Identified> {
   const claims = await claimsTo(assertion, stored)
   if (claims.some(({ bound, signed }) => bound && !signed)) throw wrongSignature()
-  const keys = keysOf(assertion, handle, stored, claims)
+  const { keys, wrappedSeed } = keysOf(assertion, handle, stored, claims)
   try {
     const publicKey = stringify(keys)
     const derivedID = localIDOf(keys.publicKey)
@@ -61,14 +65,17 @@ export async function identify(
 
     const atHome = agreeing.find((claim) => claim.localID === localID)
     const claim = atHome?.signed ? atHome : agreeing.find(({ signed }) => signed) ?? atHome ?? agreeing[0]
-    const entry = entryOf(assertion, handle, publicKey, claim)
+    const entry = { ...entryOf(assertion, handle, publicKey, claim), ...(wrappedSeed && { wrappedSeed }) }
     const base = (homes.includes(localID) && stored.records.get(localID)) || claim?.record || identityOf(publicKey, [])
+    const recorded = agreeing.length + withKey.length > 0
+    const { credentialID } = entry
     return {
-      keys: withProvenance(keys, { credentialID: entry.credentialID, kind: handle.kind, relyingPartyID: assertion.rpID }),
+      keys: withProvenance(keys, { credentialID, kind: handle.kind, relyingPartyID: assertion.rpID, locker: lockerOf(handle, assertion) }),
       localID,
       record: withPasskey({ ...base, publicKey }, entry),
       verified: claim?.signed ?? false,
-      unrecognized: wantedID === undefined && agreeing.length + withKey.length === 0 && handle.kind !== 'wrapped'
+      recorded,
+      unrecognized: wantedID === undefined && !recorded && handle.kind !== 'wrapped'
     }
   } catch (error) {
     wipe(keys)
@@ -90,19 +97,19 @@ async function claimsTo(assertion: Assertion, { records }: Stored): Promise<Clai
   return claims
 }
 
-function keysOf(assertion: Assertion, handle: Handle, { wrappedSeeds }: Stored, claims: Claim[]): LockKey {
-  const seed = seedOf(handle, assertion, wrappedSeeds)
-  if (!seed && claims.some(({ passkey, signed }) => signed && passkey.wrappedSeed)) {
+function keysOf(assertion: Assertion, handle: Handle, { wrappedSeeds }: Stored, claims: Claim[]): { keys: LockKey, wrappedSeed?: string } {
+  const found = seedOf(handle, assertion, wrappedSeeds)
+  if (!found && claims.some(({ passkey, signed }) => signed && passkey.wrappedSeed)) {
     throw mismatch('This passkey does not open its record. Try the device that it was made on, or another passkey.')
   }
-  if (!seed) {
+  if (!found) {
     const advice = 'Restore that with pushLocalIdentity(), or use another passkey.'
     throw new VaultError('RECORD_NEEDED', `This passkey needs its identity record. ${advice}`)
   }
   try {
-    return keysFromSeed(seed)
+    return { keys: keysFromSeed(found.seed), wrappedSeed: found.wrappedSeed }
   } finally {
-    zero(seed)
+    zero(found.seed)
   }
 }
 

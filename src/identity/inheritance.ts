@@ -14,6 +14,8 @@ export interface Existing {
   keys?: LockKey
   /** The identity's stored records. */
   records: Identity[]
+  /** The identity may have passkeys that only a remote knows of, and the remote can't be trusted to tell. */
+  hasRemote?: boolean
   usedSeqs: number[]
   /** Authenticators that hold one of these, with the same protection, are refused. */
   exclude?: Passkey[]
@@ -25,9 +27,10 @@ export function startsWithPRF(record: Identity): boolean {
 }
 
 /** Whether the seed has been kept from sync providers so far. A `'handle'` passkey would end that for good. */
-export function isUnderPRF({ keys, records }: Existing): boolean {
+export function isUnderPRF({ keys, records, hasRemote }: Existing): boolean {
   const kind = keys && provenanceOf(keys)?.kind
-  return kind === 'derived' || records.some(startsWithPRF) || (kind === 'wrapped' && records.length === 0)
+  if (kind === 'derived' || records.some(startsWithPRF)) return true
+  return records.length === 0 && (kind === 'wrapped' || hasRemote === true)
 }
 
 /** A server may not move the seed to where more sites can ask for it than before. */

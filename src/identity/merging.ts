@@ -2,7 +2,7 @@
 import { VaultError } from '../errors.js'
 import { isObject } from '../platform/arguments.js'
 import {
-  findPasskey, isDerivedFrom, mayHold, rawEntriesOf, readPasskey, salvageRecord, wrappedSeedOf, type Identity, type Passkey
+  findPasskey, isDerivedFrom, mayHold, rawEntriesOf, readPasskey, salvageRecord, type Identity, type Passkey
 } from './record.js'
 
 /** What lies under one localID: the value itself, and the record that can be read there. */
@@ -64,22 +64,46 @@ export function withPasskey(record: Identity, entry: Passkey): Identity {
   return { ...record, lastSeq: Math.max(record.lastSeq, entry.seq), passkeys }
 }
 
-/**
- * What to write over `stored`. It keeps each wrapped seed, and each entry that can't be read and so may hold one,
- * as there may be no other copy. Only the passkey `removed` is let go.
- */
-export function losingNothing(record: Identity, stored: unknown, removed?: string): object {
-  const wrappedSeeds = record.passkeys.map(({ wrappedSeed }) => wrappedSeed)
-  const kept = rawEntriesOf(stored).filter((entry) => {
-    const passkey = readPasskey(entry)
-    if (!passkey) return true
-    return passkey.credentialID !== removed && passkey.wrappedSeed && !wrappedSeeds.includes(wrappedSeedOf(entry))
-  })
-  return { ...record, passkeys: [...record.passkeys, ...kept] }
+/** The passkeys that a change takes off a record. */
+export interface Removals {
+  /** By the user, on this device. */
+  removed?: string
+  /** By word from another device, which could be a thief's. */
+  hidden?: ReadonlySet<string>
 }
 
-function filledIn(entry: Passkey, other: Passkey): Passkey {
-  return { ...other, ...entry, publicKey: entry.publicKey ?? other.publicKey, createdAt: entry.createdAt ?? other.createdAt }
+/**
+ * What to write over `stored`. It keeps each wrapped seed, and each entry that can't be read and so may hold one,
+ * as there may be no other copy. Only the passkey `removed` is let go, and leaves a mark for sync to pass on.
+ */
+export function losingNothing(record: Identity, stored: unknown, { removed, hidden }: Removals = {}): object {
+  const wrappedSeeds = record.passkeys.map(({ wrappedSeed }) => wrappedSeed)
+  const kept = rawEntriesOf(stored).flatMap((entry) => {
+    const passkey = readPasskey(entry)
+    if (!passkey) return isOutdated(entry) ? [] : [entry]
+    const { credentialID, wrappedSeed } = passkey
+    if (credentialID === removed || !wrappedSeed || wrappedSeeds.includes(wrappedSeed)) return []
+    // With no credentialID, no release lists an entry, and none drops it.
+    return hidden?.has(credentialID) || findPasskey(record, credentialID) ? [{ spare: credentialID, wrappedSeed }] : [entry]
+  })
+
+  function isOutdated(entry: unknown): boolean {
+    if (!isObject(entry)) return false
+    if (typeof entry.removed === 'string') return findPasskey(record, entry.removed) !== undefined
+    return typeof entry.spare === 'string' && (entry.spare === removed || wrappedSeeds.includes(entry.wrappedSeed as string))
+  }
+
+  return { ...record, passkeys: [...record.passkeys, ...kept, ...removed ? [{ removed }] : []] }
+}
+
+/** The passkeys that the user has removed from this stored record. */
+export function removalsIn(stored: unknown): string[] {
+  return rawEntriesOf(stored).flatMap((entry) => isObject(entry) && typeof entry.removed === 'string' ? [entry.removed] : [])
+}
+
+export function filledIn(entry: Passkey, other: Passkey): Passkey {
+  const known = Object.entries(entry).filter(([, value]) => value != null)
+  return { ...other, ...Object.fromEntries(known) }
 }
 
 function sharePasskey(a: Identity, b: Identity): boolean {

@@ -1,40 +1,34 @@
 import { VaultError, invalid } from '../errors.js'
-import { assertUnlocked, stringify, wipe, type LockKey } from '../keys/lock-key.js'
-import { checkOptions, type Rules } from '../platform/arguments.js'
+import { stringify, wipe, type LockKey } from '../keys/lock-key.js'
 import { parseBase64, toBase64String, toBase64URL } from '../platform/base64.js'
 import { ignore, within } from '../platform/waiting.js'
 import { placeOf } from '../webauthn/ceremony.js'
 import type { RegistrationJSON } from '../webauthn/registration.js'
 import { copySeed } from './create.js'
-import { CREATE_RULES, enrol, type CreateOptions } from './enrolment.js'
+import { enrol, type CreateOptions } from './enrolment.js'
 import { namingLeftover, type Leftover } from './leftover.js'
 import { mergeRecords } from './merging.js'
-import { provenanceOf } from './provenance.js'
-import { checkLocalID, findPasskey, type Identity } from './record.js'
+import { provenanceOf, type Provenance } from './provenance.js'
+import { findPasskey, type Identity } from './record.js'
 import { changeRecord, readStored } from './storage.js'
 
 const SIGNAL_LIMIT = 2000
 
-export interface AddPasskeyOptions extends CreateOptions {
-  /** Gets the registration for a server once the record is saved, and is awaited. */
-  onRegistration?: (registration: RegistrationJSON) => unknown
+export interface Added {
+  record: Identity
+  registration: RegistrationJSON
+  provenance: Provenance
 }
 
-export const ADD_PASSKEY_RULES: Rules<AddPasskeyOptions> = { ...CREATE_RULES, onRegistration: 'function' }
-
-export interface RemovePasskeyOptions {
+export interface RemovalOptions {
   /** Also asks the browser to delete the passkey. Not every browser can, and none says whether it did. */
   deleteFromDevice?: boolean
   /** By default the one on record. */
   relyingPartyID?: string
 }
 
-/** Makes another passkey for a stored identity, and saves the record. A `'prf'` one needs that record to unlock. */
-export async function addPasskey(localID: string, keys: LockKey, options?: AddPasskeyOptions): Promise<Identity> {
-  checkLocalID(localID)
-  assertUnlocked(keys)
-  const { onRegistration, ...createOptions } = checkOptions(options, ADD_PASSKEY_RULES)
-
+/** Makes another passkey for a stored identity, and saves the record. */
+export async function enrolAnother(localID: string, keys: LockKey, createOptions: CreateOptions): Promise<Added> {
   let before: Identity | undefined
   const leftover: Leftover = {}
   const made = await enrol(createOptions, {
@@ -58,13 +52,12 @@ export async function addPasskey(localID: string, keys: LockKey, options?: AddPa
     const added = { ...made.record, username: '', displayName: '' }
     return mergeRecords({ ...base, publicKey: base.publicKey ?? added.publicKey }, added)
   }).catch((error: unknown) => { throw namingLeftover(error, leftover) })
-  await onRegistration?.(made.registration)
-  return record
+  return { record, registration: made.registration, provenance: provenanceOf(made.keys) as Provenance }
 }
 
 /** Takes a passkey off a record. This revokes nothing: unless it is a wrapped one, it still yields the seed. */
-export async function removePasskey(localID: string, credentialID: string, options?: RemovePasskeyOptions): Promise<Identity> {
-  const { deleteFromDevice, relyingPartyID } = checkOptions(options, { deleteFromDevice: 'boolean', relyingPartyID: 'string' })
+export async function takeOff(localID: string, credentialID: string, options: RemovalOptions): Promise<Identity> {
+  const { deleteFromDevice, relyingPartyID } = options
   const id = parseBase64(credentialID)
   if (!id) throw invalid('credentialID must be base64, as in the record.')
   const removed = toBase64String(id)
@@ -77,7 +70,7 @@ export async function removePasskey(localID: string, credentialID: string, optio
     if (passkeys.length === 0) throw new VaultError('FORBIDDEN', 'The last passkey cannot be removed. Add another first.')
     recordedID = findPasskey(stored, removed)?.relyingPartyID
     return { ...stored, passkeys }
-  }, removed)
+  }, { removed })
   if (deleteFromDevice) await within(SIGNAL_LIMIT, signalDeletion(id, relyingPartyID ?? recordedID), ignore)
   return record
 }

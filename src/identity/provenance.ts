@@ -6,6 +6,8 @@ export interface Provenance {
   credentialID: string
   kind: Handle['kind']
   relyingPartyID: string
+  /** For a wrapped passkey, the space on a remote in which it looks for its wrapped seed. */
+  locker?: string
 }
 
 /** Keyed by `encSK`, so that shallow copies of a key count as the key. */

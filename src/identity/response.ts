@@ -28,7 +28,7 @@ export interface AuthResponse {
 /** Keyed by the inner `response`, which a shallow copy shares. */
 const secrets = /* @__PURE__ */ new WeakMap<object, { seed: Bytes, provenance: Provenance | undefined }>()
 
-export function responseOf({ keys, ...identity }: Identified, assertion: Assertion): AuthResponse {
+export function responseOf({ keys, localID, record, verified, unrecognized }: Identified, assertion: Assertion): AuthResponse {
   const { json } = assertion
   const response = conceal({
     userHandle: conceal((assertion.userHandle as Bytes).slice().buffer),
@@ -38,7 +38,7 @@ export function responseOf({ keys, ...identity }: Identified, assertion: Asserti
   }, () => ({ ...json.response }))
   secrets.set(response, { seed: new Uint8Array(keys.iv), provenance: provenanceOf(keys) })
   wipe(keys)
-  const whole = { id: json.id, rawId: assertion.credentialID.buffer, type: json.type, response, ...identity }
+  const whole = { id: json.id, rawId: assertion.credentialID.buffer, type: json.type, response, localID, record, verified, unrecognized }
   return conceal(whole, () => structuredClone(json)) as AuthResponse
 }
 

@@ -1,12 +1,12 @@
 // Identity records in IndexedDB: one entry each, so that tabs never write over each other's identities.
-import { entries, promisifyRequest } from 'idb-keyval'
+import { entries, get, promisifyRequest } from 'idb-keyval'
 import { VaultError, invalid } from '../errors.js'
 import { isObject } from '../platform/arguments.js'
 import { database } from '../platform/database.js'
 import { broadcast } from '../platform/events.js'
 import { ignore, within } from '../platform/waiting.js'
 import { legacyEntries } from './legacy.js'
-import { checkFits, losingNothing, mergeInto, type Slot } from './merging.js'
+import { checkFits, losingNothing, mergeInto, type Removals, type Slot } from './merging.js'
 import {
   checkLocalID, checkRecord, isNewer, newerRecord, rawEntriesOf, salvageRecord, wrappedSeedOf, type Identity
 } from './record.js'
@@ -98,13 +98,17 @@ export async function readRecordSoon(localID: string): Promise<Identity | undefi
   return (await within(PROMPT_PATIENCE, readStoredIfPossible(), ignore))?.records.get(localID)
 }
 
-/** Reads, changes and writes one record, atomically across tabs. No wrapped seed is dropped but that of `removed`. */
-export async function changeRecord(localID: string, change: (slot: Slot) => Identity, removed?: string): Promise<Identity> {
+export async function readSlot(localID: string): Promise<Slot> {
+  return slotOf(localID, await get<unknown>(localID, records.run), undefined)
+}
+
+/** Reads, changes and writes one record, atomically across tabs. */
+export async function changeRecord(localID: string, change: (slot: Slot) => Identity, removals?: Removals): Promise<Identity> {
   checkLocalID(localID)
   return write(async (store, legacy) => {
     const slot = slotOf(localID, await promisifyRequest<unknown>(store.get(localID)), legacy)
     const record = change(slot)
-    store.put(losingNothing(record, slot.value, removed), localID)
+    store.put(losingNothing(record, slot.value, removals), localID)
     return record
   })
 }

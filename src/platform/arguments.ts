@@ -18,7 +18,7 @@ export function isInteger(value: unknown, min: number, max = Number.MAX_SAFE_INT
 }
 
 /** A `typeof` name, a special kind, or a list of the allowed values. `'any'` is for what the caller checks itself. */
-type Rule = 'string' | 'boolean' | 'function' | 'object' | 'duration' | 'signal' | 'any' | readonly string[]
+type Rule = 'string' | 'boolean' | 'function' | 'object' | 'duration' | 'signal' | 'remote' | 'any' | readonly string[]
 export type Rules<T> = { [Name in keyof T]?: Rule }
 
 /**
@@ -51,10 +51,15 @@ function isNearMiss(given: string, name: string): boolean {
   return editDistance(typed, name.toLowerCase()) <= (name.length < 8 ? 1 : 2)
 }
 
+export function hasMethods(value: unknown, ...names: string[]): boolean {
+  return names.every((name) => typeof (value as Record<string, unknown> | null | undefined)?.[name] === 'function')
+}
+
 function unmet(rule: Rule, value: unknown): string | undefined {
   if (typeof rule !== 'string') return rule.includes(value as string) ? undefined : `one of '${rule.join("', '")}'`
   if (rule === 'duration') return typeof value === 'number' && value >= 0 ? undefined : 'a number of milliseconds'
   if (rule === 'signal') return typeOf(value) === 'AbortSignal' ? undefined : 'an AbortSignal'
+  if (rule === 'remote') return hasMethods(value, 'list', 'get', 'put', 'delete') ? undefined : 'a Remote, as httpRemote() gives'
   if (rule === 'object') return isObject(value) ? undefined : 'an object'
   return typeof value === rule ? undefined : `a ${rule}`
 }

@@ -55,7 +55,10 @@ export function join(parts: ArrayLike<number>[]): Bytes {
 
 /** Takes the same time wherever two arrays of one length differ. */
 export function equal(a: Uint8Array, b: Uint8Array): boolean {
-  return a.length === b.length && a.reduce((difference, byte, i) => difference | (byte ^ (b[i] as number)), 0) === 0
+  if (a.length !== b.length) return false
+  let difference = 0
+  for (let i = 0; i < a.length; i++) difference |= (a[i] as number) ^ (b[i] as number)
+  return difference === 0
 }
 
 export function startsWith(bytes: Uint8Array, prefix: ArrayLike<number>): boolean {
@@ -76,5 +79,7 @@ export function readUint(bytes: Uint8Array, offset: number, length: number): num
 }
 
 export function writeUint(value: number, length: number): Bytes {
-  return Uint8Array.from({ length }, (_, i) => Math.floor(value / 256 ** (length - 1 - i)) % 256)
+  const bytes = new Uint8Array(length)
+  for (let i = length - 1; i >= 0; i--, value = Math.floor(value / 256)) bytes[i] = value % 256
+  return bytes
 }

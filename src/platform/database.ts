@@ -9,6 +9,10 @@ interface Settings {
   /** How long a read may go without any progress on its connection, in ms. A write gets four times that. */
   patience?: number
   durability?: IDBTransactionDurability
+  /** Object stores of the database's second version. Transactions cover them too, where they exist. */
+  laterStores?: readonly string[]
+  /** Makes them exist. */
+  upgrade?: boolean
 }
 
 type Work<T> = (store: IDBObjectStore) => T | PromiseLike<T>
@@ -25,15 +29,18 @@ export interface Database {
   close: () => void
 }
 
-export function database(name: string, storeName: string, { patience = OPEN_LIMIT, durability }: Settings = {}): Database {
+export function database(name: string, storeName: string, settings: Settings = {}): Database {
+  const { patience = OPEN_LIMIT, durability, laterStores = [], upgrade } = settings
   let connection: Promise<IDBDatabase> | undefined
   let progress = 0
   let writesBegun = 0
 
   function connect(): Promise<IDBDatabase> {
     if (connection) return connection
-    const request = indexedDB.open(name)
-    request.onupgradeneeded = () => request.result.createObjectStore(storeName)
+    const request = upgrade ? indexedDB.open(name, 2) : indexedDB.open(name)
+    request.onupgradeneeded = ({ oldVersion }) => {
+      for (const added of [...oldVersion ? [] : [storeName], ...upgrade ? laterStores : []]) request.result.createObjectStore(added)
+    }
     const opening = promisifyRequest(request)
     const opened = within(OPEN_LIMIT, opening, () => {
       opening.then((db) => db.close(), ignore)
@@ -72,7 +79,7 @@ export function database(name: string, storeName: string, { patience = OPEN_LIMI
     try {
       const db = await (used = connect())
       latestWrite = writesBegun
-      const begun = transaction = db.transaction(storeName, mode, { durability })
+      const begun = transaction = db.transaction(db.version > 1 ? [storeName, ...laterStores] : storeName, mode, { durability })
       if (mode === 'readwrite') latestWrite = ++writesBegun
       const committed = new Promise((resolve, reject) => {
         begun.addEventListener('complete', resolve)

@@ -29,6 +29,20 @@ export function onAbort(signal: AbortSignal | undefined, listener: (signal: Abor
   return () => signal.removeEventListener('abort', notify)
 }
 
+/** Aborts when the first of `signals` does. `release` stops listening to them. */
+export function anyOf(...signals: (AbortSignal | undefined)[]): { signal: AbortSignal, release: () => void } {
+  const controller = new AbortController()
+  const listeners = signals.map((signal) => onAbort(signal, ({ reason }) => controller.abort(reason)))
+  return { signal: controller.signal, release: () => listeners.forEach((stopListening) => stopListening()) }
+}
+
+/** A timer that is no reason for Node to keep running. Returns the function that cancels it. */
+export function later(ms: number, action: () => void): () => void {
+  const timer = setTimeout(action, Math.min(ms, LONGEST_TIMER))
+  ;(timer as { unref?(): void }).unref?.()
+  return () => clearTimeout(timer)
+}
+
 export function ignore(): undefined {
   return undefined
 }

@@ -10,8 +10,8 @@ export interface Unlocked {
 
 export interface Holder {
   current: () => Unlocked | undefined
-  /** Takes over the keys. */
-  hold: (unlocked: Unlocked, idleFor?: number) => void
+  /** Takes over the keys, and gives what it now holds. */
+  hold: (unlocked: Unlocked, idleFor?: number) => Unlocked
   /** Notes a use, unless the keys should have been locked by now. */
   touch: () => void
   release: () => void
@@ -57,7 +57,7 @@ export function createHolder({ lockAfter, checkLocks, lock }: Settings): Holder 
       }
       idle?.stop()
       idle = watchIdle(lockAfter, idleFor, lock)
-      current = { keys: kept ?? keys, localID, unrecognized }
+      return current = { keys: kept ?? keys, localID, unrecognized }
     },
     touch() {
       checkLocks()

@@ -1,6 +1,7 @@
+import { attempt } from '../errors.js'
 import { addSubscription, broadcast, notify, onPageRestored, openChannel, type Subscriptions } from '../platform/events.js'
 import { parseJSONBytes, toUTF8 } from '../platform/text.js'
-import type { StoreCipher } from './cipher.js'
+import type { Cipher, StoreCipher } from './cipher.js'
 
 /** No entry's slot is this short, so a message can't pass for a record. */
 const MESSAGE_SLOT = 'change'
@@ -9,14 +10,14 @@ export interface StoreChange {
   readonly type: 'set' | 'delete' | 'clear'
   /** The names that changed. Empty for `'clear'`, and when a cached page comes back and any may have changed. */
   readonly keys: readonly string[]
-  /** False if another tab, or another `openStore`, made the change. */
+  /** False if another device, another tab or another `openStore` made the change. */
   readonly local: boolean
 }
 
 export interface Changes {
   subscribe: (listener: (change: StoreChange) => void) => () => void
-  /** Call it before the write: if the keys are wiped meanwhile, other tabs must still hear. Gives the announcer. */
-  prepare: (type: StoreChange['type'], keys: string[]) => () => void
+  /** `cipher` may be a lent one: if the keys are wiped during a write, other tabs must still hear of it. */
+  announce: (change: StoreChange, cipher: Cipher) => void
   close: () => void
 }
 
@@ -31,10 +32,9 @@ export function openChanges(cipher: StoreCipher): Changes {
   }
 
   const channel = openChannel(name, (message) => {
-    const plaintext = subscriptions.size > 0 && cipher.open(MESSAGE_SLOT, message)
+    const plaintext = subscriptions.size > 0 && attempt(() => cipher.open(MESSAGE_SLOT, message))
     if (plaintext) tell({ ...parseJSONBytes(plaintext) as StoreChange, local: false })
   })
-
   const stopListening = onPageRestored(() => tell({ type: 'set', keys: [], local: false }))
 
   return {
@@ -42,13 +42,11 @@ export function openChanges(cipher: StoreCipher): Changes {
       cipher.assertOpen()
       return addSubscription(subscriptions, listener)
     },
-    prepare(type, keys) {
-      const message = cipher.seal(MESSAGE_SLOT, toUTF8(JSON.stringify({ type, keys })))
-      return () => {
-        if (closed) broadcast(name, message)
-        else channel.post(message)
-        tell({ type, keys, local: true })
-      }
+    announce(change, lent) {
+      const message = lent.seal(MESSAGE_SLOT, toUTF8(JSON.stringify({ type: change.type, keys: change.keys })))
+      if (closed) broadcast(name, message)
+      else channel.post(message)
+      tell(change)
     },
     close() {
       closed = true

@@ -6,53 +6,92 @@ import { concat, zero, type Bytes } from '../platform/bytes.js'
 import { blake2b, deriveKey, lock, unlock } from '../platform/symmetric.js'
 import { toUTF8 } from '../platform/text.js'
 
-const VERSION = 1
+/** A record holds one entry, or in a synced store all that is known of its name. */
+export const ENTRY = 1
+export const REGISTER = 2
+type Kind = typeof ENTRY | typeof REGISTER
 
-export interface StoreCipher {
-  /** Names the store, and shows neither its name nor its owner. */
-  readonly id: string
+/** Null names the store that holds the identity's record, which no app can open. */
+export type StoreName = string | null
+
+export interface Cipher {
   /** The key under which an entry's record is kept. */
   slotOf: (name: string) => string
-  seal: (slot: string, plaintext: Uint8Array) => Bytes
+  /** A write id that is the same on every device that has these bytes. */
+  chainOf: (bytes: Uint8Array) => string
+  seal: (slot: string, plaintext: Uint8Array, kind?: Kind) => Bytes
   /** Undefined for a record that was altered, or that belongs to another slot, store or identity. */
-  open: (slot: string, record: unknown) => Bytes | undefined
+  open: (slot: string, record: unknown, kind?: Kind) => Bytes | undefined
+}
+
+export interface StoreCipher extends Cipher {
+  /** Names the store, and shows neither its name nor its owner. */
+  readonly id: string
   assertOpen: () => void
+  /** Lets `work` use the subkeys to its end, so that a write which began before a lock is not lost. */
+  lend: <T>(work: (cipher: Cipher) => Promise<T>) => Promise<T>
   close: () => void
 }
 
-export function storeCipher(keys: LockKey, storeName: string): StoreCipher {
+export function storeCipher(keys: LockKey, storeName: StoreName): StoreCipher {
   // JSON escapes lone surrogates, which as UTF-8 would make two names one.
   const subkey = (purpose: string) => deriveKey(keys.iv, `passkey-vault/v1/store/${purpose}/${JSON.stringify(storeName)}`)
-  const nameKey = subkey('names')
-  const recordKey = subkey('records')
-  const contextOf = (slot: string) => concat([VERSION], toUTF8(slot))
+  const subkeys = { names: subkey('names'), records: subkey('records'), writes: subkey('writes') }
   let closed = false
+  let loans = 0
 
   /** Before every use, or a zeroed subkey could encrypt. */
   function assertOpen(): void {
-    if (closed || isWiped(keys)) throw locked('This store was closed, or its keys were locked. Call openStore() again, with unlocked keys.')
+    if (closed || isWiped(keys)) throw closedStore()
+  }
+
+  function wipeIfUnused(): void {
+    if (closed && loans === 0) zero(...Object.values(subkeys))
   }
 
   return {
+    ...cipherOf(subkeys, assertOpen),
     id: toBase64URL(subkey('id').subarray(0, 16)),
     assertOpen,
-    slotOf(name) {
+    async lend(work) {
       assertOpen()
-      return toBase64URL(blake2b(24, toUTF8(JSON.stringify(name)), nameKey))
-    },
-    seal(slot, plaintext) {
-      assertOpen()
-      return concat([VERSION], lock(recordKey, plaintext, contextOf(slot)))
-    },
-    open(slot, record) {
-      assertOpen()
-      return record instanceof Uint8Array && record[0] === VERSION ? unlock(recordKey, record.subarray(1), contextOf(slot)) : undefined
+      let returned = false
+      loans++
+      try {
+        return await work(cipherOf(subkeys, () => { if (returned) throw closedStore() }))
+      } finally {
+        returned = true
+        loans--
+        wipeIfUnused()
+      }
     },
     close() {
       closed = true
-      zero(nameKey, recordKey)
+      wipeIfUnused()
     }
   }
+}
+
+function cipherOf(subkeys: Record<'names' | 'records' | 'writes', Bytes>, check: () => void): Cipher {
+  function key(purpose: keyof typeof subkeys): Bytes {
+    check()
+    return subkeys[purpose]
+  }
+
+  return {
+    slotOf: (name) => toBase64URL(blake2b(24, toUTF8(JSON.stringify(name)), key('names'))),
+    chainOf: (bytes) => toBase64URL(blake2b(16, bytes, key('writes')).subarray(0, 12)),
+    seal: (slot, plaintext, kind = ENTRY) => concat([kind], lock(key('records'), plaintext, concat([kind], toUTF8(slot)))),
+    open(slot, record, kind = ENTRY) {
+      const recordKey = key('records')
+      if (!(record instanceof Uint8Array) || record[0] !== kind) return undefined
+      return unlock(recordKey, record.subarray(1), concat([kind], toUTF8(slot)))
+    }
+  }
+}
+
+export function closedStore(): VaultError {
+  return locked('This store was closed, or its keys were locked. Call openStore() again, with unlocked keys.')
 }
 
 export function damagedRecord(): VaultError {

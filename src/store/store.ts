@@ -1,108 +1,38 @@
-import { getMany, promisifyRequest } from 'idb-keyval'
-import { invalid, type VaultError } from '../errors.js'
-import { assertUnlocked, onWipe, type LockKey } from '../keys/lock-key.js'
+import { attempt, invalid, type VaultError } from '../errors.js'
 import { checkOptions } from '../platform/arguments.js'
-import { isBinary, isBlob, viewOf, type Binary, type Bytes } from '../platform/bytes.js'
-import { database } from '../platform/database.js'
-import { PROGRESS_RULES, type ProgressOptions } from '../platform/progress.js'
-import { ready } from '../platform/sodium.js'
+import { isBinary, isBlob, viewOf, type Bytes } from '../platform/bytes.js'
+import { PROGRESS_RULES } from '../platform/progress.js'
 import { ignore } from '../platform/waiting.js'
 import { writeBackup } from './backup.js'
-import { eachEntry, restore } from './bulk.js'
-import { openChanges, type StoreChange } from './changes.js'
-import { damagedRecord, storeCipher } from './cipher.js'
+import { createBases } from './bases.js'
+import { eachInBackup, eachName } from './bulk.js'
+import { damagedRecord, type Cipher } from './cipher.js'
+import type { Found, Layout, Write } from './layout.js'
+import { plainLayout } from './plain.js'
+import type { Replica } from './replica.js'
+import type { Tables } from './tables.js'
+import type { LocalStore } from './types.js'
 import { decodeEntry, encodeEntry, nameOfEntry } from './values.js'
+import { versionedLayout } from './versioned.js'
 
-/** Long enough to wait behind another tab's restore. */
-const PATIENCE = 15_000
+export function localStore(replica: Replica, onDamaged: (error: VaultError) => void): LocalStore {
+  const { cipher } = replica
+  const bases = createBases()
 
-export interface StoreOptions {
-  /** Told of each damaged record that `keys`, `entries` or `export` leaves out. By default the console is warned. */
-  onDamaged?: (error: VaultError) => void
-  /** With `'strict'`, a write resolves only once it is on disk, and so survives a power cut. It is slower. */
-  durability?: 'default' | 'strict'
-}
-
-/** A write resolves once it has committed. Every method works unbound. */
-export interface Store {
-  get: <T = unknown>(name: string) => Promise<T | undefined>
-  getMany: <T = unknown>(names: readonly string[]) => Promise<(T | undefined)[]>
-  has: (name: string) => Promise<boolean>
-  /** Sorted. Listing decrypts every record, as the names are inside them. */
-  keys: () => Promise<string[]>
-  entries: <T = unknown>() => Promise<[string, T][]>
-  set: (name: string, value: unknown) => Promise<void>
-  /** All or nothing. */
-  setMany: (entries: Iterable<readonly [string, unknown]>) => Promise<void>
-  /** Atomic across tabs. `updater` must not be async, and runs again if the connection is lost. */
-  update: <T = unknown>(name: string, updater: (value: T | undefined) => T) => Promise<void>
-  delete: (name: string) => Promise<void>
-  clear: () => Promise<void>
-  /** Hears of every committed change, from any tab. Returns the function that unsubscribes. */
-  subscribe: (listener: (change: StoreChange) => void) => () => void
-  /** An encrypted backup of one moment, which the same keys open on any device. */
-  export: (options?: ProgressOptions) => Promise<Blob>
-  /** Merges a backup in, all or nothing. Where names clash, the backup wins. */
-  import: (backup: Blob | Binary, options?: ProgressOptions) => Promise<void>
-  /** Later calls are LOCKED. Wiping the keys does the same. */
-  close: () => void
-}
-
-/** A key-value store in IndexedDB that shows neither names nor values. Browsers may evict it: offer backups. */
-export async function openStore(keys: LockKey, name = 'default', options?: StoreOptions): Promise<Store> {
-  assertUnlocked(keys)
-  const { onDamaged, durability } = checkOptions(options, { onDamaged: 'function', durability: ['default', 'strict'] })
-  await ready()
-  assertUnlocked(keys)
-  const cipher = storeCipher(keys, checkName(name))
-  const changes = openChanges(cipher)
-  const db = database(`passkey-vault/store/${cipher.id}`, 'records', { patience: PATIENCE, durability })
-  const stopListening = onWipe(keys, close)
-
-  function close(): void {
-    stopListening()
-    cipher.close()
-    changes.close()
-    db.close()
+  /** For each transaction anew, as another tab may make the store a synced one at any time. */
+  function layoutOf(tables: Tables, using: Cipher = cipher): Layout {
+    return (tables.versioned ? versionedLayout : plainLayout)(tables, using)
   }
 
-  function slotOf(entryName: unknown): string {
+  async function reading<T>(work: (layout: Layout) => Promise<T>): Promise<T> {
+    const result = await replica.run('readonly', (tables) => work(layoutOf(tables)))
     cipher.assertOpen()
-    return cipher.slotOf(checkName(entryName))
+    return result
   }
 
-  function valueOf<T>(slot: string, record: unknown): T | undefined {
+  function slotOf(name: unknown): string {
     cipher.assertOpen()
-    if (record === undefined) return undefined
-    const entry = cipher.open(slot, record)
-    if (!entry) throw damagedRecord()
-    return decodeEntry(entry)[1] as T
-  }
-
-  async function read<T>(names: readonly string[]): Promise<(T | undefined)[]> {
-    const slots = listOf(names, 'names').map(slotOf)
-    const records = await getMany<unknown>(slots, db.run)
-    return slots.map((slot, i) => valueOf<T>(slot, records[i]))
-  }
-
-  async function write(type: StoreChange['type'], names: string[], work: (records: IDBObjectStore) => unknown): Promise<void> {
-    const announce = changes.prepare(type, names)
-    await db.run('readwrite', work)
-    announce()
-  }
-
-  async function setMany(entries: Iterable<readonly [string, unknown]>): Promise<void> {
-    const sealed = listOf(entries, 'entries, as [name, value] pairs,').map((pair) => {
-      if (!Array.isArray(pair)) throw invalid('Each entry must be a [name, value] pair.')
-      const [entryName, value] = pair as [string, unknown]
-      const slot = slotOf(entryName)
-      return { entryName, slot, record: cipher.seal(slot, encodeEntry(entryName, value)) }
-    })
-    await write('set', sealed.map(({ entryName }) => entryName), (records) => {
-      for (const { slot, record } of sealed) records.put(record, slot)
-      // Saves the round trip that the browser would otherwise wait for before it commits.
-      if (sealed.length === 1) records.transaction.commit()
-    })
+    return cipher.slotOf(checkName(name))
   }
 
   function listOf(items: unknown, what: string): unknown[] {
@@ -111,85 +41,160 @@ export async function openStore(keys: LockKey, name = 'default', options?: Store
     return [...items as Iterable<unknown>]
   }
 
-  async function list<T>(decode: (entry: Bytes) => T): Promise<T[]> {
-    cipher.assertOpen()
-    return db.run('readonly', async (records) => {
-      const found: T[] = []
-      await eachEntry(records, cipher, { onDamaged }, (entry) => found.push(decode(entry)))
-      return found
+  async function getMany<T>(names: readonly string[]): Promise<(T | undefined)[]> {
+    const slots = listOf(names, 'names').map(slotOf)
+    const gave = bases.reading()
+    const found = await reading((layout) => layout.read(slots))
+    const values = found.map((one) => entriesIn(one).slice(0, 1).map(valueOf<T>)[0])
+    for (const { slot, ids } of found) gave(slot, ids)
+    return values
+  }
+
+  /** What `pick` makes of each name, sorted by name. */
+  function list<T>(pick: (values: [Bytes, ...Bytes[]], found: Found) => [string, T] | undefined): Promise<[string, T][]> {
+    return reading(async (layout) => {
+      const picked: [string, T][] = []
+      await eachName(layout, { onDamaged }, (values, found) => {
+        const pair = pick(values, found)
+        if (pair) picked.push(pair)
+      })
+      return picked.sort(([a], [b]) => a < b ? -1 : 1)
     })
   }
 
-  // Fails now, and not at the first write, if IndexedDB is unusable.
-  await db.run('readonly', ignore).then(cipher.assertOpen).catch((error: unknown) => {
-    close()
-    throw error
-  })
+  async function write(type: 'set' | 'delete', changes: Omit<Write, 'turn'>[]): Promise<void> {
+    const writes = changes.map((change) => ({ ...change, turn: bases.writing(change.slot) }))
+    await replica.change(async (tables, lent) => {
+      const present = await layoutOf(tables, lent).write(writes)
+      // Deleting one of several values uncovers another.
+      return [{ type: present.includes(true) ? 'set' : type, keys: writes.map(({ name }) => name), local: true }]
+    })
+    for (const { turn } of writes) turn.committed()
+  }
+
+  async function setMany(entries: Iterable<readonly [string, unknown]>): Promise<void> {
+    await write('set', listOf(entries, 'entries, as [name, value] pairs,').map((pair) => {
+      if (!Array.isArray(pair)) throw invalid('Each entry must be a [name, value] pair.')
+      const [name, value] = pair as [string, unknown]
+      return { name, slot: slotOf(name), entry: encodeEntry(name, value) }
+    }))
+  }
+
+  /** Reads and writes one name in one transaction. */
+  async function rewrite<T>(name: string, replacing: 'winner' | 'all', change: unknown, argumentFrom: (values: T[]) => unknown): Promise<void> {
+    const slot = slotOf(name)
+    if (typeof change !== 'function') throw invalid('The second argument must be a function.')
+    const turn = bases.writing(slot)
+    let failure: { error: unknown } | undefined
+    await replica.change(async (tables) => {
+      const layout = layoutOf(tables)
+      const entries = (await layout.read([slot])).flatMap(entriesIn)
+      const argument = argumentFrom((replacing === 'all' ? entries : entries.slice(0, 1)).map(valueOf<T>))
+      let entry: Bytes
+      try {
+        entry = encodeEntry(name, (change as (argument: unknown) => unknown)(argument))
+      } catch (error) {
+        // Carried past the storage layer, which would take it for its own and try again.
+        failure = { error }
+        return []
+      }
+      await layout.write([{ name, slot, entry, turn, replacing }])
+      return [{ type: 'set', keys: [name], local: true }]
+    })
+    if (failure) throw failure.error
+    turn.committed()
+  }
 
   return {
-    get: async <T>(entryName: string) => (await read<T>([entryName]))[0],
-    getMany: read,
-    async has(entryName) {
-      const slot = slotOf(entryName)
-      const count = await db.run('readonly', (records) => promisifyRequest(records.count(slot)))
-      cipher.assertOpen()
-      return count > 0
+    get: async <T>(name: string) => (await getMany<T>([name]))[0],
+    getMany,
+    async has(name) {
+      const slot = slotOf(name)
+      return reading((layout) => layout.has(slot))
     },
-    keys: async () => (await list(nameOfEntry)).sort(),
-    entries: async <T>() => (await list(decodeEntry)).sort(([a], [b]) => a < b ? -1 : 1) as [string, T][],
-    set: (entryName, value) => setMany([[entryName, value]]),
-    setMany,
-    async update<T>(entryName: string, updater: (value: T | undefined) => T) {
-      const slot = slotOf(entryName)
-      if (typeof updater !== 'function') throw invalid('updater must be a function.')
-      const announce = changes.prepare('set', [entryName])
-      const failure = await db.run('readwrite', async (records) => {
-        const current = valueOf<T>(slot, await promisifyRequest<unknown>(records.get(slot)))
-        let entry: Bytes
-        try {
-          entry = encodeEntry(entryName, updater(current))
-        } catch (error) {
-          // Carried past the storage layer, which would take it for its own and try again.
-          return { error }
-        }
-        records.put(cipher.seal(slot, entry), slot)
+    keys: async () => (await list(([winner]) => [nameOfEntry(winner), null])).map(([name]) => name),
+    async entries<T>() {
+      const gave = bases.reading()
+      const given: Pick<Found, 'slot' | 'ids'>[] = []
+      const pairs = await list(([winner], { slot, ids }) => {
+        given.push({ slot, ids })
+        return decodeEntry(winner) as [string, T]
       })
-      if (failure) throw failure.error
-      announce()
+      for (const { slot, ids } of given) gave(slot, ids)
+      return pairs
     },
-    async delete(entryName) {
-      const slot = slotOf(entryName)
-      await write('delete', [entryName], (records) => records.delete(slot))
+    conflicts: <T>() => list((values) => values.length > 1 ? [nameOfEntry(values[0]), values.map(valueOf<T>)] : undefined),
+    set: (name, value) => setMany([[name, value]]),
+    setMany,
+    update: (name, updater) => rewrite(name, 'winner', updater, ([value]) => value),
+    resolve: (name, resolver) => rewrite(name, 'all', resolver, (values) => values),
+    delete: async (name) => write('delete', [{ name, slot: slotOf(name), entry: undefined }]),
+    clear() {
+      bases.forget()
+      return replica.change(async (tables, lent) => {
+        await layoutOf(tables, lent).clear()
+        return [{ type: 'clear', keys: [], local: true }]
+      })
     },
-    clear: () => write('clear', [], (records) => records.clear()),
-    subscribe: changes.subscribe,
-    async export(given) {
+    subscribe: replica.subscribe,
+    async export(options) {
       cipher.assertOpen()
-      const progress = checkOptions(given, PROGRESS_RULES)
-      return db.run('readonly', async (records) => {
-        const backup = writeBackup(keys)
+      const progress = checkOptions(options, PROGRESS_RULES)
+      return reading(async (layout) => {
+        const backup = writeBackup(replica.keys)
         try {
-          await eachEntry(records, cipher, { ...progress, onDamaged }, backup.add)
+          // The winner last, as that is the one which a plain store keeps.
+          await eachName(layout, { ...progress, onDamaged }, (values) => [...values].reverse().forEach(backup.add))
           return backup.finish()
         } finally {
           backup.release()
         }
       })
     },
-    async import(backup, given) {
+    async import(backup, options) {
       cipher.assertOpen()
-      const progress = checkOptions(given, PROGRESS_RULES)
+      const { overwrite = false, ...progress } = checkOptions(options, { ...PROGRESS_RULES, overwrite: 'boolean' })
       // Not a stream, which could hold every tab's writes up for as long as it liked.
       const blob = isBinary(backup) ? new Blob([viewOf(backup, 'backup')]) : backup
       if (!isBlob(blob)) throw invalid('backup must be a Blob, a File or bytes.')
-      const announce = await db.run('readwrite', async (records) => changes.prepare('set', await restore(records, cipher, keys, blob, progress)))
-      announce()
+      await replica.change(async (tables) => {
+        const restore = layoutOf(tables).restorer(overwrite)
+        const names = new Map<string, string>()
+        await eachInBackup(tables, replica.keys, blob, progress, (entries) => restore(entries.map((entry) => {
+          const name = nameOfEntry(entry)
+          const slot = cipher.slotOf(name)
+          names.set(slot, name)
+          return { name, slot, entry }
+        })))
+        if (overwrite) bases.forget(names.keys())
+        return [{ type: 'set', keys: [...names.values()], local: true }]
+      })
     },
-    close
+    close: replica.close
   }
 }
 
-function checkName(name: unknown): string {
+/** Every name of a synced store with all its values, the winner first. It leaves out whatever can't be read. */
+export function allValues(replica: Replica): Promise<[string, unknown[]][]> {
+  return replica.run('readonly', async (tables) => {
+    const found: [string, unknown[]][] = []
+    await eachName(versionedLayout(tables, replica.cipher), { onDamaged: ignore }, (values) => {
+      attempt(() => found.push([nameOfEntry(values[0]), values.map(valueOf)]))
+    })
+    return found
+  })
+}
+
+export function checkName(name: unknown): string {
   if (typeof name !== 'string') throw invalid('A name must be a string.')
   return name
+}
+
+function entriesIn({ values }: Found): Bytes[] {
+  if (!values) throw damagedRecord()
+  return values
+}
+
+function valueOf<T>(entry: Bytes): T {
+  return decodeEntry(entry)[1] as T
 }

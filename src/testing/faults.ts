@@ -35,10 +35,14 @@ const FAULTS = [
 export type Fault = typeof FAULTS[number]
 export type Faults = ReadonlySet<Fault>
 
-/** A misspelt fault would make a test pass for nothing, so it is an error. */
 export function checkFaults(faults: readonly Fault[]): Faults {
-  if (!Array.isArray(faults) || !faults.every((fault: Fault) => FAULTS.includes(fault))) {
-    throw invalid(`faults must be a list of: ${FAULTS.join(', ')}.`)
+  return checkFaultsAmong(FAULTS, faults)
+}
+
+/** A misspelt fault would make a test pass for nothing, so it is an error. */
+export function checkFaultsAmong<T>(known: readonly T[], faults: readonly T[]): ReadonlySet<T> {
+  if (!Array.isArray(faults) || !faults.every((fault: T) => known.includes(fault))) {
+    throw invalid(`faults must be a list of: ${known.join(', ')}.`)
   }
-  return new Set<Fault>(faults)
+  return new Set<T>(faults)
 }

@@ -1,6 +1,6 @@
 import { VaultError, hasCode, throwIfCancelled } from '../errors.js'
 import { wipe } from '../keys/lock-key.js'
-import { checkOptions, isObject, type Rules } from '../platform/arguments.js'
+import type { Rules } from '../platform/arguments.js'
 import { fromBase64String } from '../platform/base64.js'
 import { equal, zero, type Bytes } from '../platform/bytes.js'
 import { unlessAborted } from '../platform/waiting.js'
@@ -9,14 +9,13 @@ import { CEREMONY_RULES, runCeremony, type CeremonyOptions, type Presentation } 
 import { idsOf } from '../webauthn/fields.js'
 import { requestAssertion } from '../webauthn/requests.js'
 import { readRequestOptions, type MaybeWrapped, type RequestOptions } from '../webauthn/server-options.js'
-import type { Identified } from './identify.js'
+import type { Identified, Identify } from './identify.js'
 import { loadBehind } from './lazy.js'
 import { parseHandle, prfInput } from './protection.js'
-import { checkLocalID, mayHold } from './record.js'
-import { responseOf, type AuthResponse } from './response.js'
+import { mayHold } from './record.js'
 import { readRecordSoon, readStoredIfPossible } from './storage.js'
 
-export interface AuthOptions extends CeremonyOptions, Presentation {
+export interface AssertionOptions extends CeremonyOptions, Presentation {
   /** A server's options. User verification is always required. */
   publicKey?: MaybeWrapped<RequestOptions>
   /**
@@ -26,32 +25,22 @@ export interface AuthOptions extends CeremonyOptions, Presentation {
   onAuthentication?: (assertion: AuthenticationJSON) => unknown
 }
 
-const AUTH_RULES: Rules<AuthOptions> = {
+export const ASSERTION_RULES: Rules<AssertionOptions> = {
   ...CEREMONY_RULES,
   mediation: ['conditional', 'optional', 'required', 'silent'],
   uiMode: ['immediate'],
   onAuthentication: 'function'
 }
 
-/** Asks for a passkey: any, or one of `localID`'s. It needs no storage, and stores nothing. */
-export function auth(options?: AuthOptions): Promise<AuthResponse>
-export function auth(localID: string | undefined, options?: AuthOptions): Promise<AuthResponse>
-export async function auth(first?: string | AuthOptions, second?: AuthOptions): Promise<AuthResponse> {
-  return authenticate(...authArguments(first, second), responseOf)
-}
-
-export function authArguments(first: unknown, second: AuthOptions | undefined): [string | undefined, AuthOptions] {
-  if (second === undefined && isObject(first)) return [undefined, checkOptions<AuthOptions>(first, AUTH_RULES)]
-  const localID = first ?? undefined
-  if (localID !== undefined) checkLocalID(localID)
-  return [localID, checkOptions(second, AUTH_RULES)]
-}
-
-/** `present` makes the result while the assertion's secrets are still there. It takes over the keys. */
+/**
+ * `present` makes the result while the assertion's secrets are still there. It takes over the keys.
+ * `widen` may look beyond the stored records.
+ */
 export async function authenticate<T>(
   localID: string | undefined,
-  options: AuthOptions,
-  present: (identified: Identified, assertion: Assertion) => T
+  options: AssertionOptions,
+  present: (identified: Identified, assertion: Assertion) => T,
+  widen = (identify: Identify) => identify
 ): Promise<T> {
   const server = readRequestOptions(options.publicKey)
   const serverAllows = idsOf(server.allowCredentials, 'publicKey.allowCredentials')
@@ -88,7 +77,7 @@ export async function authenticate<T>(
       await unlessCancelled(signal, onAuthentication(structuredClone(assertion.json)))
     }
     // After the callback, so that a record it pushed is compared too.
-    return present(await identify(assertion, handle, await load(), localID), assertion)
+    return present(await widen(identify)(assertion, handle, await load(), localID), assertion)
   } finally {
     zero(assertion.userHandle, assertion.prfOutput)
   }

@@ -1,0 +1,1 @@
+export { folderRemote } from './folder.js'

@@ -1,0 +1,69 @@
+import { VaultError, invalid, throwIfCancelled } from '../errors.js'
+import { checkOptions } from '../platform/arguments.js'
+import { copyOf, viewOf, type Bytes } from '../platform/bytes.js'
+
+export interface RemoteOptions {
+  signal?: AbortSignal
+}
+
+/**
+ * Storage that is not trusted. A space is 64 lower-case hex digits, and a name up to 128.
+ * It needs no conditional write and no clock.
+ */
+export interface Remote {
+  /** Gives `[]` for an unknown space. */
+  list: (space: string, options?: RemoteOptions) => Promise<string[]>
+  get: (space: string, name: string, options?: RemoteOptions) => Promise<Uint8Array | undefined>
+  put: (space: string, name: string, bytes: Uint8Array, options?: RemoteOptions) => Promise<void>
+  /** A missing object is no error. */
+  delete: (space: string, name: string, options?: RemoteOptions) => Promise<void>
+}
+
+/** What an adapter implements. Its arguments have been checked, and `bytes` is its own copy. */
+export interface Backend {
+  list: (space: string, signal?: AbortSignal) => Promise<string[]>
+  get: (space: string, name: string, signal?: AbortSignal) => Promise<Uint8Array | undefined>
+  put: (space: string, name: string, bytes: Bytes, signal?: AbortSignal) => Promise<void>
+  delete: (space: string, name: string, signal?: AbortSignal) => Promise<void>
+}
+
+export function isSpace(value: unknown): value is string {
+  return typeof value === 'string' && /^[0-9a-f]{64}$/.test(value)
+}
+
+export function isName(value: unknown): value is string {
+  return typeof value === 'string' && /^[0-9a-f]{1,128}$/.test(value)
+}
+
+/** Spaces and names become paths, so nothing but hex gets through. Every failure comes out coded. */
+export function adapterOf(backend: Backend): Remote {
+  async function call<T>(space: unknown, names: unknown[], options: RemoteOptions | undefined, work: (signal?: AbortSignal) => Promise<T>): Promise<T> {
+    const { signal } = checkOptions(options, { signal: 'signal' })
+    if (!isSpace(space)) throw invalid('space must be 64 lower-case hex digits.')
+    if (!names.every(isName)) throw invalid('name must be 1 to 128 lower-case hex digits.')
+    throwIfCancelled(signal)
+    try {
+      return await work(signal)
+    } catch (error) {
+      throwIfCancelled(signal)
+      throw asRemoteFailure(error)
+    }
+  }
+
+  return {
+    // A folder may hold other things, such as a file manager's or a half-written upload.
+    list: (space, options) => call(space, [], options, async (signal) => (await backend.list(space, signal)).filter(isName)),
+    get: (space, name, options) => call(space, [name], options, (signal) => backend.get(space, name, signal)),
+    put: (space, name, bytes, options) =>
+      call(space, [name], options, (signal) => backend.put(space, name, copyOf(viewOf(bytes, 'bytes')), signal)),
+    delete: (space, name, options) => call(space, [name], options, (signal) => backend.delete(space, name, signal))
+  }
+}
+
+export function remoteFailure(message: string, status?: number, cause?: unknown): VaultError {
+  return new VaultError('REMOTE', message, { cause, ...(status ? { status } : {}) })
+}
+
+export function asRemoteFailure(error: unknown): VaultError {
+  return error instanceof VaultError ? error : remoteFailure('The remote could not be reached. See the cause.', undefined, error)
+}

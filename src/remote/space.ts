@@ -1,0 +1,43 @@
+// One space of a remote, as the library uses it. The remote may be an app's own, so nothing that it does is assumed.
+import { aborted } from '../errors.js'
+import { isBinary, viewOf, type Bytes } from '../platform/bytes.js'
+import { unlessAborted, within } from '../platform/waiting.js'
+import { asRemoteFailure, isName, remoteFailure, type Remote } from './remote.js'
+
+/** The adapters have shorter limits of their own. */
+const CALL_LIMIT = 600_000
+
+/** Each call fails with REMOTE, or at once with ABORTED when the signal aborts. */
+export interface Space {
+  list: () => Promise<string[]>
+  get: (name: string) => Promise<Bytes | undefined>
+  put: (name: string, bytes: Bytes) => Promise<void>
+  delete: (name: string) => Promise<void>
+}
+
+export function spaceOf(remote: Remote, space: string, signal: AbortSignal): Space {
+  async function call<T>(request: () => Promise<T>): Promise<T> {
+    try {
+      signal.throwIfAborted()
+      return await within(CALL_LIMIT, unlessAborted(signal, request()), () => { throw remoteFailure('The remote did not answer in time.') })
+    } catch (error) {
+      throw signal.aborted ? aborted(signal) : asRemoteFailure(error)
+    }
+  }
+
+  return {
+    async list() {
+      const names: unknown = await call(() => remote.list(space, { signal }))
+      if (!Array.isArray(names)) throw remoteFailure("The remote's list() did not give a list.")
+      return [...new Set(names.filter(isName))]
+    },
+    async get(name) {
+      const bytes: unknown = await call(() => remote.get(space, name, { signal }))
+      if (bytes == null) return undefined
+      if (!isBinary(bytes)) throw remoteFailure("The remote's get() did not give bytes.")
+      return viewOf(bytes, 'An object')
+    },
+    put: (name, bytes) => call(() => remote.put(space, name, bytes, { signal })),
+    delete: (name) => call(() => remote.delete(space, name, { signal }))
+  }
+}

@@ -1,0 +1,55 @@
+import { checkURL, clientOf, isSuccess, refusal, textOf, type HTTPOptions } from './client.js'
+import { adapterOf, type Remote } from './remote.js'
+import { isWhole, textsOf } from './xml.js'
+
+const EXPECTED = 'a WebDAV server'
+const FEWEST_PROPERTIES = '<?xml version="1.0"?><propfind xmlns="DAV:"><prop><resourcetype/></prop></propfind>'
+/** The standard's answer to an upload into a missing folder is 409, but servers differ. */
+const NO_FOLDER = [403, 404, 409]
+
+/** Keeps objects on a WebDAV server, such as Apache or Nextcloud. `url` is a folder that exists. */
+export function webdavRemote(url: string | URL, options?: HTTPOptions): Remote {
+  const base = checkURL(url).replace(/\/$/, '')
+  const send = clientOf(options)
+
+  async function listFolder(url: string, depth: string, signal?: AbortSignal): Promise<string[] | undefined> {
+    const headers = { depth, 'content-type': 'application/xml' }
+    const reply = await send({ method: 'PROPFIND', url, headers, body: FEWEST_PROPERTIES, signal })
+    // A missing space is an empty one, but a missing base is a wrong URL.
+    if (reply.status === 404 && depth === '1') return undefined
+    const xml = textOf(reply)
+    if (reply.status !== 207 || !isWhole(xml, 'multistatus')) throw refusal(reply, EXPECTED)
+    return textsOf(xml, 'href')
+  }
+
+  let baseExists = false
+
+  return adapterOf({
+    async list(space, signal) {
+      const paths = await listFolder(`${base}/${space}/`, '1', signal)
+      baseExists ||= Boolean(paths ?? await listFolder(`${base}/`, '0', signal))
+      return (paths ?? []).map((path) => path.split('/')).filter((parts) => parts.at(-2) === space).map((parts) => parts.at(-1) as string)
+    },
+    async get(space, name, signal) {
+      const reply = await send({ method: 'GET', url: `${base}/${space}/${name}`, signal })
+      if (reply.status === 404) return undefined
+      if (!isSuccess(reply)) throw refusal(reply, EXPECTED)
+      return reply.body
+    },
+    async put(space, name, body, signal) {
+      const headers = { 'content-type': 'application/octet-stream' }
+      const upload = () => send({ method: 'PUT', url: `${base}/${space}/${name}`, headers, body, signal })
+      let reply = await upload()
+      if (NO_FOLDER.includes(reply.status)) {
+        // It fails if another device has just made the folder, so only the second upload tells.
+        await send({ method: 'MKCOL', url: `${base}/${space}/`, signal })
+        reply = await upload()
+      }
+      if (!isSuccess(reply)) throw refusal(reply, EXPECTED)
+    },
+    async delete(space, name, signal) {
+      const reply = await send({ method: 'DELETE', url: `${base}/${space}/${name}`, signal })
+      if (!isSuccess(reply) && reply.status !== 404) throw refusal(reply, EXPECTED)
+    }
+  })
+}

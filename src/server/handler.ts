@@ -1,0 +1,93 @@
+import { sha256 } from '@noble/hashes/sha2.js'
+import { bytesToHex, hexToBytes } from '@noble/hashes/utils.js'
+import { invalid } from '../errors.js'
+import { checkOptions, isInteger } from '../platform/arguments.js'
+import type { Bytes } from '../platform/bytes.js'
+import { ignore } from '../platform/waiting.js'
+import { readBody } from '../remote/body.js'
+import { MARK_HEADER, NAME_HEADER, SPACE_HEADER } from '../remote/protocol.js'
+import { isName, isSpace, type Remote } from '../remote/remote.js'
+import { checkOrigins, corsHeaders, type AllowOrigins } from './origins.js'
+
+export interface RemoteHandlerOptions {
+  storage: Remote
+  /** Only `true` lets a request through. Without it, anyone who can reach the handler can store data in it. */
+  authorize?: (request: Request) => boolean | Promise<boolean>
+  /** The other origins whose pages may use it. None by default. */
+  allowOrigins?: AllowOrigins
+  limits?: {
+    /** 2 MiB by default. Sync needs 1 MiB. */
+    objectBytes?: number
+    /** In one space. 4,096 by default. */
+    objects?: number
+  }
+}
+
+type Answer = [status: number, body?: string | Bytes, type?: string]
+
+/** The server for `httpRemote`. It keeps no state, so any number of copies can stand before one storage. */
+export function createRemoteHandler(options: RemoteHandlerOptions): (request: Request) => Promise<Response> {
+  const { storage: given, authorize, allowOrigins, limits } =
+    checkOptions(options, { storage: 'remote', authorize: 'function', allowOrigins: 'any', limits: 'object' })
+  if (!given) throw invalid('options.storage must be a Remote, as folderRemote() or s3Remote() gives.')
+  const storage = given
+  const origins = checkOrigins(allowOrigins)
+  const { objectBytes = 2 ** 21, objects = 4096 } = checkOptions(limits, { objectBytes: 'any', objects: 'any' })
+  if (![objectBytes, objects].every((limit) => limit === Infinity || isInteger(limit, 1))) {
+    throw invalid('Each of options.limits must be a whole number above 0.')
+  }
+
+  async function answer(request: Request): Promise<Answer> {
+    const { method, headers } = request
+    if (method === 'OPTIONS') return [204]
+    if (!['GET', 'PUT', 'DELETE'].includes(method)) return [405, 'The method must be GET, PUT or DELETE.']
+    if (authorize && await authorize(request) !== true) return [401, 'Sign in first.']
+    const secret = headers.get(SPACE_HEADER)
+    const name = headers.get(NAME_HEADER)
+    if (!isSpace(secret)) return [400, `The header ${SPACE_HEADER} must be 64 lower-case hex digits.`]
+    // Knowing a space is the right to use it, so whoever reads the storage must not learn it.
+    const space = bytesToHex(sha256(hexToBytes(secret)))
+    if (name === null && method === 'GET') return [200, JSON.stringify(await storage.list(space)), 'application/json']
+    if (!isName(name)) return [400, `The header ${NAME_HEADER} must be 1 to 128 lower-case hex digits.`]
+
+    if (method === 'PUT') return put(request, space, name)
+    if (method === 'DELETE') return storage.delete(space, name).then(() => [204])
+    const bytes = await storage.get(space, name)
+    return bytes ? [200, bytes as Bytes, 'application/octet-stream'] : [404, 'There is no such object.']
+  }
+
+  async function put(request: Request, space: string, name: string): Promise<Answer> {
+    const tooLarge: Answer = [413, `An object can be ${objectBytes} bytes at most.`]
+    const declared = request.headers.get('content-length')
+    if (Number(declared) > objectBytes) return tooLarge
+    const bytes = await readBody(request, objectBytes).catch(() => null)
+    if (bytes === undefined) return tooLarge
+    if (!bytes || (declared !== null && bytes.length !== Number(declared))) return [400, 'The body was cut short.']
+    // With no conditional write, uploads at the same moment may pass the limit by as many as there are of them.
+    const names = objects === Infinity ? [] : await storage.list(space)
+    if (names.length >= objects && !names.includes(name)) return [507, `A space can hold ${objects} objects at most.`]
+    await storage.put(space, name, bytes)
+    return [204]
+  }
+
+  return async (request) => {
+    const cors = corsHeaders(request, origins)
+    const [status, body, type = 'text/plain'] = cors ? await answer(request).catch(failed) : [403, 'This origin is not allowed.']
+    if (!request.bodyUsed && status >= 400) request.body?.cancel().catch(ignore)
+    const headers = {
+      ...cors,
+      ...(body !== undefined && { 'content-type': type }),
+      [MARK_HEADER]: '1',
+      'cache-control': 'no-store',
+      'x-content-type-options': 'nosniff',
+      vary: `origin, ${SPACE_HEADER}, ${NAME_HEADER}`
+    }
+    return new Response(body, { status, headers })
+  }
+}
+
+/** The cause may name a bucket or a path, so it goes to the log and not to the client. */
+function failed(error: unknown): Answer {
+  console.error('passkey-vault: the remote handler failed.', error)
+  return [500, 'The server failed.']
+}

@@ -1,0 +1,5 @@
+export { VaultError } from '../errors.js'
+export type { Remote } from '../remote/remote.js'
+export { s3Remote } from '../remote/s3.js'
+export { webdavRemote } from '../remote/webdav.js'
+export { createRemoteHandler, type RemoteHandlerOptions } from './handler.js'

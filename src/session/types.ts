@@ -1,0 +1,45 @@
+import type { Identity } from '../identity/record.js'
+import type { LockKey } from '../keys/lock-key.js'
+import type { AuthOptions } from '../sync/auth.js'
+import type { AddPasskeyOptions, RemovePasskeyOptions } from '../sync/passkeys.js'
+import type { Store, StoreOptions } from '../sync/store.js'
+import type { SessionState } from './state.js'
+
+/** Those that are not listed here are defaults for the session's ceremonies. With `remote`, its record and stores sync. */
+export interface SessionOptions extends
+  Omit<AddPasskeyOptions, 'publicKey' | 'challenge' | 'finish'>, Pick<AuthOptions, 'onAuthentication'> {
+  /** Locks this tab once it has not been used for so many ms. 15 minutes by default. */
+  lockAfter?: number
+  /** For so many ms after a prompt, a reload needs none. The encrypted seed is then on disk. Off by default. */
+  resume?: number
+  /** Usually `document`. The user's key and pointer events on it count as use. */
+  activity?: EventTarget
+}
+
+/** Every method works unbound. */
+export interface Session {
+  /** Resolves when the status has left `'loading'`. It never rejects. */
+  readonly ready: Promise<void>
+  /** Throws LOCKED unless unlocked. Reading it counts as use. */
+  readonly keys: LockKey
+  getState: () => SessionState
+  /** Calls `listener` at once and on every change. Returns the function that unsubscribes. */
+  subscribe: (listener: (state: SessionState) => void) => () => void
+  create: (options?: AddPasskeyOptions) => Promise<SessionState>
+  unlock: {
+    (options?: AuthOptions): Promise<SessionState>
+    (localID: string | undefined, options?: AuthOptions): Promise<SessionState>
+  }
+  /** Makes a new passkey for a recovery phrase or for keys, which stay the caller's, and unlocks. */
+  recover: (phraseOrKeys: string | LockKey, options?: AddPasskeyOptions) => Promise<SessionState>
+  /** The same store for one name until the next lock, opened with the first call's options. Calls on it count as use. */
+  store: (name?: string, options?: StoreOptions) => Promise<Store>
+  addPasskey: (options?: AddPasskeyOptions) => Promise<Identity>
+  removePasskey: (credentialID: string, options?: Omit<RemovePasskeyOptions, 'keys'>) => Promise<Identity>
+  /** Counts as use. It does nothing while locked. */
+  touch: () => void
+  /** Wipes the keys at once, and tells every other tab. Resolves when nothing is left to resume from. */
+  lock: () => Promise<void>
+  /** Wipes this session's keys and lets go of everything. Other tabs, and `resume`, are left alone. */
+  dispose: () => void
+}

@@ -1,0 +1,81 @@
+// What one Store last gave or wrote for each name. Its next write replaces that, and nothing that arrived since.
+import { toBase64URL } from '../platform/base64.js'
+import { randomBytes } from '../platform/bytes.js'
+import { isSame, type WriteID } from '../versions/register.js'
+
+/** Stands for a value that was seen before the store became a synced one, when values had no ids. */
+export const EARLY: WriteID[] = [{ chain: '', step: 0 }]
+
+interface Basis {
+  ids?: WriteID[]
+  /** Counts too, until this write is known to have committed. */
+  previous?: Basis
+  /** How many writes had been called when this one was. */
+  order: number
+}
+
+/** One write's place among the others. It is taken when the app calls, as only what it had seen by then counts. */
+export interface Turn {
+  /** Undefined if the Store has neither given nor written this name. */
+  seen: () => WriteID[] | undefined
+  /** An id that has never been used, for a value that replaces `replaces`. */
+  nextID: (replaces: WriteID[]) => WriteID
+  /** Call it in the transaction, with what later writes should replace. */
+  wrote: (ids: WriteID[]) => void
+  committed: () => void
+}
+
+export interface Bases {
+  /** Call it when a read begins, and its result when the app is given the values. */
+  reading: () => (slot: string, ids: WriteID[]) => void
+  writing: (slot: string) => Turn
+  /** The next write of these names, or of all, replaces whatever is current. */
+  forget: (slots?: Iterable<string>) => void
+}
+
+export function createBases(): Bases {
+  const bases = new Map<string, Basis>()
+  /** Kept in memory only: a copied profile that reloaded these would give two values one id. */
+  const tips = new Map<string, WriteID>()
+  let writes = 0
+
+  return {
+    reading() {
+      const order = writes
+      return (slot, ids) => {
+        // A write that was called meanwhile is newer than what this read found.
+        if ((bases.get(slot)?.order ?? 0) <= order) bases.set(slot, { ids, order })
+      }
+    },
+    writing(slot) {
+      const basis: Basis = { previous: bases.get(slot), order: ++writes }
+      bases.set(slot, basis)
+      return {
+        seen: () => idsOf(basis.previous),
+        nextID(replaces) {
+          const tip = tips.get(slot)
+          const id = tip && replaces.some((other) => isSame(other, tip)) ? { ...tip, step: tip.step + 1 } : freshID()
+          tips.set(slot, id)
+          return id
+        },
+        wrote(ids) { basis.ids = ids },
+        committed() { basis.previous = undefined }
+      }
+    },
+    forget(slots = bases.keys()) {
+      for (const slot of slots) bases.delete(slot)
+    }
+  }
+}
+
+export function freshID(): WriteID {
+  return { chain: toBase64URL(randomBytes(12)), step: 1 }
+}
+
+function idsOf(latest: Basis | undefined): WriteID[] | undefined {
+  let found: WriteID[] | undefined
+  for (let basis = latest; basis; basis = basis.previous) {
+    if (basis.ids) (found ??= []).push(...basis.ids)
+  }
+  return found
+}

@@ -1,0 +1,40 @@
+// The two ways in which a store keeps its entries: plain.ts until it is first opened with a remote, then versioned.ts.
+import type { Bytes } from '../platform/bytes.js'
+import type { WriteID } from '../versions/register.js'
+import type { Turn } from './bases.js'
+import type { Cipher } from './cipher.js'
+import type { Tables } from './tables.js'
+
+/** What is stored under one slot. */
+export interface Found {
+  slot: string
+  /** Its differing entries, the winner first. Undefined if the record is damaged. */
+  values: Bytes[] | undefined
+  /** The writes behind the winner. */
+  ids: WriteID[]
+}
+
+export interface Write {
+  name: string
+  slot: string
+  /** Undefined deletes. */
+  entry: Bytes | undefined
+  turn: Turn
+  /** By default, a write replaces what its Store has seen. */
+  replacing?: 'winner' | 'all'
+}
+
+export interface Layout {
+  read: (slots: string[]) => Promise<Found[]>
+  has: (slot: string) => Promise<boolean>
+  /** How many records `scan` goes through. */
+  count: () => Promise<number>
+  scan: () => AsyncIterable<Found[]>
+  /** It ends the transaction. Gives whether each name has a value afterwards. */
+  write: (writes: Write[]) => Promise<boolean[]>
+  clear: () => Promise<void>
+  /** Gives the function that takes a backup's entries, batch by batch. */
+  restorer: (overwrite: boolean) => (entries: Omit<Write, 'turn'>[]) => Promise<void>
+}
+
+export type LayoutOf = (tables: Tables, cipher: Cipher) => Layout

@@ -1,0 +1,84 @@
+// The records of a synced store. Each holds one register, and a change commits together with the note that it is unsent.
+import { attempt } from '../errors.js'
+import { decodeRegisters, encodeRegisters } from '../versions/encoding.js'
+import { EARLY_RANK, UNSENT, emptyRegister, factsOf, write, type Register } from '../versions/register.js'
+import { REGISTER, type Cipher } from './cipher.js'
+import { batchesOf, type Tables } from './tables.js'
+import { nameOfEntry } from './values.js'
+
+/** In `packs`. It says that a row was damaged, and so no longer holds all that the packs gave it. */
+export const REREAD = 'reread'
+
+export interface Row {
+  slot: string
+  /** Undefined if nothing readable is stored. */
+  register: Register | undefined
+  damaged: boolean
+  /** For sync: how many bytes of each pack this row was last counted as needing. */
+  counted: Record<string, number>
+  /** What was found, so that saving makes no needless request. */
+  stored: { unsent: boolean, plain: 'none' | 'taken' | 'damaged' }
+}
+
+export async function loadRows(tables: Tables, cipher: Cipher, slots: readonly string[]): Promise<Row[]> {
+  const [records, plainRecords] = await Promise.all([tables.get('versions', slots), tables.get('records', slots)])
+  return slots.map((slot, i) => withPlain(cipher, rowOf(cipher, slot, records[i]), plainRecords[i]))
+}
+
+/** Every row, piece by piece. */
+export async function* scanRows(tables: Tables, cipher: Cipher): AsyncGenerator<Row[]> {
+  const seen = new Set<IDBValidKey>()
+  for await (const batch of batchesOf(tables, 'records')) {
+    const records = await tables.get('versions', batch.map(([slot]) => slotFrom(slot)))
+    for (const [slot] of batch) seen.add(slot)
+    yield batch.map(([slot, plain], i) => withPlain(cipher, rowOf(cipher, slotFrom(slot), records[i]), plain))
+  }
+  for await (const batch of batchesOf(tables, 'versions')) {
+    yield batch.filter(([slot]) => !seen.has(slot)).map(([slot, record]) => rowOf(cipher, slotFrom(slot), record))
+  }
+}
+
+export function saveRow(tables: Tables, cipher: Cipher, row: Row, register: Register): void {
+  const { slot, stored, counted } = row
+  tables.put('versions', slot, cipher.seal(slot, encodeRegisters('local', { counted }, [register]), REGISTER))
+  const unsent = hasUnsent(register)
+  if (unsent && !stored.unsent) tables.put('unsent', slot, true)
+  if (!unsent && stored.unsent) tables.delete('unsent', slot)
+  if (stored.plain === 'taken') tables.delete('records', slot)
+  if (row.damaged) tables.put('packs', REREAD, true)
+  Object.assign(row, { register, damaged: false, stored: { unsent, plain: stored.plain === 'damaged' ? 'damaged' : 'none' } })
+}
+
+export function hasUnsent(register: Register): boolean {
+  return factsOf(register).some(({ pack }) => pack === UNSENT)
+}
+
+function rowOf(cipher: Cipher, slot: string, record: unknown): Row {
+  const plaintext = record === undefined ? undefined : cipher.open(slot, record, REGISTER)
+  const decoded = plaintext && decodeRegisters('local', plaintext)
+  const register = decoded?.registers[0]
+  return {
+    slot,
+    register,
+    damaged: record !== undefined && !register,
+    counted: (decoded?.header.counted ?? {}) as Row['counted'],
+    stored: { unsent: register !== undefined && hasUnsent(register), plain: 'none' }
+  }
+}
+
+/** A plain record is from before sync, or from a tab that still runs an earlier release. It counts as a write. */
+function withPlain(cipher: Cipher, row: Row, record: unknown): Row {
+  if (record === undefined) return row
+  const value = cipher.open(row.slot, record)
+  const name = value && attempt(() => nameOfEntry(value))
+  if (!value || name === undefined) return { ...row, damaged: !row.register, stored: { ...row.stored, plain: 'damaged' } }
+  // Two devices' copies of an entry from before sync are one write. A later record is a write of its own.
+  const id = row.register ? { chain: cipher.chainOf(record as Uint8Array) } : { chain: cipher.chainOf(value), rank: EARLY_RANK }
+  const register = write(row.register ?? emptyRegister(name), [], { ...id, step: 1, value })
+  return { ...row, register, stored: { ...row.stored, plain: 'taken' } }
+}
+
+/** Nothing of ours is under a key that isn't text, so such a record counts as damaged. */
+function slotFrom(key: IDBValidKey): string {
+  return typeof key === 'string' ? key : ''
+}

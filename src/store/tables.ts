@@ -1,0 +1,108 @@
+// A store's object stores, as one transaction sees them. The rest of the store knows nothing else of IndexedDB.
+import { promisifyRequest } from 'idb-keyval'
+import { database } from '../platform/database.js'
+
+/** Long enough to wait behind another tab's restore. */
+const PATIENCE = 15_000
+const LARGEST_BATCH = 256
+export const BATCH_BYTES = 2 ** 19
+/** From so many keys on, it pays to ask first which of them exist. */
+const MANY_KEYS = 16
+
+/** A store gains these when it is first opened with a remote. */
+const SYNC_TABLES = ['versions', 'unsent', 'packs', 'contents'] as const
+export type Table = 'records' | typeof SYNC_TABLES[number]
+
+export interface Tables {
+  /** Whether there are tables other than `records`. */
+  readonly versioned: boolean
+  get: (table: Table, keys: readonly string[]) => Promise<unknown[]>
+  /** Up to `count` keys and values, in order. */
+  page: (table: Table, after: IDBValidKey | undefined, count?: number) => Promise<[IDBValidKey, unknown][]>
+  keys: (table: Table) => Promise<string[]>
+  count: (table: Table, key?: string) => Promise<number>
+  put: (table: Table, key: string, value: unknown) => void
+  delete: (table: Table, key: IDBValidKey) => void
+  clear: (table: Table) => void
+  /** Says that nothing follows, which saves the round trip that the browser would wait for before it commits. */
+  commit: () => void
+  /** Keeps the transaction open during work that doesn't use it. */
+  during: <T>(work: Promise<T>) => Promise<T>
+}
+
+export interface Storage {
+  /** As `Database.run`: all or nothing, in the order of the calls, and `work` may run twice. */
+  run: <T>(mode: IDBTransactionMode, work: (tables: Tables) => T | Promise<T>) => Promise<T>
+  close: () => void
+}
+
+export function storageOf(name: string, settings: { upgrade: boolean, durability?: IDBTransactionDurability }): Storage {
+  const db = database(name, 'records', { ...settings, patience: PATIENCE, laterStores: SYNC_TABLES })
+  return { run: (mode, work) => db.run(mode, ({ transaction }) => work(tablesOf(transaction))), close: db.close }
+}
+
+/** A whole table, piece by piece. */
+export async function* batchesOf(tables: Tables, table: Table): AsyncGenerator<[IDBValidKey, unknown][]> {
+  for (let after: IDBValidKey | undefined, count = 1; ;) {
+    const batch = await tables.page(table, after, count)
+    if (batch.length) yield batch
+    if (batch.length < count) return
+    after = batch.at(-1)?.[0]
+    count = nextBatchSize(count, batch.reduce((sum, [, record]) => sum + ((record as Uint8Array | null)?.byteLength ?? 0), 0))
+  }
+}
+
+/**
+ * A batch is far quicker than single records, but its size is unknown until it has come. So batches
+ * start at one record, and grow only while the records are small.
+ */
+export function nextBatchSize(count: number, bytes: number): number {
+  return bytes < BATCH_BYTES ? Math.min(count * 2, LARGEST_BATCH) : Math.ceil(count / 2)
+}
+
+function tablesOf(transaction: IDBTransaction): Tables {
+  const at = (table: Table) => transaction.objectStore(table)
+  return {
+    versioned: transaction.objectStoreNames.length > 1,
+    get: (table, keys) => keys.length < MANY_KEYS ? getEach(at(table), keys) : getThoseThatExist(at(table), keys),
+    async page(table, after, count) {
+      const range = after === undefined ? null : IDBKeyRange.lowerBound(after, true)
+      const [keys, values] = await Promise.all([
+        promisifyRequest(at(table).getAllKeys(range, count)),
+        promisifyRequest<unknown[]>(at(table).getAll(range, count))
+      ])
+      return keys.map((key, i) => [key, values[i]])
+    },
+    keys: (table) => promisifyRequest(at(table).getAllKeys()) as Promise<string[]>,
+    count: (table, key) => promisifyRequest(at(table).count(key)),
+    put: (table, key, value) => void at(table).put(value, key),
+    delete: (table, key) => void at(table).delete(key),
+    clear: (table) => void at(table).clear(),
+    commit: () => transaction.commit(),
+    during: (work) => holdOpen(at('records'), work)
+  }
+}
+
+function getEach(store: IDBObjectStore, keys: readonly string[]): Promise<unknown[]> {
+  return Promise.all(keys.map((key) => promisifyRequest<unknown>(store.get(key))))
+}
+
+/** Packs are sorted by key, so on a device that is catching up, one request rules out a whole batch. */
+async function getThoseThatExist(store: IDBObjectStore, keys: readonly string[]): Promise<unknown[]> {
+  const sorted = [...keys].sort()
+  const limit = 2 * keys.length
+  const existing = new Set(await promisifyRequest(store.getAllKeys(IDBKeyRange.bound(sorted[0], sorted.at(-1)), limit)))
+  if (existing.size === limit) return getEach(store, keys)
+  return Promise.all(keys.map(async (key) => existing.has(key) ? promisifyRequest<unknown>(store.get(key)) : undefined))
+}
+
+/** A transaction ends as soon as it has no request pending, so idle ones keep it open during `work`. */
+async function holdOpen<T>(store: IDBObjectStore, work: Promise<T>): Promise<T> {
+  let settled = false
+  const settle = () => { settled = true }
+  work.then(settle, settle)
+  // It must go on from a request's callback, as only then may the transaction be used.
+  do await promisifyRequest(store.getKey(''))
+  while (!settled)
+  return work
+}

@@ -1,0 +1,38 @@
+import type { Binary } from '../platform/bytes.js'
+import type { ProgressOptions } from '../platform/progress.js'
+import type { StoreChange } from './changes.js'
+
+export interface ImportOptions extends ProgressOptions {
+  /** Lets the backup win on a synced store, as it always does on any other. */
+  overwrite?: boolean
+}
+
+/** What a store does on this device. A write resolves once it has committed. Every method works unbound. */
+export interface LocalStore {
+  get: <T = unknown>(name: string) => Promise<T | undefined>
+  getMany: <T = unknown>(names: readonly string[]) => Promise<(T | undefined)[]>
+  has: (name: string) => Promise<boolean>
+  /** Sorted. Listing decrypts every record, as the names are inside them. */
+  keys: () => Promise<string[]>
+  entries: <T = unknown>() => Promise<[string, T][]>
+  /** On a synced store it replaces the value that this Store last gave or wrote. Any other becomes a conflict. */
+  set: (name: string, value: unknown) => Promise<void>
+  /** All or nothing. */
+  setMany: (entries: Iterable<readonly [string, unknown]>) => Promise<void>
+  /** Atomic across tabs, but not across devices. `updater` must not be async, and runs again if the connection is lost. */
+  update: <T = unknown>(name: string, updater: (value: T | undefined) => T) => Promise<void>
+  delete: (name: string) => Promise<void>
+  clear: () => Promise<void>
+  /** The names that have several values, sorted. The first value is the one that `get` gives. */
+  conflicts: <T = unknown>() => Promise<[name: string, values: T[]][]>
+  /** Replaces all the values of a name with one, as atomically as `update`. */
+  resolve: <T = unknown>(name: string, resolver: (values: T[]) => T) => Promise<void>
+  /** Hears of every committed change, from any tab or device. Returns the function that unsubscribes. */
+  subscribe: (listener: (change: StoreChange) => void) => () => void
+  /** An encrypted backup of one moment, which the same keys open on any device. */
+  export: (options?: ProgressOptions) => Promise<Blob>
+  /** Merges a backup in, all or nothing. A synced store adds differing values as conflicts, and skips deleted names. */
+  import: (backup: Blob | Binary, options?: ImportOptions) => Promise<void>
+  /** Later calls are LOCKED. Wiping the keys does the same. */
+  close: () => void
+}

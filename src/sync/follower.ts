@@ -1,0 +1,97 @@
+// Keeps an identity's stored record, its ledger and the lockers of its wrapped passkeys in step.
+import { removalsIn } from '../identity/merging.js'
+import type { Provenance } from '../identity/provenance.js'
+import { RECORDS_CHANNEL, changeRecord, readSlot } from '../identity/storage.js'
+import { stringify, type LockKey } from '../keys/lock-key.js'
+import { openChannel } from '../platform/events.js'
+import { ignore, onAbort } from '../platform/waiting.js'
+import type { Remote } from '../remote/remote.js'
+import { spaceOf } from '../remote/space.js'
+import { openReplica, type Replica } from '../store/replica.js'
+import { allValues, localStore } from '../store/store.js'
+import { LEDGER, entryFor, missingFrom, readLedger, withLedger, type Ledger, type LedgerEntry } from './ledger.js'
+import { emptyLocker, fillLocker } from './locker.js'
+import type { Outcome } from './round.js'
+import { startSyncing, type Syncing } from './syncer.js'
+
+export interface Follower extends Pick<Syncing, 'subscribeSync'> {
+  readonly replica: Replica
+  read: () => Promise<Ledger>
+  /** Adds an entry, unless the ledger has one of that name. */
+  add: (entry: LedgerEntry) => Promise<void>
+  /** Keeps the address of a wrapped passkey's locker, which only the passkey could tell. */
+  noteLocker: (provenance: Provenance | undefined) => Promise<void>
+  /** Resolves when the remote has all that this device knows of the identity, and the other way round. */
+  flush: (signal?: AbortSignal) => Promise<void>
+}
+
+export async function followRecord(keys: LockKey, localID: string, remote: Remote | undefined, interval: number): Promise<Follower> {
+  const replica = await openReplica(keys, LEDGER, { upgrade: true, durability: 'strict' })
+  const store = localStore(replica, ignore)
+  const read = async () => readLedger(await allValues(replica))
+  let reconciling = Promise.resolve()
+  let hasPulled = false
+  let lockersAreDue = true
+
+  async function reconcileNow(): Promise<void> {
+    const [ledger, { record, value }] = await Promise.all([read(), readSlot(localID)])
+    // A record that the app has removed stays away.
+    if (record?.publicKey !== stringify(keys)) return
+    const removals = removalsIn(value)
+    const missing = missingFrom(ledger, record, removals)
+    if (missing.length) await store.setMany(missing)
+    for (const id of removals) ledger.removed.add(id)
+    if (JSON.stringify(withLedger(record, ledger)) === JSON.stringify(record)) return
+    await changeRecord(localID, (slot) => {
+      for (const id of removalsIn(slot.value)) ledger.removed.add(id)
+      return withLedger(slot.record ?? record, ledger)
+    }, { hidden: ledger.removed })
+  }
+
+  function reconcile(): Promise<void> {
+    return reconciling = reconciling.catch(ignore).then(reconcileNow)
+  }
+
+  async function tendLockers(signal: AbortSignal): Promise<void> {
+    const [{ lockers, passkeys, removed }, { record }] = await Promise.all([read(), readSlot(localID)])
+    for (const [credentialID, address] of lockers) {
+      const locker = spaceOf(remote as Remote, address, signal)
+      const own = record?.passkeys.find((passkey) => passkey.credentialID === credentialID)
+      const wrappedSeed = passkeys.get(credentialID)?.wrappedSeed ?? own?.wrappedSeed
+      if (removed.has(credentialID)) await emptyLocker(locker)
+      else if (wrappedSeed) await fillLocker(locker, wrappedSeed)
+    }
+  }
+
+  async function afterRound({ active }: Outcome, signal: AbortSignal): Promise<void> {
+    // Only now, or a new device would send back all that it has just been told.
+    hasPulled = true
+    lockersAreDue ||= active
+    await reconcile()
+    if (lockersAreDue) await tendLockers(signal)
+    lockersAreDue = false
+  }
+
+  async function add([name, json]: LedgerEntry): Promise<void> {
+    if (!await store.has(name)) await store.set(name, json)
+  }
+
+  const channel = openChannel(RECORDS_CHANNEL, () => { if (hasPulled) reconcile().catch(ignore) })
+  onAbort(replica.closed, channel.close)
+  replica.subscribe(() => { lockersAreDue = true })
+  const syncing = await startSyncing(replica, { remote, interval, onDamaged: ignore, afterRound })
+
+  return {
+    replica,
+    read,
+    add,
+    subscribeSync: syncing.subscribeSync,
+    async noteLocker(provenance) {
+      if (provenance?.locker) await add(entryFor('locker', provenance.credentialID, provenance.locker))
+    },
+    async flush(signal) {
+      await syncing.sync({ signal })
+      if (syncing.getSyncState().pending) await syncing.sync({ signal })
+    }
+  }
+}

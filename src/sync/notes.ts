@@ -1,0 +1,102 @@
+// What this device knows of each object on the remote, and the plans that follow from it. All of it is pure.
+import type { Register } from '../versions/register.js'
+import { MAX_GENERATION } from './pack.js'
+
+/** Registers are packed until they weigh this much, which leaves room in an object for the rest. */
+export const PACK_WEIGHT = 950_000
+/** About what a fact takes, without its value. */
+const FACT_WEIGHT = 48
+const MAX_SMALL_PACKS = 32
+/** Less than this is not worth an upload. */
+const LEAST_WASTE = 2 ** 16
+
+/** A pack that this device has read, or written and read back. */
+export interface Held {
+  state: 'held'
+  name: string
+  parts: string[]
+  /** Puts packs in one order on every device. Facts name the pack by it. */
+  label: string
+  weight: number
+  /** The weight of the facts that rely on this pack, and on no greater one. It may be too high, but never too low. */
+  needed: number
+  /** Someone could not read it, or a row here has lost what it held. */
+  reread?: boolean
+}
+
+/** It is listed, but can't be read. */
+export interface Damaged {
+  state: 'damaged'
+  name: string
+  /** The label of the pack in which this device said so. Whoever holds its content then sends that again. */
+  reportedIn?: string
+}
+
+/** This device's own upload, which has not been confirmed. */
+export interface Draft {
+  state: 'draft'
+  name: string
+  parts: string[]
+  /** Its length and first bytes, by which a cut copy is known. */
+  length: number
+  start: Uint8Array
+}
+
+/** Nothing relies on it any more, and it is about to be deleted. */
+export interface Merged {
+  state: 'merged'
+  name: string
+  parts: string[]
+}
+
+export type Note = Held | Damaged | Draft | Merged
+export type Notes = Map<string, Note>
+
+export function heldIn(notes: Notes): Held[] {
+  return [...notes.values()].filter((note) => note.state === 'held')
+}
+
+export function labelOf(generation: number, name: string): string {
+  return generation.toString(16).padStart(12, '0') + name.slice(0, 12)
+}
+
+export function nextGeneration(notes: Notes): number {
+  const highest = heldIn(notes).reduce((most, { label }) => Math.max(most, parseInt(label.slice(0, 12), 16)), 0)
+  return Math.min(highest + 1, MAX_GENERATION)
+}
+
+export function weightOf(register: Register): number {
+  return Object.values(weightsOf(register)).reduce((sum, weight) => sum + weight, 0)
+}
+
+/** By the pack that each fact relies on. */
+export function weightsOf({ name, heads, replaced }: Register): Record<string, number> {
+  const weights: Record<string, number> = {}
+  for (const { pack } of replaced) weights[pack] = (weights[pack] ?? name.length) + FACT_WEIGHT
+  for (const { pack, value } of heads) weights[pack] = (weights[pack] ?? name.length) + FACT_WEIGHT + value.length
+  return weights
+}
+
+/**
+ * The packs to merge. When there are too many small ones, it takes the lightest half, and then each that is no heavier
+ * than those before it together. So a byte is sent again only as often as its pack doubles.
+ */
+export function packsToMerge(notes: Notes, maxSmallPacks = MAX_SMALL_PACKS): Held[] {
+  const held = heldIn(notes).filter(({ reread }) => !reread)
+  const chosen = new Set(held.filter(({ weight, needed }) => weight - needed >= Math.max(LEAST_WASTE, weight / 2)))
+  const small = held.filter(({ weight }) => weight < PACK_WEIGHT / 4).sort((a, b) => a.needed - b.needed)
+  if (small.length <= maxSmallPacks) return [...chosen]
+  let sum = 0
+  for (const [i, pack] of small.entries()) {
+    if (i > small.length / 2 && pack.needed > sum) break
+    chosen.add(pack)
+    sum += pack.needed
+  }
+  return [...chosen]
+}
+
+/** The damaged packs that no pack on the remote reports for this device. */
+export function unreported(notes: Notes): Damaged[] {
+  const labels = new Set(heldIn(notes).map(({ label }) => label))
+  return [...notes.values()].filter((note) => note.state === 'damaged').filter(({ reportedIn }) => !labels.has(reportedIn ?? ''))
+}

@@ -1,0 +1,41 @@
+import { invalid, type VaultError } from '../errors.js'
+import { assertUnlocked, type LockKey } from '../keys/lock-key.js'
+import { checkOptions, type Rules } from '../platform/arguments.js'
+import { warnOnce } from '../platform/warnings.js'
+import type { Remote } from '../remote/remote.js'
+import { openReplica } from '../store/replica.js'
+import { checkName, localStore } from '../store/store.js'
+import type { LocalStore } from '../store/types.js'
+import { startSyncing, type Syncing } from './syncer.js'
+
+const DEFAULT_INTERVAL = 30_000
+
+export interface StoreOptions {
+  /** Syncs the store through this. Reads and writes stay local, and never wait for it. */
+  remote?: Remote
+  /** How often to look for changes while the page is visible, in ms. With Infinity, only `sync()` syncs. */
+  interval?: number
+  /** Told of each damaged record or pack that is left out. By default the console is warned. */
+  onDamaged?: (error: VaultError) => void
+  /** With `'strict'`, a write resolves only once it is on disk, and so survives a power cut. It is slower. */
+  durability?: 'default' | 'strict'
+}
+
+export const STORE_RULES: Rules<StoreOptions> = {
+  remote: 'remote', interval: 'duration', onDamaged: 'function', durability: ['default', 'strict']
+}
+
+export interface Store extends LocalStore, Syncing {}
+
+/** A key-value store in IndexedDB that shows neither names nor values. Browsers may evict it: sync it, or offer backups. */
+export async function openStore(keys: LockKey, name = 'default', options?: StoreOptions): Promise<Store> {
+  assertUnlocked(keys)
+  const { remote, interval = DEFAULT_INTERVAL, onDamaged = warnOfDamage, durability } = checkOptions(options, STORE_RULES)
+  if (interval === 0) throw invalid('options.interval must be above 0.')
+  const replica = await openReplica(keys, checkName(name), { upgrade: remote !== undefined, durability })
+  return { ...localStore(replica, onDamaged), ...await startSyncing(replica, { remote, interval, onDamaged }) }
+}
+
+export function warnOfDamage(): void {
+  warnOnce('A damaged entry or pack of a store was left out. Pass onDamaged to openStore() to hear of each.')
+}

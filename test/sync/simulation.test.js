@@ -1,0 +1,34 @@
+import test from 'tape'
+import { mutantOf } from '../support/seeded.js'
+import { simulate } from './simulation.js'
+
+const HISTORIES = Number(process.env.HISTORIES ?? 1000)
+
+async function firstFailure(run, histories, seen) {
+  for (let seed = 1; seed <= histories; seed++) {
+    const error = await run(seed, seen).catch((error) => error)
+    if (error) return error.message.startsWith('Seed') ? error.message : `Seed ${seed}: ${error.stack}`
+  }
+}
+
+test('devices converge, lose no value and undo no deletion, whatever the remote does', async (t) => {
+  const seen = {}
+  t.equal(await firstFailure(simulate, HISTORIES, seen), undefined, `${HISTORIES} histories`)
+  for (const event of ['conflict', 'delete', 'roll back', 'empty', 'drop', 'swap']) t.ok(seen[event] > 100, `${event}: ${seen[event]} times`)
+})
+
+const MUTATIONS = {
+  'the last writer wins': ['versions/register.js', '.sort(byRank)', '.sort(byRank).slice(0, 1)'],
+  'deletions are not merged': ['versions/register.js', '[...ours.replaced, ...theirs.replaced]', 'theirs.replaced'],
+  'a lost pack is not refilled': ['sync/bookkeeping.js', 'lost.needed > 0', 'false'],
+  'a damaged pack is not reported': ['sync/push.js', 'if (damaged.length)', 'if (false)'],
+  'an upload is not read back': ['sync/push.js', 'stored && equal(stored, bytes)', 'true'],
+  "a writer's id outlives its opening": ['store/bases.js', 'toBase64URL(randomBytes(12))', '"A".repeat(16)']
+}
+
+test('the simulation can fail', async (t) => {
+  for (const [name, mutation] of Object.entries(MUTATIONS)) {
+    const mutant = await mutantOf(t, 'test/sync/simulation.js', mutation)
+    t.match(await firstFailure(mutant.simulate, 1000) ?? 'no failure', /^Seed \d+: (value|devices differ|the values|the remote has lost)/, name)
+  }
+})
