@@ -4,20 +4,24 @@ import { addAuthenticator, launchOnDisk } from '../scripts/chromium.js'
 import { loFiGlobals } from '../scripts/peers.js'
 import { root } from '../scripts/setup.js'
 import { bundle, filesHandler, listen } from '../scripts/site.js'
+import { releasedModule } from '../test/support/released.js'
+import { withRemotes } from './servers.js'
 
-const MODULES = ['measure', 'messages', 'store', 'files', 'growth']
+const MODULES = ['measure', 'messages', 'store', 'files', 'growth', 'sync']
 
 const files = new Map([
-  ...await bundle(MODULES.map((name) => `bench/page/${name}.js`), { minify: true }),
+  ...await bundle(MODULES.map((name) => `bench/page/${name}.js`), { minify: true, define: { global: 'globalThis' } }),
   ...await bundle({ ours: 'bench/page/cold.js' }, { minify: true }),
   ...await bundle({ bare: 'bench/page/bare.js' }, { minify: true, splitting: false }),
   ...await bundle({ peer: '@lo-fi/local-data-lock' }, { minify: true }),
   ['/index.min.js', readFileSync(join(root, 'dist/index.min.js'))],
+  ['/released.js', await releasedModule()],
   ['/peer-globals.js', loFiGlobals()],
   ['/index.html', '<!doctype html><title>Benchmark</title>']
 ])
 // Isolation gives the page its fine clock.
-export const site = await listen(filesHandler(files, { 'cross-origin-opener-policy': 'same-origin', 'cross-origin-embedder-policy': 'require-corp' }))
+const ISOLATION = { 'cross-origin-opener-policy': 'same-origin', 'cross-origin-embedder-policy': 'require-corp' }
+export const site = await listen(withRemotes(filesHandler(files, ISOLATION)))
 
 /** Runs `use` on a page of a new browser, with a blank profile on disk. */
 export async function inBrowser(use, { withPeerGlobals } = {}) {

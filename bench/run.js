@@ -1,9 +1,11 @@
 // Prints the tables of docs/performance.md. `npm run bench -- files store` runs those parts only.
 import { availableParallelism, cpus } from 'node:os'
-import { installAndBuild, installPrograms } from '../scripts/setup.js'
+import { join } from 'node:path'
+import { installAndBuild, installPackages, installPrograms } from '../scripts/setup.js'
 import { median } from './page/measure.js'
 
 installAndBuild()
+installPackages(join(import.meta.dirname, 'pouchdb'))
 installPrograms(['chromium'])
 const { extraMemory, inBrowser, liveMemory, site } = await import('./harness.js')
 const { loFiGlobals } = await import('../scripts/peers.js')
@@ -35,6 +37,43 @@ async function coldStart(module) {
   return performance.now() - start
 }
 
+function inModule(page, module, name, ...args) {
+  return page.evaluate(async ([module, name, args]) => (await import(`/${module}.js`))[name](...args), [module, name, args])
+}
+
+function timePull(who, count) {
+  return inBrowser(async (page) => {
+    await page.evaluate(async () => { globalThis.pulls = (await import('/sync.js')).pulls })
+    let time
+    const memory = await extraMemory(page, async () => {
+      time = await page.evaluate(async ([who, count]) => {
+        const start = performance.now()
+        globalThis.check = await globalThis.pulls[who](count)
+        return performance.now() - start
+      }, [who, count])
+    })
+    await page.evaluate(() => globalThis.check())
+    return { time, memory }
+  })
+}
+
+async function traffic() {
+  heading('Syncing', 'Result')
+  for (const count of [10_000, 100_000]) {
+    await inBrowser(async (page) => {
+      // The other part may have filled the smaller store already.
+      if (count > 10_000 || !wanted(AGAINST_PEERS).includes(AGAINST_PEERS.sync)) await inModule(page, 'sync', 'fill', count)
+    })
+    const { time, memory } = await timePull('ours', count)
+    row(`A blank device pulls ${count.toLocaleString('en')} entries of 1 KiB`, `${figure(time / 1000)} s, ${memory.toFixed(0)} MiB extra memory`)
+  }
+  const [idle, one, many, { before, most }] = await inBrowser((page) => inModule(page, 'sync', 'traffic', 10_000, 3000))
+  row('An idle poll', `${idle.requests} request`)
+  row('One edit of 1 KiB among 10,000 entries', `${one.requests} requests, ${figure(one.sent)} bytes sent`)
+  row('3,000 such edits, each synced alone', `${figure(many.sent / 3000)} bytes sent for each, merging included`)
+  row('Objects in the space meanwhile', `${before} at first, and ${most} at most`)
+}
+
 const AGAINST_PEERS = {
   async messages() {
     for (const nativeBase64 of [true, false]) await raceIn('messages', { nativeBase64 })
@@ -63,6 +102,13 @@ const AGAINST_PEERS = {
     for (const [name, size] of Object.entries(sizes)) versus([`${name}, gzipped`, 'local-data-lock', size / 1000, peer / 1000], 'KB')
   },
   store: () => raceIn('store'),
+  async sync() {
+    await raceIn('sync')
+    await inBrowser((page) => inModule(page, 'sync', 'fill', 10_000, true))
+    const times = { ours: [], pouch: [], bare: [] }
+    for (let round = 0; round < 5; round++) for (const who of Object.keys(times)) times[who].push((await timePull(who, 10_000)).time)
+    versus(['A blank device pulls 10,000 entries of 1 KiB', 'PouchDB, unencrypted', ...Object.values(times).map(median)])
+  },
   async files() {
     for (const native of [true, false]) await raceIn('files', { native })
   }
@@ -131,5 +177,5 @@ const wanted = (parts) => Object.entries(parts).filter(([name]) => process.argv.
 
 console.log(`Chromium ${await inBrowser((page) => page.context().browser().version())}, ${availableParallelism()} cores of ${cpus()[0].model}`)
 if (wanted(AGAINST_PEERS).length) heading('Work', 'passkey-vault', 'Peer', "Peer's figure", 'Ratio', 'Limit')
-for (const part of wanted({ ...AGAINST_PEERS, streams, growth })) await part()
+for (const part of wanted({ ...AGAINST_PEERS, traffic, streams, growth })) await part()
 await site.close()

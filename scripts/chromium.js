@@ -6,7 +6,7 @@ import { findProgram } from './setup.js'
 
 const QUIET = ['--disable-gpu', '--disable-quic', '--disable-background-networking', '--disable-component-update', '--disable-sync']
 
-const launchOptions = () => ({ executablePath: findProgram('chromium'), args: QUIET })
+export const launchOptions = () => ({ executablePath: findProgram('chromium'), args: QUIET })
 
 export function launchChromium() {
   return chromium.launch(launchOptions())

@@ -12,15 +12,20 @@ const PROGRAMS = {
   webkit: { setting: 'WEBKIT_DRIVER', names: ['WebKitWebDriver'], debian: 'webkit2gtk-driver' },
   xvfb: { setting: 'XVFB_RUN', names: ['xvfb-run'], debian: 'xvfb' },
   xauth: { setting: 'XAUTH', names: ['xauth'], debian: 'xauth' },
+  apache: { setting: 'APACHE', names: ['apache2'], debian: 'apache2-bin' },
   age: { setting: 'AGE', names: ['age'], debian: 'age' },
   'ssh-keygen': { setting: 'SSH_KEYGEN', names: ['ssh-keygen'], debian: 'openssh-client' }
 }
 
-/** Installs the packages if they are missing or older than the lock file, and builds. */
+/** Installs a folder's packages if they are missing or older than its lock file. */
+export function installPackages(folder) {
+  const installed = join(folder, 'node_modules/.package-lock.json')
+  const fresh = existsSync(installed) && statSync(installed).mtimeMs >= statSync(join(folder, 'package-lock.json')).mtimeMs - 1000
+  if (!fresh && !run('npm', ['ci', '--ignore-scripts', '--prefix', folder])) process.exit(1)
+}
+
 export function installAndBuild() {
-  const installed = join(root, 'node_modules/.package-lock.json')
-  const fresh = existsSync(installed) && statSync(installed).mtimeMs >= statSync(join(root, 'package-lock.json')).mtimeMs - 1000
-  if (!fresh && !run('npm', ['ci', '--ignore-scripts'])) process.exit(1)
+  installPackages(root)
   if (!run(process.execPath, ['scripts/build.js'])) process.exit(1)
 }
 
@@ -47,7 +52,8 @@ export function installPrograms(programs = Object.keys(PROGRAMS)) {
 }
 
 function onPath(names) {
-  const folders = (process.env.PATH ?? '').split(delimiter)
+  // Debian leaves /usr/sbin off an ordinary user's PATH.
+  const folders = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin']
   return names.flatMap((name) => folders.map((folder) => join(folder, name))).find(existsSync)
 }
 

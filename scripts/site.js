@@ -2,6 +2,7 @@
 import { once } from 'node:events'
 import { createServer } from 'node:http'
 import { extname, relative } from 'node:path'
+import { getRequestListener } from '@hono/node-server'
 import { build } from 'esbuild'
 import { root } from './setup.js'
 
@@ -40,4 +41,9 @@ export async function listen(handler, port = 0) {
     url: `http://localhost:${server.address().port}`,
     close: () => new Promise((resolve) => server.close(resolve).closeAllConnections())
   }
+}
+
+/** A Fetch handler as a request handler for Node or Express. */
+export function fromFetch(handler) {
+  return getRequestListener(handler, { overrideGlobalObjects: false })
 }

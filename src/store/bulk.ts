@@ -1,5 +1,5 @@
 // Work on a whole store, piece by piece but inside one transaction.
-import { throwIfCancelled, type VaultError } from '../errors.js'
+import { throwIfCancelled } from '../errors.js'
 import type { LockKey } from '../keys/lock-key.js'
 import type { Bytes } from '../platform/bytes.js'
 import { notify } from '../platform/events.js'
@@ -7,16 +7,15 @@ import type { ProgressOptions } from '../platform/progress.js'
 import { Reader, sourceOf } from '../platform/reader.js'
 import { ignore } from '../platform/waiting.js'
 import { readBackup } from './backup.js'
-import { damagedRecord } from './cipher.js'
 import type { Found, Layout } from './layout.js'
 import { BATCH_BYTES, type Tables } from './tables.js'
 
 const LARGEST_BATCH = 256
 
-/** Gives `visit` the values of each name, and `onDamaged` an error for each record that doesn't decrypt. */
+/** Gives `visit` the values of each name, and calls `onDamaged` for each record that doesn't decrypt. */
 export async function eachName(
   layout: Layout,
-  { signal, onProgress, onDamaged }: ProgressOptions & { onDamaged: (error: VaultError) => void },
+  { signal, onProgress, onDamaged }: ProgressOptions & { onDamaged: () => void },
   visit: (values: [Bytes, ...Bytes[]], found: Found) => void
 ): Promise<void> {
   const total = onProgress && await layout.count()
@@ -26,7 +25,7 @@ export async function eachName(
     for (const found of batch) {
       if (found.values?.length) visit(found.values as [Bytes], found)
       if (found.values) done++
-      else notify(onDamaged, damagedRecord())
+      else notify(onDamaged)
     }
     notify(onProgress, done, total)
     throwIfCancelled(signal)

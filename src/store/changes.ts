@@ -16,8 +16,8 @@ export interface StoreChange {
 
 export interface Changes {
   subscribe: (listener: (change: StoreChange) => void) => () => void
-  /** `cipher` may be a lent one: if the keys are wiped during a write, other tabs must still hear of it. */
-  announce: (change: StoreChange, cipher: Cipher) => void
+  /** Gives the announcer, for when the write has committed. It works also if the keys are wiped meanwhile. */
+  prepare: (change: StoreChange, cipher: Cipher) => () => void
   close: () => void
 }
 
@@ -42,11 +42,13 @@ export function openChanges(cipher: StoreCipher): Changes {
       cipher.assertOpen()
       return addSubscription(subscriptions, listener)
     },
-    announce(change, lent) {
+    prepare(change, lent) {
       const message = lent.seal(MESSAGE_SLOT, toUTF8(JSON.stringify({ type: change.type, keys: change.keys })))
-      if (closed) broadcast(name, message)
-      else channel.post(message)
-      tell(change)
+      return () => {
+        if (closed) broadcast(name, message)
+        else channel.post(message)
+        tell(change)
+      }
     },
     close() {
       closed = true

@@ -60,7 +60,9 @@ export function replicaOf(identity: Pick<Replica, 'keys' | 'name' | 'cipher'>, s
       return storage.run(mode, work)
     },
     change: (work) => cipher.lend(async (lent) => {
-      for (const change of await storage.run('readwrite', (tables) => work(tables, lent))) changes.announce(change, lent)
+      // Prepared while the browser is busy committing.
+      const prepare = async (tables: Tables) => (await work(tables, lent)).map((change) => changes.prepare(change, lent))
+      for (const announce of await storage.run('readwrite', prepare)) announce()
     }),
     subscribe: changes.subscribe,
     close

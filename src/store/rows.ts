@@ -45,8 +45,12 @@ export function saveRow(tables: Tables, cipher: Cipher, row: Row, register: Regi
   if (unsent && !stored.unsent) tables.put('unsent', slot, true)
   if (!unsent && stored.unsent) tables.delete('unsent', slot)
   if (stored.plain === 'taken') tables.delete('records', slot)
-  if (row.damaged) tables.put('packs', REREAD, true)
+  if (row.damaged) askForRereading(tables)
   Object.assign(row, { register, damaged: false, stored: { unsent, plain: stored.plain === 'damaged' ? 'damaged' : 'none' } })
+}
+
+export function askForRereading(tables: Tables): void {
+  if (tables.versioned) tables.put('packs', REREAD, true)
 }
 
 export function hasUnsent(register: Register): boolean {

@@ -10,14 +10,29 @@ import { damagedRecord, type Cipher } from './cipher.js'
 import type { Found, Layout, Write } from './layout.js'
 import { plainLayout } from './plain.js'
 import type { Replica } from './replica.js'
+import { askForRereading } from './rows.js'
 import type { Tables } from './tables.js'
 import type { LocalStore } from './types.js'
 import { decodeEntry, encodeEntry, nameOfEntry } from './values.js'
 import { versionedLayout } from './versioned.js'
 
-export function localStore(replica: Replica, onDamaged: (error: VaultError) => void): LocalStore {
+export function localStore(replica: Replica, tellApp: (error: VaultError) => void): LocalStore {
   const { cipher } = replica
   const bases = createBases()
+  let mending: Promise<unknown> | undefined
+
+  /** The remote may have a good copy. Once is enough, as what the packs lack now they won't have later. */
+  function damage(): VaultError {
+    mending ??= replica.run('readwrite', askForRereading).catch(ignore)
+    return damagedRecord()
+  }
+
+  function entriesIn({ values }: Found): Bytes[] {
+    if (!values) throw damage()
+    return values
+  }
+
+  const onDamaged = () => tellApp(damage())
 
   /** For each transaction anew, as another tab may make the store a synced one at any time. */
   function layoutOf(tables: Tables, using: Cipher = cipher): Layout {
@@ -188,11 +203,6 @@ export function allValues(replica: Replica): Promise<[string, unknown[]][]> {
 export function checkName(name: unknown): string {
   if (typeof name !== 'string') throw invalid('A name must be a string.')
   return name
-}
-
-function entriesIn({ values }: Found): Bytes[] {
-  if (!values) throw damagedRecord()
-  return values
 }
 
 function valueOf<T>(entry: Bytes): T {

@@ -38,7 +38,8 @@ export interface Storage {
 
 export function storageOf(name: string, settings: { upgrade: boolean, durability?: IDBTransactionDurability }): Storage {
   const db = database(name, 'records', { ...settings, patience: PATIENCE, laterStores: SYNC_TABLES })
-  return { run: (mode, work) => db.run(mode, ({ transaction }) => work(tablesOf(transaction))), close: db.close }
+  const records = { wereEmpty: false }
+  return { run: (mode, work) => db.run(mode, ({ transaction }) => work(tablesOf(transaction, records))), close: db.close }
 }
 
 /** A whole table, piece by piece. */
@@ -60,11 +61,20 @@ export function nextBatchSize(count: number, bytes: number): number {
   return bytes < BATCH_BYTES ? Math.min(count * 2, LARGEST_BATCH) : Math.ceil(count / 2)
 }
 
-function tablesOf(transaction: IDBTransaction): Tables {
+/**
+ * Once a synced store's plain records have been converted, only an earlier release can add one. Each round of sync lists
+ * them, so until it finds one, `records.wereEmpty` saves every read and write a request.
+ */
+function tablesOf(transaction: IDBTransaction, records: { wereEmpty: boolean }): Tables {
   const at = (table: Table) => transaction.objectStore(table)
+  const versioned = transaction.db.version > 1
+  records.wereEmpty &&= versioned
   return {
-    versioned: transaction.objectStoreNames.length > 1,
-    get: (table, keys) => keys.length < MANY_KEYS ? getEach(at(table), keys) : getThoseThatExist(at(table), keys),
+    versioned,
+    get(table, keys) {
+      if (table === 'records' && records.wereEmpty) return Promise.resolve([])
+      return keys.length < MANY_KEYS ? getEach(at(table), keys) : getThoseThatExist(at(table), keys)
+    },
     async page(table, after, count) {
       const range = after === undefined ? null : IDBKeyRange.lowerBound(after, true)
       const [keys, values] = await Promise.all([
@@ -73,7 +83,11 @@ function tablesOf(transaction: IDBTransaction): Tables {
       ])
       return keys.map((key, i) => [key, values[i]])
     },
-    keys: (table) => promisifyRequest(at(table).getAllKeys()) as Promise<string[]>,
+    async keys(table) {
+      const keys = await promisifyRequest(at(table).getAllKeys()) as string[]
+      if (table === 'records') records.wereEmpty = versioned && keys.length === 0
+      return keys
+    },
     count: (table, key) => promisifyRequest(at(table).count(key)),
     put: (table, key, value) => void at(table).put(value, key),
     delete: (table, key) => void at(table).delete(key),

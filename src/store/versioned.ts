@@ -5,7 +5,7 @@ import {
 } from '../versions/register.js'
 import { freshID } from './bases.js'
 import type { Found, LayoutOf, Write } from './layout.js'
-import { REREAD, loadRows, saveRow, scanRows, type Row } from './rows.js'
+import { askForRereading, loadRows, saveRow, scanRows, type Row } from './rows.js'
 
 export const versionedLayout: LayoutOf = (tables, cipher) => {
   /** Runs `change` on each item's register in turn, also where a name comes twice. */
@@ -29,7 +29,7 @@ export const versionedLayout: LayoutOf = (tables, cipher) => {
     if (register && register.heads.length + register.replaced.length > 0) return saveRow(tables, cipher, row, register)
     if (!row.damaged) return
     tables.delete('versions', row.slot)
-    tables.put('packs', REREAD, true)
+    askForRereading(tables)
   }
 
   /** A value from a backup has no id. One that follows from it makes two devices' imports one write. */

@@ -1,8 +1,9 @@
 // The local side of syncing. Each function is one transaction, so that a crash between any two loses nothing.
 import { equal } from '../platform/bytes.js'
+import { ignore } from '../platform/waiting.js'
 import type { Cipher } from '../store/cipher.js'
 import type { Replica } from '../store/replica.js'
-import { REREAD, hasUnsent, loadRows, saveRow, type Row } from '../store/rows.js'
+import { REREAD, askForRereading, hasUnsent, loadRows, saveRow, type Row } from '../store/rows.js'
 import { nextBatchSize, type Tables } from '../store/tables.js'
 import {
   UNSENT, emptyRegister, merge, partToSend, valuesOf, withPacks, type Fact, type Register
@@ -116,17 +117,23 @@ export function gather(replica: Replica, slots: string[], isDue: (fact: Fact) =>
       if (part && (weight += weightOf(part)) > PACK_WEIGHT && registers.length) break
       if (part) registers.push(part)
       if (!register || !hasUnsent(register)) tables.delete('unsent', slot)
-      if (damaged) tables.put('packs', REREAD, true)
+      if (damaged) askForRereading(tables)
       used++
     }
     return { registers, used }
   })
 }
 
+/** Each batch is asked for before the last is dealt with, so that it doesn't queue behind that one's writes. */
 async function* rowsAt(tables: Tables, cipher: Cipher, slots: readonly string[]): AsyncGenerator<Row> {
-  for (let at = 0, count = 4; at < slots.length;) {
-    const rows = await loadRows(tables, cipher, slots.slice(at, at += count))
+  let at = 0
+  let count = 4
+  const loadNext = () => at < slots.length ? loadRows(tables, cipher, slots.slice(at, at += count)) : undefined
+  for (let loading = loadNext(); loading;) {
+    const rows = await loading
     count = nextBatchSize(count, rows.reduce((sum, { register }) => sum + (register ? weightOf(register) : 0), 0))
+    loading = loadNext()
+    loading?.catch(ignore)
     yield* rows
   }
 }

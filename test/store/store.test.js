@@ -180,10 +180,10 @@ browserTest('once the keys are wiped, every call is LOCKED', async (t, page) => 
     await store.set('a', 2)
     const inFlight = [store.get('a'), store.get('none'), store.entries(), store.export(), store.update('a', () => 3), store.import(backup)].map(kit.code)
     vault.wipe(keys)
-    const later = Object.entries(store).filter(([name]) => name !== 'close').map(([, method]) => kit.code(() => method('a', () => {})))
+    const later = Object.entries(store).filter(([name]) => !['close', 'getSyncState'].includes(name)).map(([, method]) => kit.code(() => method('a', () => {})))
     return { codes: await Promise.all([...inFlight, ...later]), after: await (await vault.openStore(await kit.keys(1))).entries() }
   })
-  t.deepEqual(codes, Array(19).fill('LOCKED'))
+  t.deepEqual(codes, Array(23).fill('LOCKED'))
   t.deepEqual(after, [['a', 2]])
 })
 

@@ -8,9 +8,12 @@ export { addAuthenticator } from '../../scripts/chromium.js'
 let browser
 let site
 
+const servers = []
+tape.onFinish(() => servers.forEach((server) => server.close()))
+
 export async function serve(handler, port) {
   const server = await listen(handler, port)
-  tape.onFinish(server.close)
+  servers.push(server)
   return server.url
 }
 

@@ -2,7 +2,7 @@
 import { storeCipher } from '../../dist/store/cipher.js'
 import { replicaOf } from '../../dist/store/replica.js'
 
-const SILENT = { subscribe: () => () => {}, announce() {}, close() {} }
+const SILENT = { subscribe: () => () => {}, prepare: () => () => {}, close() {} }
 const copyOf = (tables) => Object.fromEntries(Object.entries(tables).map(([name, rows]) => [name, new Map(rows)]))
 
 /** Transactions run one at a time, all or nothing. */

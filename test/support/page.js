@@ -1,6 +1,7 @@
 // Runs in the browser: puts the library and a few helpers on the page.
 import * as vault from 'passkey-vault'
 import * as testing from 'passkey-vault/testing'
+import { conformance } from './conformance.js'
 import * as streams from './streams.js'
 
 const settled = (request) => new Promise((resolve, reject) => {
@@ -35,6 +36,7 @@ function flatten(value) {
 
 const kit = {
   ...streams,
+  conformance,
   raw,
   rawEntries,
   databases,

@@ -1,0 +1,202 @@
+// What a synced store promises, one case at a time. simulation.test.js mixes them.
+import test from 'tape'
+import { browserTest } from '../support/browser.js'
+import { leakIn } from '../support/checks.js'
+import { eventually } from '../support/servers.js'
+import { call, deviceAt, openSynced, syncAll, syncSite } from './support.js'
+
+async function twoDevices(t, options) {
+  const site = await syncSite(options)
+  const devices = [await deviceAt(t, site), await deviceAt(t, site)]
+  for (const page of devices) await openSynced(page)
+  return [site, ...devices]
+}
+
+test('a write replaces only what its Store has given or written', async (t) => {
+  const [, a, b] = await twoDevices(t)
+  const arrives = (name, value) => call(b, 'get', name).then(() => call(b, 'set', name, value)).then(() => syncAll(b, a))
+  await arrives('x', 1)
+  await call(a, 'set', 'x', 2)
+  t.deepEqual(await call(a, 'conflicts'), [], 'the current value, if it has done neither')
+
+  await syncAll(a, b)
+  await arrives('x', 3)
+  await call(a, 'set', 'x', 4)
+  t.deepEqual(await call(a, 'conflicts'), [['x', [4, 3]]], 'what arrived meanwhile is a conflict, and the new value wins')
+  await call(a, 'set', 'x', 5)
+  t.deepEqual(await call(a, 'conflicts'), [['x', [5, 3]]])
+  await call(a, 'delete', 'x')
+  await call(a, 'delete', 'x')
+  t.equal(await call(a, 'get', 'x'), 3, 'a deletion uncovers the other, which only a read lets it replace')
+
+  await arrives('y', 1)
+  await call(a, 'get', 'y')
+  await arrives('y', 2)
+  t.deepEqual(await a.evaluate(async () => {
+    const { store } = globalThis
+    await Promise.all([store.entries(), store.set('y', 3), store.set('y', 4)])
+    return store.conflicts()
+  }), [['y', [4, 2]]], 'a read that is still under way has shown nothing, and writes follow each other')
+  await call(a, 'clear')
+  await syncAll(a, b)
+  t.deepEqual([await call(b, 'entries'), await call(b, 'has', 'y')], [[], false])
+})
+
+test('importing neither overwrites nor undeletes, unless told to', async (t) => {
+  const [, a, b] = await twoDevices(t)
+  await call(a, 'setMany', [['edited', 'old'], ['deleted', 'old'], ['same', 'old']])
+  await a.evaluate(async () => { globalThis.backup = await globalThis.store.export() })
+  await call(a, 'set', 'edited', 'new')
+  await call(a, 'delete', 'deleted')
+  const restore = (options) => a.evaluate((options) => globalThis.store.import(globalThis.backup, options), options).then(() => syncAll(a, b))
+  for (let i = 0; i < 2; i++) await restore()
+  t.deepEqual([await call(b, 'keys'), await call(b, 'conflicts')], [['edited', 'same'], [['edited', ['new', 'old']]]])
+
+  t.deepEqual(await b.evaluate(async () => {
+    const backup = await globalThis.store.export()
+    const copies = [undefined, testing.memoryRemote()].map((remote, i) => vault.openStore(globalThis.keys, `copy ${i}`, { remote }))
+    return Promise.all((await Promise.all(copies)).map((copy) => copy.import(backup).then(() => Promise.all([copy.get('edited'), copy.conflicts()]))))
+  }), [['new', []], ['new', [['edited', ['new', 'old']]]]], 'a backup holds conflicts, and its winner wins')
+  await restore({ overwrite: true })
+  t.deepEqual([await call(b, 'getMany', ['edited', 'deleted']), await call(b, 'conflicts')], [['old', 'old'], []])
+})
+
+test('writes with no remote, and a write that a lock follows at once, sync too', async (t) => {
+  const [, a, b] = await twoDevices(t)
+  await call(a, 'setMany', [['kept', 1], ['deleted', 1]])
+  await syncAll(a, b)
+  t.equal(await a.evaluate(async () => {
+    const local = await vault.openStore(globalThis.keys, 'notes')
+    const { status } = local.getSyncState()
+    const writes = [local.sync(), local.delete('deleted'), local.set('kept', 2)]
+    vault.wipe(globalThis.keys)
+    await Promise.all(writes)
+    return `${status} ${globalThis.store.getSyncState().status}`
+  }), 'local stopped')
+  await openSynced(a)
+  await syncAll(a, b)
+  t.deepEqual([await call(b, 'entries'), await call(b, 'conflicts')], [[['kept', 2]], []])
+})
+
+test('a value at the size limit is split across objects', async (t) => {
+  const [site, a, b] = await twoDevices(t, { limits: { objectBytes: 2 ** 20 } })
+  await a.evaluate(() => globalThis.store.set('large', new Uint8Array(2 ** 26).fill(7, -1)))
+  await call(a, 'sync')
+  t.deepEqual(await b.evaluate(async () => {
+    const steps = []
+    await globalThis.store.sync({ onProgress: (...step) => steps.push(step) })
+    const value = await globalThis.store.get('large')
+    return [value.length, value.at(-1), steps]
+  }), [2 ** 26, 7, [[0, 1], [1, 1]]])
+  const { space } = site.requests.splice(0)[0]
+  await call(b, 'set', 'large', 'small')
+  await call(b, 'sync')
+  t.equal(await b.evaluate(async (space) => (await vault.httpRemote('/vault').list(space)).length, space), 1, 'and they go when it does')
+})
+
+test('the remote sees no name, value or key, and a damaged pack is reported and mended', async (t) => {
+  const [site, a, b] = await twoDevices(t)
+  const secrets = ['the name of an entry', 'the value of an entry']
+  await call(a, 'set', ...secrets)
+  await call(a, 'sync')
+  const keys = await a.evaluate(() => [globalThis.keys.iv, globalThis.keys.publicKey, globalThis.keys.encPK].map((bytes) => [...bytes]))
+  const traffic = site.requests.map(({ space, name, bytes }) => space + name + Buffer.from(bytes).toString('latin1')).join()
+  t.deepEqual([...secrets, ...keys].filter((secret) => leakIn(traffic, secret)), [])
+
+  const { space, name } = site.requests.find(({ method }) => method === 'PUT')
+  await b.evaluate(([space, name]) => vault.httpRemote('/vault').put(space, name, new Uint8Array(1024)), [space, name])
+  await call(b, 'sync')
+  const stateOf = () => b.evaluate(() => [globalThis.store.getSyncState().status, globalThis.store.getSyncState().error.code, globalThis.damage])
+  t.deepEqual([await call(b, 'keys'), await stateOf()], [[], ['synced', 'DECRYPT_FAILED', ['DECRYPT_FAILED']]])
+  await syncAll(a, b)
+  t.deepEqual(await call(b, 'entries'), [secrets])
+  t.notOk(site.requests.some(({ method }) => method === 'DELETE'), 'but never deleted')
+})
+
+test('a damaged local record comes back from the remote', async (t) => {
+  const [, a] = await twoDevices(t)
+  await call(a, 'set', 'x', 'fine')
+  await call(a, 'sync')
+  t.deepEqual(await a.evaluate(async () => {
+    const [database] = await kit.databases()
+    await kit.raw(database, 'versions', (rows) => {
+      rows.getAllKeys().onsuccess = ({ target }) => rows.put('damaged', target.result[0])
+    })
+    const before = await kit.code(globalThis.store.get('x'))
+    await globalThis.store.sync()
+    return [before, await globalThis.store.get('x').catch(String)]
+  }), ['DECRYPT_FAILED', 'fine'])
+})
+
+test('syncing runs behind the app, backs off, rests while hidden, and stops at a lock', async (t) => {
+  const site = await syncSite()
+  const page = await deviceAt(t, site)
+  await page.clock.install()
+  await page.clock.pauseAt(Date.now() + 10_000)
+  await openSynced(page, 30_000)
+  const state = () => call(page, 'getSyncState')
+
+  /** Moves the clock on, and gives the requests that follow. */
+  async function during(ms) {
+    site.requests.length = 0
+    await page.clock.runFor(ms)
+    await page.evaluate(() => navigator.locks.query())
+    await eventually(() => page.evaluate(async () => (await navigator.locks.query()).held.length === 0))
+    await call(page, 'keys')
+    return site.requests.map(({ method }) => method).join()
+  }
+
+  t.deepEqual([await during(1), (await state()).status], ['GET', 'synced'], 'when it opens')
+  t.deepEqual([await during(29_000), await during(1100)], ['', 'GET'], 'an idle poll is one request')
+  for (const value of [1, 2, 3]) await call(page, 'set', 'x', value)
+  t.deepEqual([(await state()).status, (await state()).pending, await during(500)], ['syncing', 1, 'GET,PUT,GET'], 'soon after writes')
+
+  site.storage.setFaults(['refuses'])
+  t.capture(console, 'error')
+  await call(page, 'set', 'x', 4)
+  t.deepEqual([await during(500), await during(1300), await during(1400), await during(1200)], ['GET', 'GET', '', 'GET'], 'ever more slowly')
+  t.deepEqual(await page.evaluate(() => [globalThis.store.getSyncState().status, globalThis.store.getSyncState().error.status]), ['error', 500])
+  site.storage.setFaults([])
+  await page.evaluate(() => dispatchEvent(new Event('online')))
+  t.deepEqual([await during(1), (await state()).status], ['GET,PUT,GET', 'synced'], 'on coming back online')
+
+  const show = (value) => page.evaluate((value) => {
+    Object.defineProperty(document, 'visibilityState', { value, configurable: true })
+    document.dispatchEvent(new Event('visibilitychange'))
+  }, value)
+  await show('hidden')
+  t.equal(await during(100_000), '')
+  await show('visible')
+  t.equal(await during(1), 'GET')
+
+  site.gate = () => new Promise(() => {})
+  t.deepEqual(await page.evaluate(async () => {
+    const controller = new AbortController()
+    const calls = [globalThis.store.sync({ signal: controller.signal }), globalThis.store.sync()].map(kit.code)
+    await globalThis.store.set('x', 5)
+    controller.abort()
+    await calls[0]
+    vault.wipe(globalThis.keys)
+    return Promise.all(calls)
+  }), ['ABORTED', 'LOCKED'], 'a write does not wait for a remote that hangs')
+  await page.waitForTimeout(200)
+  site.requests.length = 0
+  await page.clock.runFor(600_000)
+  await page.waitForTimeout(200)
+  t.equal(site.requests.length, 0)
+})
+
+browserTest('with no remote, nothing is requested', async (t, page) => {
+  await page.evaluate(() => vault.create({ credentials: testing.createAuthenticator() }))
+  page.on('request', (request) => t.fail(request.url()))
+  t.deepEqual(await page.evaluate(async () => {
+    const session = vault.createSession({ credentials: testing.createAuthenticator() })
+    await session.create()
+    await session.unlock()
+    const store = await session.store()
+    await store.set('a', 1)
+    await store.resolve('a', ([value]) => value + 1)
+    await store.sync()
+    return [await store.entries(), await store.conflicts(), store.getSyncState()]
+  }), [[['a', 2]], [], { status: 'local', pending: 0, lastSync: null, error: null }])
+})
