@@ -1,8 +1,10 @@
 // Builds the example's pages in memory.
 import { readFileSync } from 'node:fs'
 import { basename, join } from 'node:path'
+import { folderRemote } from 'passkey-vault/node'
+import { createRemoteHandler } from 'passkey-vault/server'
 import { root } from './setup.js'
-import { bundle, filesHandler } from './site.js'
+import { bundle, filesHandler, fromFetch } from './site.js'
 
 const POLICY = [
   "default-src 'none'", "script-src 'self' 'wasm-unsafe-eval'", "style-src 'self'", "img-src 'self'", "connect-src 'self'",
@@ -29,4 +31,12 @@ export async function exampleHandler(pages) {
     files.set(path, expand(read('common/layout').replace(/{{(\w+)}}/g, (_, slot) => slots[slot])))
   }
   return filesHandler(files, { 'content-security-policy': POLICY, 'x-content-type-options': 'nosniff' })
+}
+
+/** The notes app with its remote, which keeps the encrypted data in `folder`. */
+export async function notesApp(folder) {
+  const pages = await exampleHandler(NOTES_APP)
+  // It has no `authorize`, so it must stay on loopback.
+  const vault = fromFetch(createRemoteHandler({ storage: folderRemote(folder) }))
+  return (request, response) => (request.url === '/vault' ? vault : pages)(request, response)
 }

@@ -1,4 +1,4 @@
-// Serves the example, or with the argument "server" the sign-in example. PORT chooses the port.
+// Serves the example, or with the argument "server" the sign-in example. PORT chooses the port, and DATA the folder.
 import { join } from 'node:path'
 import { installAndBuild, root } from './setup.js'
 
@@ -13,8 +13,8 @@ async function start() {
     const { startServer } = await import('../example/server/app.js')
     return startServer({ port, folder: process.env.DATA ?? join(root, 'example/server/data') })
   }
-  const { NOTES_APP, exampleHandler } = await import('./example.js')
-  return listen(await exampleHandler(NOTES_APP), port)
+  const { notesApp } = await import('./example.js')
+  return listen(await notesApp(process.env.DATA ?? join(root, 'example/data')), port)
 }
 
 try {

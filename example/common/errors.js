@@ -6,7 +6,7 @@ const PLAIN_WORDS = {
   BAD_RELYING_PARTY: 'Passkeys need a name, not an IP address. Open this page at localhost.',
   FOREIGN_PASSKEY: "That passkey wasn't made by this app. Choose another one.",
   PRF_UNAVAILABLE: "That device doesn't offer PRF protection. Choose another device or protection.",
-  RECORD_NEEDED: 'That passkey only works in a browser that has its record. Use another passkey, or your recovery sheet.',
+  RECORD_NEEDED: "The server doesn't have what that passkey needs. Use another passkey, or your recovery sheet.",
   KEY_MISMATCH: 'That belongs to another identity.',
   ENGINE_UNAVAILABLE: "The encryption code didn't load. Check your connection, and reload the page.",
   LOCKED: 'Locked. Unlock to go on.'

@@ -1,10 +1,11 @@
 // The session, and the lock screen that stands in front of a page's #app.
-import { combineShares, createSession, deriveLockKey, importPublicKey, stringify, toRecoveryPhrase, wipe } from 'passkey-vault'
+import { combineShares, createSession, deriveLockKey, httpRemote, importPublicKey, stringify, toRecoveryPhrase, wipe } from 'passkey-vault'
 import { abilities, ceremony, protectionOf, usingDemo } from './passkeys.js'
 import { $, action, button, complain, element, say } from './ui.js'
 
+export const remote = httpRemote('/vault')
 // `resume` lets the user move between the pages without a prompt on each.
-export const session = createSession({ ...ceremony, resume: 10 * 60_000 })
+export const session = createSession({ ...ceremony, remote, activity: document, resume: 10 * 60_000 })
 
 export const nameOf = (record) => record?.username || 'an identity from another browser'
 
@@ -42,7 +43,7 @@ session.subscribe(({ status, localID, identities, error }) => {
     $('#identities').replaceChildren(...Object.entries(identities).map(([id, record]) =>
       element('li', {}, button(`Continue as ${nameOf(record)}`, () => session.unlock(id)))))
   }
-  if (error?.code === 'STORAGE') complain(error)
+  if (error?.code === 'STORAGE' || (error?.code === 'REMOTE' && error.credentialID)) complain(error)
   if (status === 'unlocked' && lastStatus === 'unlocking') $('#lock').focus()
   if (status === 'locked' && lastStatus === 'unlocked') $('#unlock').focus()
   lastStatus = status
@@ -81,9 +82,7 @@ $('#friends').ontoggle = action(async () => {
 $('#from-friends').onsubmit = action(async (fields) => {
   const owner = await importPublicKey(fields.owner.value)
   const keys = await combineShares(fields.shares.value.trim().split(/(?=pv-released-\d+\.)/), requestKeys, { owner })
-  const phrase = toRecoveryPhrase(keys)
-  wipe(keys)
-  await session.recover(phrase, protectionOf(fields))
+  await session.recover(keys, protectionOf(fields)).finally(() => wipe(keys))
   $('#from-friends').reset()
   say('Recovered. This device has a new passkey.')
 })

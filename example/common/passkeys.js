@@ -29,7 +29,7 @@ export function protectionOf(fields) {
   if (!$('#demo').hidden && !usingDemo() && fields.protection.value !== 'key') {
     throw new Error('This device has no authenticator. Tick the demo one, or choose a security key or phone.')
   }
-  return { handle: {}, prf: { protection: 'prf' }, key: { attachment: 'cross-platform' } }[fields.protection.value]
+  return { handle: { protection: 'handle' }, prf: { protection: 'prf' }, key: { attachment: 'cross-platform' } }[fields.protection.value]
 }
 
 export const abilities = capabilities().then((found) => {

@@ -1,6 +1,6 @@
-import { addPasskey, importPublicKey, releaseShare, removePasskey, splitKey, stringify } from 'passkey-vault'
+import { importPublicKey, releaseShare, splitKey, stringify } from 'passkey-vault'
 import { session, showRecoverySheet, whileUnlocked } from '../common/lock-screen.js'
-import { ceremony, protectionOf } from '../common/passkeys.js'
+import { protectionOf } from '../common/passkeys.js'
 import { $, action, button, element, linesOf, say } from '../common/ui.js'
 
 whileUnlocked()
@@ -8,31 +8,30 @@ whileUnlocked()
 session.subscribe(({ localID, publicKey, identities }) => {
   const passkeys = identities[localID]?.passkeys ?? []
   $('#public-key').value = publicKey ?? ''
-  $('#passkeys').replaceChildren(...passkeys.map((passkey) => element('li', {}, describe(passkey), passkeys.length > 1 ? remover(localID, passkey) : '')))
+  $('#passkeys').replaceChildren(...passkeys.map((passkey) => element('li', {}, describe(passkey), passkeys.length > 1 ? remover(passkey) : '')))
 })
 
-function describe({ protection, wrappedSeed, deviceID, createdAt, backedUp }) {
+function describe({ protection, deviceID, createdAt, backedUp }) {
   const facts = [
     protection === 'prf' ? 'PRF protection' : 'Standard protection',
     backedUp ? 'synced' : 'not synced',
-    createdAt && `added ${new Date(createdAt).toLocaleDateString()}`,
-    wrappedSeed && "needs this browser's record"
+    createdAt && `added ${new Date(createdAt).toLocaleDateString()}`
   ]
   return element('div', {}, `Passkey ${deviceID.slice(0, 6)}`, element('small', {}, facts.filter(Boolean).join(' · ')))
 }
 
-function remover(localID, { credentialID, wrappedSeed }) {
+function remover({ credentialID, wrappedSeed }) {
   return button('Remove', async () => {
     if (!confirm('Remove this passkey from the list?')) return
-    await removePasskey(localID, credentialID)
-    say(wrappedSeed ? 'Removed.' : 'Removed from the list. It still opens your keys until you delete it from its device.')
+    await session.removePasskey(credentialID)
+    say(wrappedSeed ? 'Removed. It still opens your keys on devices that already know it.' : 'Removed from the list. It still opens your keys until you delete it from its device.')
   })
 }
 
 $('#show-sheet').onclick = action(showRecoverySheet)
 
 $('#add').onsubmit = action(async (fields) => {
-  await addPasskey(session.getState().localID, session.keys, { ...ceremony, ...protectionOf(fields) })
+  await session.addPasskey(protectionOf(fields))
   say('Passkey added.')
 })
 

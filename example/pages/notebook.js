@@ -11,9 +11,7 @@ export async function viewOf(name, note) {
 
 /** Gives the note's name. */
 export async function saveNote(store, view, value) {
-  // Reading the keys also tells the session that the user is still here.
-  const { keys } = session
-  if (view?.doc) return saveDocument(store, await updateDocument(view.doc, value, keys))
+  if (view?.doc) return saveDocument(store, await updateDocument(view.doc, value, session.keys))
   const name = view?.name ?? `note/${crypto.randomUUID()}`
   await store.set(name, value)
   return name
@@ -47,11 +45,18 @@ export async function receiveNote(store, incoming) {
   return { name: await saveDocument(store, doc), isMember: true }
 }
 
-/** An old backup must not undo a revocation, so shared notes that have moved on since stay as they are. */
-export async function restoreNotes(store, backup, options) {
-  const shared = (await store.entries()).filter(([, note]) => note.doc)
-  await store.import(backup, options)
-  for (const [name, note] of shared) await store.update(name, (restored) => restored?.doc.version > note.doc.version ? restored : note)
+/** Settles a conflict between private notes. `seen` were on the page, and a version that has come since is kept too. */
+export function settleNote(store, name, seen, chosen) {
+  const isSeen = (note) => seen.some(({ title, text }) => title === note.title && text === note.text)
+  return store.resolve(name, (notes) => {
+    const kept = [...chosen, ...notes.filter((note) => !isSeen(note))]
+    return { title: kept[0].title, text: kept.map(({ text }) => text).join('\n\n') }
+  })
+}
+
+/** A shared note needs no choice: its later version stands, so an old backup undoes no revocation. */
+export function settleShared(store, name) {
+  return store.resolve(name, (notes) => notes.reduce((latest, note) => note.doc.version > latest.doc.version ? note : latest))
 }
 
 /** Refuses a version that doesn't follow the stored one, as another tab may have moved on. */

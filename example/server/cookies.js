@@ -9,7 +9,7 @@ export function refusal(status, message) {
   return Object.assign(new Error(message), { status, expose: true })
 }
 
-export const digest = (data) => createHash('sha256').update(data).digest('base64url')
+const digest = (data) => createHash('sha256').update(data).digest('base64url')
 
 /** Gives the token's hash, so that the data file alone signs nobody in. */
 function setToken(response, name, maxAge) {
@@ -19,8 +19,8 @@ function setToken(response, name, maxAge) {
   return digest(token)
 }
 
-function tokenOf(request, name) {
-  return digest(new RegExp(`(?:^|; )${name}=([\\w-]+)`).exec(request.headers.cookie ?? '')?.[1] ?? '')
+function tokenOf({ headers }, name) {
+  return digest(new RegExp(`(?:^|; )${name}=([\\w-]+)`).exec(headers.cookie ?? '')?.[1] ?? '')
 }
 
 function dropExpired(map) {
@@ -60,6 +60,7 @@ export function createSignIns({ signIns, accounts, save }) {
       save()
       response.clearCookie('session', { path: '/api', httpOnly: true, sameSite: 'strict' })
     },
+    has: (cookie) => signIns.get(tokenOf({ headers: { cookie } }, 'session'))?.expires > Date.now(),
     /** The only way to an account, so no request can name someone else's. */
     accountOf(request) {
       const signIn = signIns.get(tokenOf(request, 'session'))

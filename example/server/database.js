@@ -1,4 +1,4 @@
-// Accounts and sign-ins in one JSON file, and each account's backup in a file of its own.
+// Accounts and sign-ins in one JSON file.
 import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 
@@ -16,8 +16,6 @@ export function openDatabase(folder) {
   const tables = { accounts: new Map(saved.accounts), credentials: new Map(saved.credentials), signIns: new Map(saved.signIns) }
   return {
     ...tables,
-    save: () => write('data.json', JSON.stringify(tables, (_, value) => value instanceof Map ? [...value] : value)),
-    readBackup: (account) => read(`${account.id}.backup`),
-    writeBackup: (account, bytes) => write(`${account.id}.backup`, bytes)
+    save: () => write('data.json', JSON.stringify(tables, (_, value) => value instanceof Map ? [...value] : value))
   }
 }

@@ -2,8 +2,8 @@ import { VaultError, attempt, invalid } from '../errors.js'
 import { checkOptions } from '../platform/arguments.js'
 import { parseBase64, toBase64String } from '../platform/base64.js'
 import { isBinary, viewOf, type Binary, type Bytes } from '../platform/bytes.js'
-import { toFaithfulJSON, type JSONValue } from '../platform/json.js'
-import { sodium } from '../platform/sodium.js'
+import type { JSONValue } from '../platform/json.js'
+import { engine, sodium } from '../platform/sodium.js'
 import { fromUTF8, isWellFormed, toUTF8 } from '../platform/text.js'
 import { assertPublicKey, assertUnlocked, type LockKey, type PublicKey } from './lock-key.js'
 
@@ -87,7 +87,7 @@ function plaintextOf(data: unknown): Uint8Array {
 }
 
 function textOf(data: unknown): string {
-  return typeof data === 'string' ? data : toFaithfulJSON(data, 'data', checkSize)
+  return typeof data === 'string' ? data : engine().toFaithfulJSON(data, 'data', checkSize)
 }
 
 function checkSize(length: number): void {

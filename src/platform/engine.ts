@@ -3,6 +3,7 @@ import wrappers from 'libsodium-wrappers'
 import { isOutOfMemory, outOfMemory } from '../errors.js'
 
 export { decodeFirst as decodeCBOR } from 'cborg'
+export { toFaithfulJSON } from './json.js'
 
 export type Sodium = typeof wrappers
 

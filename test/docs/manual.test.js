@@ -14,11 +14,13 @@ const CONTEXT = `
   declare const session: import('passkey-vault').Session
   declare const pasted: string, password: string, localID: string, fromCarol: string
   declare const file: File, fileHandle: FileSystemFileHandle
+  declare const app: { all(path: string, handler: unknown): void }
+  declare function render(value: unknown): void
   declare function post(path: string, body?: unknown): Promise<any>`
 
 test('every snippet type-checks', (t) => {
   const snippets = PAGES.flatMap((page) => snippetsOf(page).map((snippet, i) => ({ ...snippet, name: snippet.name ?? `${page.replace(/\W/g, '-')}-${i}.ts` })))
-  t.deepEqual([...new Set(snippets.map(({ language }) => language))].sort(), ['html', 'sh', 'svelte', 'text', 'ts', 'tsx'], 'none slips by as js')
+  t.deepEqual([...new Set(snippets.map(({ language }) => language))].sort(), ['apache', 'html', 'sh', 'svelte', 'text', 'ts', 'tsx', 'xml'], 'none slips by as js')
   const typed = snippets.filter(({ language }) => language.startsWith('ts'))
   const folder = scratchFolder(t, { 'context.d.ts': CONTEXT, ...Object.fromEntries(typed.map(({ name, code }) => [name, code])) }, '.scratch')
   const program = ts.createProgram(readdirSync(folder).map((name) => join(folder, name)), {
@@ -32,13 +34,13 @@ test('every export, error code and fault is documented', (t) => {
   const exported = (path) => [...read(path).matchAll(/{([^}]*)}/g)].flatMap(([, names]) => names.replaceAll('type ', '').match(/\w+/g))
   const quoted = (path, pattern) => pattern.exec(read(path))[0].match(/'[\w-]+'/g)
   const missing = (page, names) => names.filter((name) => !new RegExp(`\`${name}[\`(]`).test(read(page)))
-  t.deepEqual(missing('docs/api.md', [...exported('src/index.ts'), ...quoted('src/errors.ts', /VaultErrorCode =[^]*?\n\n/).map((code) => code.slice(1, -1))]), [])
-  t.deepEqual(missing('docs/testing.md', [...exported('src/testing/index.ts'), ...quoted('src/testing/faults.ts', /FAULTS = [^\]]*/)]), [])
+  t.deepEqual(missing('docs/api.md', [...['', 'server/', 'node/'].flatMap((entry) => exported(`src/${entry}index.ts`)), ...quoted('src/errors.ts', /VaultErrorCode =[^]*?\n\n/).map((code) => code.slice(1, -1))]), [])
+  t.deepEqual(missing('docs/testing.md', [...exported('src/testing/index.ts'), ...quoted('src/testing/faults.ts', /FAULTS = [^\]]*/), ...quoted('src/testing/memory-remote.ts', /FAULTS = [^\]]*/)]), [])
   t.end()
 })
 
 test('every link leads somewhere', (t) => {
-  const anchorsOf = (page) => read(page).match(/^#+ .*/gm).map((heading) => heading.replace(/^#+ /, '').toLowerCase().replaceAll(' ', '-'))
+  const anchorsOf = (page) => read(page).match(/^#+ .*/gm).map((heading) => heading.replace(/^#+ /, '').toLowerCase().replace(/[^\w -]/g, '').replaceAll(' ', '-'))
   t.deepEqual(PAGES.flatMap((page) => [...read(page).matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)].filter(([, path, anchor]) => {
     const target = path ? join(dirname(page), path) : page
     return !existsSync(target) || (anchor && !anchorsOf(target).includes(anchor))

@@ -18,7 +18,7 @@ async function visit(t, files, prepare) {
 }
 
 test("the README's snippets print what they say", async (t) => {
-  for (const { language, code } of snippetsOf('README.md').filter(({ language }) => language !== 'sh')) {
+  for (const { language, code } of snippetsOf('README.md').filter(({ code }) => code.includes('console.log'))) {
     const expected = [...code.matchAll(/console\.log.* \/\/ (.*)/g)].map(([, value]) => JSON.parse(value))
     const files = language === 'html'
       ? new Map([['/index.html', code], ['/index.global.min.js', readFileSync('dist/index.global.min.js')]])

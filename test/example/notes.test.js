@@ -1,5 +1,5 @@
 import test from 'tape'
-import { MARKUP, downloaded, inspect, message, outcome, picture, press, signUp, visitor } from './support.js'
+import { MARKUP, downloaded, inspect, message, outcome, picture, press, secondDevice, signUp, visitor } from './support.js'
 
 async function write(page, title, text) {
   await page.fill('#editor [name=title]', title)
@@ -45,6 +45,7 @@ test('notes: sign up by keyboard, write, lock, back up and restore', async (t) =
   await page.reload()
   await page.waitForSelector('#no-notes:visible')
   t.pass('autofill unlocks')
+  await page.getByText('Synced').waitFor()
 
   const blank = await visitor(t)
   t.match(await outcome(blank, 'Unlock with a passkey'), /^No passkey was used/)
@@ -54,14 +55,43 @@ test('notes: sign up by keyboard, write, lock, back up and restore', async (t) =
   await inspect(t, blank, 'recover')
   await blank.fill('[name=phrase]', words.map((word, i) => `${i + 1}. ${word}`).join('\n'))
   t.match(await outcome(blank, 'Recover'), /^Recovered/)
-  await blank.waitForSelector('#persistence:not(:empty)')
+  await blank.getByText('Synced').waitFor()
   await blank.setInputFiles('#import', { ...backup, buffer: backup.buffer.subarray(0, -1) })
   await blank.getByText('Nothing was restored').waitFor()
   await blank.setInputFiles('#import', backup)
   t.equal(await message(blank), 'Restored.')
-  await press(blank, MARKUP)
-  await blank.waitForSelector('#sharing:visible')
-  t.equal(await blank.inputValue('#editor [name=text]'), 'a secret')
+  t.equal(await blank.textContent('#who'), MARKUP, 'the name comes from the server')
+  t.ok(await blank.isVisible('#no-notes'), 'and the backup brings no deleted note back')
+})
+
+test('notes: two devices, offline, and a conflict', async (t) => {
+  const laptop = await visitor(t)
+  await signUp(laptop, 'Alice')
+  await write(laptop, 'Trip', 'Lisbon')
+  const phone = await secondDevice(t, laptop)
+  const text = '#editor [name=text]'
+  const shows = (page, value) => page.waitForFunction(([text, value]) => document.querySelector(text).value === value, [text, value])
+  await press(phone, 'Trip')
+  t.deepEqual([await phone.textContent('#who'), await shows(phone, 'Lisbon') && true], ['Alice', true])
+  await write(laptop, 'Trip', 'Lisbon in May')
+  await shows(phone, 'Lisbon in May')
+
+  await phone.fill(text, 'Lisbon in May, by train')
+  await write(laptop, 'Trip', 'Porto in May')
+  await phone.waitForSelector('#newer:visible')
+  t.equal(await phone.inputValue(text), 'Lisbon in May, by train', 'typing is never replaced')
+
+  await phone.context().setOffline(true)
+  await outcome(phone, 'Save')
+  await phone.getByText('Offline, saved on this device').waitFor()
+  await inspect(t, phone, 'conflict')
+  await phone.context().setOffline(false)
+  await laptop.waitForSelector('#conflict:visible')
+  t.deepEqual(await laptop.locator('#versions p').allTextContents(), ['Lisbon in May, by train', 'Porto in May'])
+  t.equal(await outcome(laptop, 'Keep all the text'), 'Settled.')
+  await shows(phone, 'Lisbon in May, by train\n\nPorto in May')
+  await phone.waitForSelector('#conflict', { state: 'hidden' })
+  await laptop.getByText('Synced').waitFor()
 })
 
 test('notes: share, edit and revoke', async (t) => {

@@ -40,7 +40,7 @@ test('passkeys, and recovery through friends', async (t) => {
   await alice.authenticator.setTouching(false)
   await alice.selectOption('#add select', 'key')
   t.equal(await outcome(alice, 'Add a passkey'), 'Passkey added.')
-  await alice.getByText("needs this browser's record").waitFor()
+  await alice.locator('#passkeys li').nth(1).waitFor()
   await alice.fill('[name=trustees]', friends.map(({ publicKey }) => publicKey).join('\n'))
   await outcome(alice, 'Make shares')
   await inspect(t, alice, 'account')

@@ -30,7 +30,8 @@ for (const protection of ['handle', 'prf']) {
     const traffic = []
     await page.route('**/api/**', async (route) => {
       const request = route.request()
-      const response = await route.fetch()
+      const response = await route.fetch().catch(() => {})
+      if (!response) return route.abort()
       traffic.push(request.url(), JSON.stringify([await request.allHeaders(), response.headers()]), request.postDataBuffer()?.toString('latin1'), (await response.body()).toString('latin1'))
       await route.fulfill({ response })
     })
@@ -43,9 +44,6 @@ for (const protection of ['handle', 'prf']) {
         await globalThis.sawPRF(credential.toJSON().clientExtensionResults.prf?.results?.first)
         return credential
       }
-      // DevTools doesn't show the body of a request that sends a Blob.
-      const { fetch } = globalThis
-      globalThis.fetch = async (url, init) => fetch(url, { ...init, body: init.body instanceof Blob ? await init.body.arrayBuffer() : init.body })
     })
     await page.reload()
     await page.fill('[name=username]', MARKUP)
@@ -53,7 +51,7 @@ for (const protection of ['handle', 'prf']) {
     await page.selectOption('#register select', protection)
     t.equal(await outcome(page, 'Register'), 'Registered.')
     await page.fill('[name=text]', 'a note that is private')
-    t.equal(await outcome(page, 'Add'), 'Saved and synced.')
+    t.equal(await outcome(page, 'Add'), 'Saved.')
     if (protection === 'handle') await inspect(t, page, 'server-signed-in')
 
     const key = await addAuthenticator(page, { transport: 'usb' })
@@ -71,6 +69,7 @@ for (const protection of ['handle', 'prf']) {
       await authenticator.setTouching(true)
       const prompts = outputs.length
       t.equal(await outcome(page, 'Sign in with a passkey'), 'Signed in.')
+      await page.waitForSelector('#notes li')
       t.deepEqual([await page.textContent('#notes'), await page.textContent('#who')], ['a note that is private', MARKUP])
       if (authenticator !== key) continue
       t.equal(outputs.length - prompts, 1, 'one touch')
@@ -78,8 +77,9 @@ for (const protection of ['handle', 'prf']) {
     }
 
     const seed = protection === 'handle' ? handles[0].subarray(0, 32) : deriveKey(outputs[0], 'passkey-vault/v1/seed', handles[0].subarray(4))
-    const seen = traffic.join('\n') + readdirSync(folder).map((name) => readFileSync(join(folder, name), 'latin1'))
-    t.ok(seen.includes(stringify(await deriveLockKey(seed))) && traffic.join().includes('passkey-vault/backup/v1'), 'this is the right seed, and the recording is whole')
+    const seen = traffic.join('\n') + readdirSync(folder, { recursive: true, withFileTypes: true })
+      .filter((entry) => entry.isFile()).map(({ parentPath, name }) => readFileSync(join(parentPath, name), 'latin1'))
+    t.ok(seen.includes(stringify(await deriveLockKey(seed))) && traffic.join().includes('vault-name'), 'this is the right seed, and the recording is whole')
     t.deepEqual([seed, ...handles, ...outputs, 'a note that is private'].filter((secret) => leakIn(seen, secret)), [], 'no seed, user handle, PRF output or note')
   })
 }
@@ -111,8 +111,8 @@ function client(origin) {
 test("the server's guards", async (t) => {
   const { origin, restart } = await start(t)
   const [alice, bob] = [client(origin), client(origin)]
-  t.deepEqual([await alice.status('GET', '/me'), await alice.status('GET', '/backup')], [401, 401], 'protected routes')
-  const { keys, response, localID, record } = await alice.register('alice')
+  t.deepEqual([await alice.status('GET', '/me'), await alice.status('GET', '/vault', undefined, { 'sec-fetch-site': 'same-origin' })], [401, 401], 'protected routes')
+  const { keys, response, record } = await alice.register('alice')
   t.match(response.headers.get('set-cookie'), /HttpOnly; SameSite=Strict/)
   const bobs = await bob.register('alice')
 
@@ -132,25 +132,22 @@ test("the server's guards", async (t) => {
     return alice.status('PUT', '/key', { publicKey, signature: await signData(message, signer) })
   }
   t.deepEqual([await bind(keys, bobs.record.publicKey), await bind(keys, record.publicKey), await bind(bobs.keys, bobs.record.publicKey)], [400, 200, 409], 'tying the key')
-  t.deepEqual([await alice.status('PUT', '/record', { localID, record }), await bob.status('PUT', '/record', { localID, record })], [200, 400])
 
-  const blank = { 'if-match': (await alice.call('GET', '/backup')).headers.get('etag') }
-  t.deepEqual([await alice.status('PUT', '/backup', bytesOf('mine'), blank), await alice.status('PUT', '/backup', bytesOf('stale'), blank)], [200, 412])
-  t.deepEqual([await bob.status('GET', '/backup'), await bob.status('PUT', '/backup', bytesOf('his'), blank), (await bob.json('GET', '/me')).identity], [204, 200, undefined], "one user can't reach another's data")
+  const object = { 'vault-space': 'a'.repeat(64), 'vault-name': 'ab' }
+  const own = { ...object, 'sec-fetch-site': 'same-origin' }
+  t.equal(await alice.status('PUT', '/vault', bytesOf('mine'), own), 204)
   t.deepEqual([
-    await alice.status('PUT', '/backup', new Uint8Array(9 * 2 ** 20), { connection: 'keep-alive' }),
-    await alice.status('PUT', '/record', { text: 'x'.repeat(70_000) }),
+    await alice.status('PUT', '/vault', bytesOf('theirs'), { ...object, origin: 'http://localhost:1' }),
+    await alice.status('PUT', '/key', { text: 'x'.repeat(70_000) }),
     await alice.status('POST', '/sign-out', {}, { origin: 'http://localhost:1' }),
     await alice.status('POST', '/register/options', { username: {} })
-  ], [413, 413, 403, 400])
+  ], [403, 413, 403, 400])
 
   await restart()
-  t.equal(await (await alice.call('GET', '/backup')).text(), 'mine', 'a restart loses nothing')
+  t.equal(await (await alice.call('GET', '/vault', undefined, own)).text(), 'mine', 'a restart loses nothing')
   const cookie = alice.jar.get('session')
-  const stored = await alice.json('PUT', '/record', { localID, record: { ...record, passkeys: [{}, ...bobs.record.passkeys] } })
-  t.deepEqual(stored.identity.record.passkeys, record.passkeys, "a record keeps the account's passkeys, and takes no others")
   const pending = await create({ credentials: createAuthenticator({ origin }), origin, publicKey: await alice.json('POST', '/passkeys/options') })
   await alice.call('POST', '/sign-out')
   t.equal(await alice.status('POST', '/register', pending.registration), 401, 'no passkey is added after signing out')
-  t.equal(await alice.status('GET', '/me', undefined, { cookie }), 401, 'signing out ends the sign-in')
+  for (const path of ['/me', '/vault']) t.equal(await alice.status('GET', path, undefined, { ...own, cookie }), 401, 'signing out ends the sign-in')
 })

@@ -1,11 +1,19 @@
-import { mkdirSync, readFileSync } from 'node:fs'
+import { mkdirSync, mkdtempSync, readFileSync, rmSync } from 'node:fs'
+import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import axe from 'axe-core'
-import { NOTES_APP, exampleHandler } from '../../scripts/example.js'
+import test from 'tape'
+import { notesApp } from '../../scripts/example.js'
 import { addAuthenticator, newProfile, serve } from '../support/browser.js'
 
 export const MARKUP = '<img src=x onerror=alert(1)>'
 let site
+
+async function startSite() {
+  const folder = mkdtempSync(join(tmpdir(), 'passkey-vault-example-'))
+  test.onFinish(() => rmSync(folder, { recursive: true, force: true, maxRetries: 5 }))
+  return serve(await notesApp(folder))
+}
 
 /** Someone with a browser of their own. `device` is their authenticator's options, or false for none. */
 export async function visitor(t, path = '/', { origin, device } = {}) {
@@ -16,8 +24,17 @@ export async function visitor(t, path = '/', { origin, device } = {}) {
   // A virtual authenticator answers autofill at once, which would unlock before a test has looked.
   await page.addInitScript(() => { PublicKeyCredential.isConditionalMediationAvailable = async () => Boolean(sessionStorage.autofill) })
   if (device !== false) page.authenticator = await addAuthenticator(page, device)
-  await page.goto((origin ?? await (site ??= exampleHandler(NOTES_APP).then(serve))) + path)
+  await page.goto((origin ?? await (site ??= startSite())) + path)
   return page
+}
+
+/** Another browser, to which the passkey of `page` has synced. It is unlocked. */
+export async function secondDevice(t, page, path = '/') {
+  const other = await visitor(t, path)
+  for (const credential of await page.authenticator.credentials()) await other.authenticator.send('addCredential', { credential })
+  await press(other, 'Unlock with a passkey')
+  await other.waitForSelector('#app:visible')
+  return other
 }
 
 export const goTo = (page, name) => page.getByRole('link', { name }).click()

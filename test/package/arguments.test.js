@@ -13,19 +13,22 @@ browserTest('every bad argument is a coded error', async (t, page) => {
       pubKeyCredParams: [{ alg: -8 }], excludeCredentials: [{ id: 'AAAA' }], allowCredentials: [], authenticatorSelection: {}
     }
     const creation = { ...ceremony, publicKey, username: 'a', displayName: 'a', relyingPartyName: 'a', protection: 'prf', attachment: 'any', confirm: true }
+    const http = { fetch() {}, headers: { a: 'b' } }
+    const remote = testing.memoryRemote()
     const progress = { signal: ceremony.signal, onProgress() {} }
 
     /** Good arguments for each function. */
     const good = {
       acceptDocument: [doc, doc], addPasskey: [localID, keys, { ...ceremony, onRegistration() {} }], auth: [localID, { ...ceremony, publicKey, mediation: 'optional' }],
       combineShares: [[await vault.releaseShare(share, friend, keys)], keys, { owner: keys }], create: [keys, creation], createDocument: [1, keys],
-      createSession: [{ lockAfter: 1, resume: 0 }], decrypt: [vault.encrypt(1, keys), keys, { outputFormat: 'utf8', parseJSON: true }],
+      createSession: [{ lockAfter: 1, resume: 0, remote, activity: document }], decrypt: [vault.encrypt(1, keys), keys, { outputFormat: 'utf8', parseJSON: true }],
       decryptFile: [await kit.collect(vault.encryptFile('a', keys)), [keys], progress], deleteDocument: [doc, keys], deriveLockKey: [keys.publicKey],
       documentMembers: [doc], encrypt: [1, keys, { outputFormat: 'raw' }], encryptFile: ['a', [keys], { ...progress, armor: true }],
       exportAgeIdentity: [keys, { postQuantum: true }], exportPublicKey: [keys, 'age-pq'], fromBase64String: ['AAAA'], fromRecoveryPhrase: [vault.toRecoveryPhrase(keys)],
       getKeys: [{ response: { userHandle: new Uint8Array(34).fill(1) } }], grant: [doc, friend, 'read', keys, { expires: 2 ** 50 }], importPublicKey: [vault.exportPublicKey(keys, 'jwk')],
-      openStore: [keys, 'a', { onDamaged() {} }], pushLocalIdentity: [localID, record], readDocument: [doc, keys], releaseShare: [share, friend, keys, { owner: keys }],
-      removeLocalIdentity: ['other'], removePasskey: [localID, 'AAAA', { deleteFromDevice: false }], revoke: [doc, friend, keys], signData: ['a', keys, { outputFormat: 'raw' }],
+      openStore: [keys, 'a', { onDamaged() {}, remote, interval: 1000, durability: 'strict' }], pushLocalIdentity: [localID, record], readDocument: [doc, keys], releaseShare: [share, friend, keys, { owner: keys }],
+      httpRemote: ['/a', http], s3Remote: ['/a', { ...http, prefix: 'a' }], webdavRemote: ['/a', http],
+      removeLocalIdentity: ['other'], removePasskey: [localID, 'AAAA', { deleteFromDevice: false, remote, keys }], revoke: [doc, friend, keys], signData: ['a', keys, { outputFormat: 'raw' }],
       splitKey: [keys, { trustees: [friend], threshold: 1 }], storeLocalIdentities: [{ [localID]: record }], stringify: [keys], toBase64String: [keys.publicKey],
       toCryptoKeys: [keys], toRecoveryPhrase: [keys], updateDocument: [doc, 1, keys], verify: ['a', 'AAAA', { publicKey: 'AAAA' }], wipe: [await kit.keys(3)]
     }

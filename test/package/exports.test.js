@@ -10,19 +10,22 @@ const EXPORTS = `VaultError acceptDocument addPasskey auth capabilities combineS
   deleteDocument deriveLockKey documentMembers encrypt encryptFile exportAgeIdentity exportPublicKey fromBase64String fromRecoveryPhrase
   getKeys grant importPublicKey localIdentities openStore pushLocalIdentity readDocument ready releaseShare removeLocalIdentity
   removePasskey revoke signData splitKey storeLocalIdentities stringify supportsWebAuthn toBase64String toCryptoKeys toRecoveryPhrase
-  updateDocument verify wipe`.split(/\s+/)
+  updateDocument verify wipe
+  httpRemote s3Remote webdavRemote`.split(/\s+/).sort()
 
 test('the exports', async (t) => {
   t.deepEqual(Object.keys(vault), EXPORTS)
   t.deepEqual(Object.keys(await import('../../dist/index.min.js')), EXPORTS)
-  t.deepEqual(Object.keys(testing), ['createAuthenticator'])
+  t.deepEqual(Object.keys(testing), ['createAuthenticator', 'memoryRemote'])
+  t.deepEqual(Object.keys(await import('passkey-vault/server')), ['VaultError', 'createRemoteHandler', 's3Remote', 'webdavRemote'])
+  t.deepEqual(Object.keys(await import('passkey-vault/node')), ['folderRemote'])
   for (const file of ['index.min.js', 'index.global.min.js']) t.notOk(readFileSync(`dist/${file}`, 'utf8').includes('exportPasskeys'), `${file} has no software authenticator`)
 })
 
 test('sizes', async (t) => {
   const { upFront, lazy } = await measureApp(CORE)
   t.ok(upFront.size <= 20_000, `the core loads ${upFront.size} bytes up front`)
-  t.ok(singleFileSize() <= 200_000, `index.min.js is ${singleFileSize()} bytes`)
+  t.ok(singleFileSize() <= 210_000, `index.min.js is ${singleFileSize()} bytes`)
   t.deepEqual([upFront, lazy].map(({ sources }) => sources.some((path) => path.includes('libsodium'))), [false, true], 'libsodium is in the lazy chunk')
   const features = /dist\/(session|recovery|store|files|documents|testing)\/|@scure|shamir|scrypt/
   t.deepEqual([...upFront.sources, ...lazy.sources].filter((path) => features.test(path)), [], 'the core pulls in no feature code')

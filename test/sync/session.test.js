@@ -105,7 +105,11 @@ test('a wrapped passkey that the remote lacks is reported, sent later, and refil
   // This device has never seen that passkey.
   const other = await blankWith(t, site, first)
   await unlock(other)
-  await eventually(() => other.evaluate(async () => (await kit.rawEntries((await kit.databases())[1])).length))
+  await eventually(() => other.evaluate(async () => {
+    const ledger = (await kit.databases()).find((name) => name.includes('/store/'))
+    return await kit.raw(ledger, 'versions', (rows) => new Promise((resolve) => { rows.count().onsuccess = ({ target }) => resolve(target.result) })) === 4
+  }))
+  await other.evaluate(() => globalThis.session.lock())
   site.empty()
   const last = await blankWith(t, site, passkey)
   t.equal(await unlock(last), 'RECORD_NEEDED')
