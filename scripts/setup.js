@@ -13,6 +13,7 @@ const PROGRAMS = {
   xvfb: { setting: 'XVFB_RUN', names: ['xvfb-run'], debian: 'xvfb' },
   xauth: { setting: 'XAUTH', names: ['xauth'], debian: 'xauth' },
   apache: { setting: 'APACHE', names: ['apache2'], debian: 'apache2-bin' },
+  zbarimg: { setting: 'ZBARIMG', names: ['zbarimg'], debian: 'zbar-tools' },
   age: { setting: 'AGE', names: ['age'], debian: 'age' },
   'ssh-keygen': { setting: 'SSH_KEYGEN', names: ['ssh-keygen'], debian: 'openssh-client' }
 }

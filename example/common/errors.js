@@ -15,5 +15,6 @@ const PLAIN_WORDS = {
 /** For the other codes, the library's own message is the most exact. */
 export function inPlainWords(error) {
   const suggestions = error.suggestions?.length ? ` Did you mean ${error.suggestions.join(' or ')}?` : ''
-  return PLAIN_WORDS[error.code] ?? error.message + suggestions
+  const isOfLink = error.message.endsWith('with a new link.')
+  return (!isOfLink && PLAIN_WORDS[error.code]) || error.message + suggestions
 }

@@ -1,5 +1,6 @@
 // The session, and the lock screen that stands in front of a page's #app.
 import { combineShares, createSession, deriveLockKey, httpRemote, importPublicKey, stringify, toRecoveryPhrase, wipe } from 'passkey-vault'
+import { enableJoining } from './join.js'
 import { abilities, ceremony, protectionOf, usingDemo } from './passkeys.js'
 import { $, action, button, complain, element, say } from './ui.js'
 
@@ -71,6 +72,9 @@ $('#from-phrase').onsubmit = action(async (fields) => {
   $('#from-phrase').reset()
   say('Recovered. This device has a new passkey.')
 })
+
+export const join = enableJoining(session, remote)
+$('#from-link').onsubmit = action(({ link }) => join(link.value).finally(() => $('#from-link').reset()))
 
 // Friends release their shares to a key that lives only as long as this page.
 let requestKeys

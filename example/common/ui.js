@@ -20,12 +20,13 @@ export function say(message = '') {
   clearTimeout(fading)
   fading = setTimeout(() => { $('#status').textContent = '' }, 8000)
   $('#status').textContent = message
-  $('#error').textContent = ''
+  for (const place of document.querySelectorAll('#error, .problem')) place.textContent = ''
 }
 
+/** An open dialog hides the page's messages, so it has a place of its own. */
 export function complain(error) {
   say()
-  $('#error').textContent = inPlainWords(error)
+  ;($('dialog[open] .problem') ?? $('#error')).textContent = inPlainWords(error)
 }
 
 /** An event handler that runs once at a time, and shows its failure. A form's handler gets the form's fields. */
@@ -69,3 +70,14 @@ export function download(blob, name) {
 }
 
 export const linesOf = (text) => text.split('\n').map((line) => line.trim()).filter(Boolean)
+
+/** Makes each button with `data-copy` copy the field that it names. */
+document.addEventListener('click', async ({ target }) => {
+  if (!target.dataset?.copy) return
+  const field = $(target.dataset.copy)
+  field.select?.()
+  await navigator.clipboard.writeText(field.value ?? field.textContent).then(() => {
+    target.textContent = 'Copied'
+    setTimeout(() => { target.textContent = 'Copy' }, 2000)
+  }, () => {})
+})

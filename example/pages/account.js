@@ -1,13 +1,15 @@
-import { importPublicKey, releaseShare, splitKey, stringify } from 'passkey-vault'
+import { fingerprint, importPublicKey, releaseShare, splitKey, stringify } from 'passkey-vault'
 import { session, showRecoverySheet, whileUnlocked } from '../common/lock-screen.js'
 import { protectionOf } from '../common/passkeys.js'
 import { $, action, button, element, linesOf, say } from '../common/ui.js'
+import './add-device.js'
 
 whileUnlocked()
 
 session.subscribe(({ localID, publicKey, identities }) => {
   const passkeys = identities[localID]?.passkeys ?? []
   $('#public-key').value = publicKey ?? ''
+  $('#own-fingerprint').textContent = publicKey ? fingerprint(publicKey) : ''
   $('#passkeys').replaceChildren(...passkeys.map((passkey) => element('li', {}, describe(passkey), passkeys.length > 1 ? remover(passkey) : '')))
 })
 

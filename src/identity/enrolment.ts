@@ -13,6 +13,7 @@ import { checkRelyingParty, isUnderPRF, type Existing } from './inheritance.js'
 import { loadBehind, type AfterPrompt } from './lazy.js'
 import { namingLeftover, type Leftover } from './leftover.js'
 import { MAX_SEQ, prfHandle, prfInput, seedHandle, type Protection } from './protection.js'
+import { introductionOf } from './provenance.js'
 
 const DEFAULT_NAME = 'local-user'
 
@@ -148,7 +149,7 @@ function newHandle(protection: Protection, seq: number, existing: Existing | und
 }
 
 function namesOf(options: CreateOptions, { user }: CreationOptions, existing: Existing | undefined): NewPasskey['names'] {
-  const known = existing?.records[0]
+  const known = existing?.records[0] ?? introductionOf(existing?.keys)
   // An existing identity's record gets no made-up name, which a merge would put over its real one.
   const username = options.username || user?.name || known?.username || (existing ? '' : DEFAULT_NAME)
   return { username, displayName: options.displayName || user?.displayName || known?.displayName || username }

@@ -3,7 +3,7 @@ import { VaultError } from '../errors.js'
 import type { LockKey } from '../keys/lock-key.js'
 import type { Bytes } from '../platform/bytes.js'
 import type { Ceremony } from '../webauthn/ceremony.js'
-import { provenanceOf } from './provenance.js'
+import { introductionOf, provenanceOf } from './provenance.js'
 import type { Identity, Passkey } from './record.js'
 
 /** An identity that is getting another passkey. */
@@ -27,9 +27,9 @@ export function startsWithPRF(record: Identity): boolean {
 }
 
 /** Whether the seed has been kept from sync providers so far. A `'handle'` passkey would end that for good. */
-export function isUnderPRF({ keys, records, hasRemote }: Existing): boolean {
+export function isUnderPRF({ keys, records, hasRemote }: Pick<Existing, 'keys' | 'records' | 'hasRemote'>): boolean {
   const kind = keys && provenanceOf(keys)?.kind
-  if (kind === 'derived' || records.some(startsWithPRF)) return true
+  if (kind === 'derived' || introductionOf(keys)?.protection === 'prf' || records.some(startsWithPRF)) return true
   return records.length === 0 && (kind === 'wrapped' || hasRemote === true)
 }
 

@@ -1,6 +1,6 @@
 // Which passkey a LockKey came from. Unlike a record, this is first-hand knowledge that nobody can push.
 import type { LockKey } from '../keys/lock-key.js'
-import type { Handle } from './protection.js'
+import type { Handle, Protection } from './protection.js'
 
 export interface Provenance {
   credentialID: string
@@ -10,8 +10,17 @@ export interface Provenance {
   locker?: string
 }
 
+/** What a device says of the identity whose keys it hands over. */
+export interface LinkedIdentity {
+  username: string
+  displayName: string
+  /** With `'prf'`, a `'handle'` passkey would show the seed to a sync provider for the first time. */
+  protection: Protection
+}
+
 /** Keyed by `encSK`, so that shallow copies of a key count as the key. */
 const provenances = /* @__PURE__ */ new WeakMap<Uint8Array, Provenance>()
+const introductions = /* @__PURE__ */ new WeakMap<Uint8Array, LinkedIdentity>()
 
 export function withProvenance(keys: LockKey, provenance: Provenance | undefined): LockKey {
   if (provenance) provenances.set(keys.encSK, provenance)
@@ -20,4 +29,13 @@ export function withProvenance(keys: LockKey, provenance: Provenance | undefined
 
 export function provenanceOf(keys: LockKey): Provenance | undefined {
   return provenances.get(keys.encSK)
+}
+
+export function introduce(keys: LockKey, identity: LinkedIdentity): LockKey {
+  introductions.set(keys.encSK, identity)
+  return keys
+}
+
+export function introductionOf(keys: LockKey | undefined): LinkedIdentity | undefined {
+  return keys && introductions.get(keys.encSK)
 }

@@ -43,6 +43,12 @@ export function later(ms: number, action: () => void): () => void {
   return () => clearTimeout(timer)
 }
 
+/** Resolves after `ms`, or as soon as the signal aborts. */
+export function pause(ms: number, signal: AbortSignal): Promise<void> {
+  let stopListening: () => void
+  return within(ms, new Promise<void>((resolve) => { stopListening = onAbort(signal, () => resolve()) }), ignore).finally(() => stopListening())
+}
+
 export function ignore(): undefined {
   return undefined
 }

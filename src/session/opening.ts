@@ -1,16 +1,18 @@
 // The ceremonies as a session runs them: each also saves its record.
-import type { VaultError } from '../errors.js'
+import { VaultError } from '../errors.js'
 import { authenticate } from '../identity/authenticate.js'
-import { existingSeed } from '../identity/create.js'
+import { copySeed, existingSeed } from '../identity/create.js'
 import { enrol } from '../identity/enrolment.js'
 import type { Leftover } from '../identity/leftover.js'
 import { mergeInto, withPasskey } from '../identity/merging.js'
 import { provenanceOf, type Provenance } from '../identity/provenance.js'
 import { findPasskey, mayHold, type Identity, type Passkey } from '../identity/record.js'
 import { changeRecord, checkStorage, readStoredIfPossible } from '../identity/storage.js'
-import { wipe, type LockKey } from '../keys/lock-key.js'
-import { zero, type Bytes } from '../platform/bytes.js'
+import { stringify, wipe, type LockKey } from '../keys/lock-key.js'
+import { isObject } from '../platform/arguments.js'
+import { zero } from '../platform/bytes.js'
 import { ignore } from '../platform/waiting.js'
+import { seedFromPhrase } from '../recovery/phrase.js'
 import { withRemote, type AuthOptions } from '../sync/auth.js'
 import type { AddPasskeyOptions } from '../sync/passkeys.js'
 import type { Ceremony } from '../webauthn/ceremony.js'
@@ -23,10 +25,12 @@ export interface Opened extends Unlocked {
   provenance?: Provenance
 }
 
-/** Makes a passkey for a new identity, or for `seed`, which it wipes. */
-export async function signUp(given: AddPasskeyOptions, leftover: Leftover, seed?: Bytes): Promise<Opened> {
+/** Makes a passkey for a new identity, or for a phrase or keys. */
+export async function signUp(given: AddPasskeyOptions, leftover: Leftover, recovery?: { from: string | LockKey }): Promise<Opened> {
+  const existing = isObject(recovery?.from) ? recovery.from as LockKey : undefined
+  const seed = recovery && (existing ? copySeed(existing) : seedFromPhrase(recovery.from))
   const { onRegistration, remote, ...options } = given
-  const findExisting = seed && ((ceremony: Ceremony) => existingSeed(ceremony, { seed, hasRemote: remote !== undefined }))
+  const findExisting = seed && ((ceremony: Ceremony) => existingSeed(ceremony, { seed, keys: existing, hasRemote: remote !== undefined }))
   const { keys, record, ...made } = await checkStorage()
     .then(() => enrol(options, { leftover, findExisting }))
     .finally(() => zero(seed))
@@ -45,6 +49,13 @@ export async function signUp(given: AddPasskeyOptions, leftover: Leftover, seed?
 export async function signIn(wantedID: string | undefined, options: AuthOptions): Promise<Opened> {
   const { keys, localID, record, unrecognized } = await authenticate(wantedID, options, (found) => found, withRemote(options))
   return { keys, localID, unrecognized, unsaved: await save(localID, record, keys), provenance: provenanceOf(keys) }
+}
+
+/** Asks for one of the identity's passkeys, to show that its user is there. No server hears of it. */
+export async function proveOwner({ keys, localID }: Unlocked, options: AuthOptions): Promise<void> {
+  const found = await authenticate(localID, { ...options, onAuthentication: undefined }, (identified) => identified, withRemote(options))
+  wipe(found.keys)
+  if (stringify(found.keys) !== stringify(keys)) throw new VaultError('KEY_MISMATCH', "This is another identity's passkey. Choose another.")
 }
 
 async function storedIDOf({ publicKey }: Identity): Promise<string | undefined> {

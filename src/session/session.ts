@@ -1,10 +1,8 @@
 import { invalid } from '../errors.js'
-import { copySeed } from '../identity/create.js'
 import type { LockKey } from '../keys/lock-key.js'
-import { checkOptions, isObject } from '../platform/arguments.js'
-import type { Bytes } from '../platform/bytes.js'
+import type { LinkOptions } from '../link/link.js'
+import { checkOptions } from '../platform/arguments.js'
 import { ignore } from '../platform/waiting.js'
-import { seedFromPhrase } from '../recovery/phrase.js'
 import { checkName } from '../store/store.js'
 import { authArguments, type AuthOptions } from '../sync/auth.js'
 import { ADD_PASSKEY_RULES, REMOVE_PASSKEY_RULES, addPasskey, removePasskey, type AddPasskeyOptions } from '../sync/passkeys.js'
@@ -12,6 +10,7 @@ import { STORE_RULES } from '../sync/store.js'
 import { watchActivity } from './activity.js'
 import { createCore } from './core.js'
 import type { Unlocked } from './holder.js'
+import { offerFromSession } from './linking.js'
 import { signIn, signUp } from './opening.js'
 import type { SessionState } from './state.js'
 import type { Session, SessionOptions } from './types.js'
@@ -39,9 +38,9 @@ export function createSession(options?: SessionOptions): Session {
     return { ...defaults, ...Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined)) as T }
   }
 
-  async function enrol(given: AddPasskeyOptions | undefined, readSeed?: () => Bytes): Promise<SessionState> {
+  async function enrol(given: AddPasskeyOptions | undefined, recovery?: { from: string | LockKey }): Promise<SessionState> {
     const chosen = withDefaults(checkOptions(given, ADD_PASSKEY_RULES))
-    const { provenance } = await core.run(chosen.signal, true, async (signal, leftover) => signUp({ ...chosen, signal }, leftover, readSeed?.()))
+    const { provenance } = await core.run(chosen.signal, true, (signal, leftover) => signUp({ ...chosen, signal }, leftover, recovery))
     if (remote) await workspace?.introduce(provenance, core).then(core.refresh)
     return core.getState()
   }
@@ -64,7 +63,7 @@ export function createSession(options?: SessionOptions): Session {
     lock: core.lock,
     unlock,
     create: (given) => enrol(given),
-    recover: (from, given) => enrol(given, () => isObject(from) ? copySeed(from) : seedFromPhrase(from)),
+    recover: (from, given) => enrol(given, { from }),
     store: async (name = 'default', given) => workspaceOf(core.use()).store(checkName(name), checkOptions(given, STORE_RULES)),
     async addPasskey(given) {
       const { keys, localID } = core.use()
@@ -73,6 +72,11 @@ export function createSession(options?: SessionOptions): Session {
     async removePasskey(credentialID, given) {
       const { keys, localID } = core.use()
       return removePasskey(localID, credentialID, { remote, ...checkOptions(given, REMOVE_PASSKEY_RULES), keys }).finally(core.refresh)
+    },
+    async offerLink(given) {
+      const unlocked = core.use()
+      const chosen = withDefaults(authArguments(undefined, given)[1])
+      return offerFromSession(unlocked, workspaceOf(unlocked), chosen as typeof chosen & LinkOptions)
     },
     dispose() {
       stopWatching()

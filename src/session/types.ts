@@ -1,5 +1,6 @@
 import type { Identity } from '../identity/record.js'
 import type { LockKey } from '../keys/lock-key.js'
+import type { LinkOffer } from '../link/link.js'
 import type { AuthOptions } from '../sync/auth.js'
 import type { AddPasskeyOptions, RemovePasskeyOptions } from '../sync/passkeys.js'
 import type { Store, StoreOptions } from '../sync/store.js'
@@ -36,6 +37,8 @@ export interface Session {
   store: (name?: string, options?: StoreOptions) => Promise<Store>
   addPasskey: (options?: AddPasskeyOptions) => Promise<Identity>
   removePasskey: (credentialID: string, options?: Omit<RemovePasskeyOptions, 'keys'>) => Promise<Identity>
+  /** Offers the keys to another device. The offer's `confirm` also asks for a passkey, as `options` say. */
+  offerLink: (options?: AuthOptions) => Promise<LinkOffer>
   /** Counts as use. It does nothing while locked. */
   touch: () => void
   /** Wipes the keys at once, and tells every other tab. Resolves when nothing is left to resume from. */

@@ -15,6 +15,8 @@ const CONTEXT = `
   declare const pasted: string, password: string, localID: string, fromCarol: string
   declare const file: File, fileHandle: FileSystemFileHandle
   declare const app: { all(path: string, handler: unknown): void }
+  declare const remote: import('passkey-vault').Remote
+  declare function ask(question: string): Promise<string>
   declare function render(value: unknown): void
   declare function post(path: string, body?: unknown): Promise<any>`
 

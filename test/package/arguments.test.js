@@ -27,6 +27,7 @@ browserTest('every bad argument is a coded error', async (t, page) => {
       exportAgeIdentity: [keys, { postQuantum: true }], exportPublicKey: [keys, 'age-pq'], fromBase64String: ['AAAA'], fromRecoveryPhrase: [vault.toRecoveryPhrase(keys)],
       getKeys: [{ response: { userHandle: new Uint8Array(34).fill(1) } }], grant: [doc, friend, 'read', keys, { expires: 2 ** 50 }], importPublicKey: [vault.exportPublicKey(keys, 'jwk')],
       openStore: [keys, 'a', { onDamaged() {}, remote, interval: 1000, durability: 'strict' }], pushLocalIdentity: [localID, record], readDocument: [doc, keys], releaseShare: [share, friend, keys, { owner: keys }],
+      fingerprint: [keys], joinLink: [`pv-link-1.${'a'.repeat(128)}`, { remote }], offerLink: [keys, { remote, signal: ceremony.signal }],
       httpRemote: ['/a', http], s3Remote: ['/a', { ...http, prefix: 'a' }], webdavRemote: ['/a', http],
       removeLocalIdentity: ['other'], removePasskey: [localID, 'AAAA', { deleteFromDevice: false, remote, keys }], revoke: [doc, friend, keys], signData: ['a', keys, { outputFormat: 'raw' }],
       splitKey: [keys, { trustees: [friend], threshold: 1 }], storeLocalIdentities: [{ [localID]: record }], stringify: [keys], toBase64String: [keys.publicKey],
@@ -57,6 +58,7 @@ browserTest('every bad argument is a coded error', async (t, page) => {
           const code = await kit.code(async () => {
             const result = await vault[name](...args.with(i, bad))
             if (result instanceof ReadableStream) await kit.collect(result)
+            else if (name === 'offerLink') result.cancel()
             else if (name === 'openStore' || name === 'createSession') (result.close ?? result.dispose)()
           })
           if (code.startsWith('raw')) uncoded.push(`${name}, argument ${i}, ${how}: ${code}`)

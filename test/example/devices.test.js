@@ -1,0 +1,74 @@
+import { execFileSync } from 'node:child_process'
+import { join } from 'node:path'
+import test from 'tape'
+import { findProgram } from '../../scripts/setup.js'
+import { scratchFolder } from '../support/scratch.js'
+import { MARKUP, goTo, inspect, message, outcome, press, signUp, visitor } from './support.js'
+
+async function aliceWithANote(t, protection) {
+  const page = await visitor(t)
+  const sheet = await signUp(page, MARKUP, protection)
+  await page.fill('#editor [name=title]', 'Trip')
+  await outcome(page, 'Save')
+  await page.getByText('Synced').waitFor()
+  await goTo(page, 'Account')
+  return [page, sheet]
+}
+
+async function offerFrom(page) {
+  await press(page, 'Add a device')
+  await page.waitForSelector('#qr:visible')
+  return page.inputValue('#offer-link')
+}
+
+test('a QR code that a scanner reads', { skip: !findProgram('zbarimg') && 'no zbarimg' }, async (t) => {
+  const [page] = await aliceWithANote(t)
+  const link = await offerFrom(page)
+  const path = join(scratchFolder(t), 'screen.png')
+  for (const colorScheme of ['light', 'dark']) {
+    await page.emulateMedia({ colorScheme })
+    await page.screenshot({ path, caret: 'initial' })
+    t.equal(execFileSync(findProgram('zbarimg'), ['--quiet', '--raw', '--nodbus', path], { encoding: 'utf8' }).trim(), link, colorScheme)
+  }
+})
+
+test('adding a device', async (t) => {
+  const [old] = await aliceWithANote(t, 'prf')
+  const phone = await visitor(t)
+
+  async function digitsAt(link) {
+    await phone.goto(link)
+    return phone.locator('#join-digits:visible .digits').textContent()
+  }
+
+  const link = await offerFrom(old)
+  await inspect(t, old, 'add-device')
+  const first = await digitsAt(link)
+  t.equal(new URL(phone.url()).hash, '', 'the code leaves the address bar')
+  await inspect(t, phone, 'join-digits')
+  await old.fill('[name=digits]', first.replace(/\d/, (digit) => (Number(digit) + 1) % 10))
+  await inspect(t, old, 'add-device-digits')
+  await press(old, 'Hand over my keys')
+  for (const page of [old, phone]) {
+    t.match(await page.locator('dialog[open] .problem:not(:empty)').textContent(), /digits did not match/)
+    await press(page, 'Close')
+  }
+
+  await old.fill('[name=digits]', await digitsAt(await offerFrom(old)))
+  await press(old, 'Hand over my keys')
+  await Promise.all([old.waitForSelector('#offer-done:visible'), phone.waitForSelector('#join-accept:visible')])
+  t.deepEqual(
+    [await phone.textContent('#join-name'), await phone.textContent('#join .fingerprint'), await phone.authenticator.credentials()],
+    [MARKUP, await old.textContent('#offer .fingerprint'), []],
+    'it shows whose keys they are before it makes a passkey'
+  )
+  await inspect(t, phone, 'join-accept')
+  await press(phone, 'Yes, make a passkey here')
+  t.equal(await message(phone), 'This device has been added.')
+  await phone.getByRole('button', { name: 'Trip' }).waitFor()
+  await goTo(phone, 'Account')
+  for (const page of [old, phone]) {
+    await page.locator('#passkeys li').nth(1).waitFor()
+    t.equal(await page.locator('#passkeys li', { hasText: 'PRF protection' }).count(), 2)
+  }
+})
