@@ -2,7 +2,7 @@ import { fingerprint, importPublicKey, releaseShare, splitKey, stringify } from 
 import { session, showRecoverySheet, whileUnlocked } from '../common/lock-screen.js'
 import { protectionOf } from '../common/passkeys.js'
 import { $, action, button, element, linesOf, say } from '../common/ui.js'
-import './add-device.js'
+import { addDevice } from './add-device.js'
 
 whileUnlocked()
 
@@ -30,6 +30,7 @@ function remover({ credentialID, wrappedSeed }) {
   })
 }
 
+$('#add-device').onclick = action(addDevice)
 $('#show-sheet').onclick = action(showRecoverySheet)
 
 $('#add').onsubmit = action(async (fields) => {

@@ -21,7 +21,7 @@ function drawQR(canvas, text) {
   }))
 }
 
-$('#add-device').onclick = action(async () => {
+export async function addDevice() {
   const offer = await session.offerLink()
   // A fragment is never sent to the server.
   drawQR($('#qr'), $('#offer-link').value = `${location.origin}/#${offer.code}`)
@@ -40,4 +40,4 @@ $('#add-device').onclick = action(async () => {
     showStep()
     if (dialog.open) complain(error)
   })
-})
+}

@@ -4,11 +4,11 @@ import { checkOptions, type Rules } from '../platform/arguments.js'
 import type { Bytes } from '../platform/bytes.js'
 import { onAbort, unlessAborted } from '../platform/waiting.js'
 import { readBody } from './body.js'
-import { remoteFailure } from './remote.js'
+import { remoteFailure, timedOut } from './remote.js'
 
-/** A request gets this long, and 1 ms more for every 8 bytes that it moves, which a 64 kbit/s line can meet. */
+/** A request gets this long, and 1 ms more for every 2 bytes that it moves. Four at once can meet that on a 64 kbit/s line. */
 const BASE_LIMIT = 20_000
-const BYTES_PER_MS = 8
+const BYTES_PER_MS = 2
 const MAX_RESPONSE_BYTES = 2 ** 27
 
 export interface HTTPOptions {
@@ -55,7 +55,7 @@ export function clientOf(options: HTTPOptions | undefined, rules: Rules<HTTPOpti
     let timer = setTimeout(expire, BASE_LIMIT)
 
     function expire(): void {
-      if (earned < 1) return controller.abort(remoteFailure('The remote did not answer in time.'))
+      if (earned < 1) return controller.abort(timedOut())
       timer = setTimeout(expire, earned)
       earned = 0
     }

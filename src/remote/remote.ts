@@ -67,3 +67,12 @@ export function remoteFailure(message: string, status?: number, cause?: unknown)
 export function asRemoteFailure(error: unknown): VaultError {
   return error instanceof VaultError ? error : remoteFailure('The remote could not be reached. See the cause.', undefined, error)
 }
+
+export function timedOut(): VaultError {
+  return remoteFailure('The remote did not answer in time.', undefined, new DOMException('No answer came.', 'TimeoutError'))
+}
+
+/** No answer came at all. Only then does a failure have a cause, which is the network's. */
+export function isUnreachable(error: VaultError | null): boolean {
+  return error?.code === 'REMOTE' && error.cause !== undefined && error.status === undefined
+}

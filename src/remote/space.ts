@@ -2,7 +2,7 @@
 import { aborted } from '../errors.js'
 import { isBinary, viewOf, type Bytes } from '../platform/bytes.js'
 import { unlessAborted, within } from '../platform/waiting.js'
-import { asRemoteFailure, isName, remoteFailure, type Remote } from './remote.js'
+import { asRemoteFailure, isName, remoteFailure, timedOut, type Remote } from './remote.js'
 
 /** The adapters have shorter limits of their own. */
 const CALL_LIMIT = 600_000
@@ -19,7 +19,7 @@ export function spaceOf(remote: Remote, space: string, signal: AbortSignal): Spa
   async function call<T>(request: () => Promise<T>): Promise<T> {
     try {
       signal.throwIfAborted()
-      return await within(CALL_LIMIT, unlessAborted(signal, request()), () => { throw remoteFailure('The remote did not answer in time.') })
+      return await within(CALL_LIMIT, unlessAborted(signal, request()), () => { throw timedOut() })
     } catch (error) {
       throw signal.aborted ? aborted(signal) : asRemoteFailure(error)
     }

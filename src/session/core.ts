@@ -1,7 +1,7 @@
 // The lock state: who is unlocked, which attempt is under way, and what subscribers are told.
 import { VaultError, hasCode } from '../errors.js'
 import { namingLeftover, type Leftover } from '../identity/leftover.js'
-import { locked, stringify, wipe } from '../keys/lock-key.js'
+import { isWiped, locked, stringify, wipe } from '../keys/lock-key.js'
 import { createObservable, type Observable } from '../platform/observable.js'
 import { ignore, unlessAborted } from '../platform/waiting.js'
 import { createAttempts } from './attempts.js'
@@ -21,6 +21,10 @@ export interface Core extends Pick<Observable<SessionState>, 'getState' | 'subsc
   /** Counts as use, and throws LOCKED unless unlocked. */
   use: () => Unlocked
   touch: () => void
+  /** As `touch`, except during `passively`. */
+  noteCall: () => void
+  /** Runs the app's answer to something that the user didn't do. Until that has settled, its calls are no use. */
+  passively: (work: () => unknown) => void
   /** Reads the records again, and publishes them. */
   refresh: () => Promise<void>
   setError: (error: VaultError | null) => void
@@ -38,6 +42,7 @@ interface Settings {
 export function createCore({ lockAfter, resume, onUnlocked }: Settings): Core {
   let phase: 'loading' | 'locked while loading' | 'running' | 'disposed' = 'loading'
   let error: VaultError | null = null
+  let passive = 0
 
   const observable = createObservable(LOADING)
   const attempts = createAttempts()
@@ -123,16 +128,25 @@ export function createCore({ lockAfter, resume, onUnlocked }: Settings): Core {
     if (resume && holder.current()) noteUse()
   }
 
+  function noteCall(): void {
+    if (passive === 0) touch()
+  }
+
   return {
     ready: load(),
     getState: observable.getState,
     subscribe: observable.subscribe,
     run,
     touch,
+    noteCall,
+    passively(work) {
+      passive++
+      void new Promise((resolve) => resolve(work())).finally(() => passive--)
+    },
     use() {
-      touch()
+      noteCall()
       const open = holder.current()
-      if (!open) throw locked()
+      if (!open || isWiped(open.keys)) throw locked()
       return open
     },
     refresh: () => identities.refresh().then(publish),

@@ -30,7 +30,7 @@ export function createSession(options?: SessionOptions): Session {
   const core = createCore({ lockAfter, resume, onUnlocked: workspaceOf })
 
   function workspaceOf({ keys, localID }: Unlocked): Workspace {
-    if (workspace?.keys !== keys) workspace = openWorkspace(keys, localID, remote, core.touch)
+    if (workspace?.keys !== keys) workspace = openWorkspace(keys, localID, remote, core)
     return workspace
   }
 
@@ -41,7 +41,7 @@ export function createSession(options?: SessionOptions): Session {
   async function enrol(given: AddPasskeyOptions | undefined, recovery?: { from: string | LockKey }): Promise<SessionState> {
     const chosen = withDefaults(checkOptions(given, ADD_PASSKEY_RULES))
     const { provenance } = await core.run(chosen.signal, true, (signal, leftover) => signUp({ ...chosen, signal }, leftover, recovery))
-    if (remote) await workspace?.introduce(provenance, core).then(core.refresh)
+    if (chosen.remote) await workspace?.introduce(provenance, chosen).then(core.refresh)
     return core.getState()
   }
 

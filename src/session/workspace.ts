@@ -6,7 +6,7 @@ import { ignore } from '../platform/waiting.js'
 import type { Remote } from '../remote/remote.js'
 import { followRecord, type Follower } from '../sync/follower.js'
 import { entryFor } from '../sync/ledger.js'
-import { sendPasskey } from '../sync/passkeys.js'
+import { sendPasskey, withFollower, type AddPasskeyOptions } from '../sync/passkeys.js'
 import { openStore, type Store, type StoreOptions } from '../sync/store.js'
 import type { Core } from './core.js'
 
@@ -19,11 +19,11 @@ export interface Workspace {
   readonly keys: LockKey
   follower: () => Promise<Follower>
   /** Tells the remote of a new passkey. If the passkey depends on that, the state has an error until it has worked. */
-  introduce: (provenance: Provenance | undefined, core: Core) => Promise<void>
+  introduce: (provenance: Provenance | undefined, options: Pick<AddPasskeyOptions, 'remote' | 'signal'>) => Promise<void>
   store: (name: string, options: StoreOptions) => Promise<Store>
 }
 
-export function openWorkspace(keys: LockKey, localID: string, remote: Remote | undefined, touch: () => void): Workspace {
+export function openWorkspace(keys: LockKey, localID: string, remote: Remote | undefined, core: Core): Workspace {
   const stores = new Map<string, Promise<Store>>()
   let following: Promise<Follower> | undefined
 
@@ -44,12 +44,17 @@ export function openWorkspace(keys: LockKey, localID: string, remote: Remote | u
   function countingAsUse(store: Store, forget: () => void): Store {
     const methods = Object.entries(store) as [string, (...args: unknown[]) => unknown][]
     const touching = methods.filter(([name]) => !PASSIVE.includes(name)).map(([name, method]) => [name, (...args: unknown[]) => {
-      touch()
+      core.noteCall()
       return method(...args)
     }])
     return {
       ...store,
       ...Object.fromEntries(touching) as Partial<Store>,
+      subscribe: (listener) => store.subscribe(typeof listener !== 'function' ? listener : (change) => {
+        // Or an app that draws each change would never lock while another device is in use.
+        if (change.local) listener(change)
+        else core.passively(() => listener(change))
+      }),
       close() {
         forget()
         store.close()
@@ -62,13 +67,15 @@ export function openWorkspace(keys: LockKey, localID: string, remote: Remote | u
   return {
     keys,
     follower,
-    async introduce(provenance, { getState, setError }) {
-      const following = await follower().catch(ignore)
-      const failure = following && await sendPasskey(following, provenance).catch((error: VaultError) => error)
+    async introduce(provenance, options) {
+      const send = (using: Follower) => sendPasskey(using, provenance, options.signal)
+      const sending = options.remote === remote ? follower().then(send) : withFollower(keys, localID, options.remote, send)
+      const failure = await sending.catch((error: VaultError) => error)
       if (!failure || isWiped(keys)) return
-      setError(failure)
-      following.subscribeSync(({ status }) => {
-        if (status === 'synced' && getState().error === failure) setError(null)
+      core.setError(failure)
+      const following = await follower().catch(ignore)
+      following?.subscribeSync(({ status }) => {
+        if (status === 'synced' && options.remote === remote && core.getState().error === failure) core.setError(null)
       })
     },
     store(name, options) {

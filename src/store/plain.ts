@@ -34,6 +34,9 @@ export const plainLayout: LayoutOf = (tables, cipher) => {
       return Promise.resolve(writes.map(({ entry }) => entry !== undefined))
     },
     clear: () => Promise.resolve(tables.clear('records')),
-    restorer: () => (entries) => Promise.resolve(entries.forEach(({ slot, entry }) => put(slot, entry)))
+    restorer: () => (entries) => {
+      for (const { slot, entry } of entries) put(slot, entry)
+      return Promise.resolve(entries.map(({ slot }) => slot))
+    }
   }
 }

@@ -172,18 +172,18 @@ export function localStore(replica: Replica, tellApp: (error: VaultError) => voi
       // Not a stream, which could hold every tab's writes up for as long as it liked.
       const blob = isBinary(backup) ? new Blob([viewOf(backup, 'backup')]) : backup
       if (!isBlob(blob)) throw invalid('backup must be a Blob, a File or bytes.')
+      const taken: string[] = []
       await replica.change(async (tables) => {
         const restore = layoutOf(tables).restorer(overwrite)
-        const names = new Map<string, string>()
-        await eachInBackup(tables, replica.keys, blob, progress, (entries) => restore(entries.map((entry) => {
-          const name = nameOfEntry(entry)
-          const slot = cipher.slotOf(name)
-          names.set(slot, name)
-          return { name, slot, entry }
-        })))
-        if (overwrite) bases.forget(names.keys())
-        return [{ type: 'set', keys: [...names.values()], local: true }]
+        const names = new Set<string>()
+        await eachInBackup(tables, replica.keys, blob, progress, async (entries) => {
+          const writes = entries.map((entry) => ({ name: nameOfEntry(entry), entry }))
+          for (const { name } of writes) names.add(name)
+          for (const slot of await restore(writes.map((one) => ({ ...one, slot: cipher.slotOf(one.name) })))) taken.push(slot)
+        })
+        return [{ type: 'set', keys: [...names], local: true }]
       })
+      bases.forget(taken)
     },
     close: replica.close
   }

@@ -73,13 +73,18 @@ export const versionedLayout: LayoutOf = (tables, cipher) => {
     restorer(overwrite) {
       // A backup holds a name's conflicting values in rising order.
       const occurrences = new Map<string, number>()
-      return async (entries) => void await changeEach(entries, (register, { slot, entry }) => {
-        const position = occurrences.get(slot) ?? 0
-        occurrences.set(slot, position + 1)
-        if (overwrite) return write(register, position ? [] : register.heads, { ...freshID(), value: entry as Bytes })
-        const isDeleted = register.heads.length === 0 && register.replaced.length > 0
-        return isDeleted ? undefined : asConflict(register, entry as Bytes, position)
-      })
+      return async (entries) => {
+        const taken: string[] = []
+        await changeEach(entries, (register, { slot, entry }) => {
+          const position = occurrences.get(slot) ?? 0
+          occurrences.set(slot, position + 1)
+          if (overwrite || register.heads.length + register.replaced.length === 0) taken.push(slot)
+          if (overwrite) return write(register, position ? [] : register.heads, { ...freshID(), value: entry as Bytes })
+          const isDeleted = register.heads.length === 0 && register.replaced.length > 0
+          return isDeleted ? undefined : asConflict(register, entry as Bytes, position)
+        })
+        return taken
+      }
     }
   }
 }

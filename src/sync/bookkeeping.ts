@@ -6,12 +6,20 @@ import type { Replica } from '../store/replica.js'
 import { REREAD, askForRereading, hasUnsent, loadRows, saveRow, type Row } from '../store/rows.js'
 import { nextBatchSize, type Tables } from '../store/tables.js'
 import {
-  UNSENT, emptyRegister, merge, partToSend, valuesOf, withPacks, type Fact, type Register
+  UNSENT, emptyRegister, factsOf, merge, partToSend, valuesOf, withPacks, type Fact, type Register
 } from '../versions/register.js'
 import { PACK_WEIGHT, heldIn, labelOf, weightOf, weightsOf, type Held, type Note, type Notes } from './notes.js'
 import type { Pack } from './pack.js'
 
 const PLAIN_BATCH = 256
+
+export interface Gathered {
+  registers: Register[]
+  /** By slot, the labels of the packs that hold the rest of each register. */
+  leftIn: Map<string, string[]>
+  /** How many of the slots have been dealt with. */
+  used: number
+}
 
 export function readNotes(replica: Replica): Promise<Notes> {
   return replica.run('readonly', notesIn)
@@ -27,10 +35,15 @@ export async function prepare(replica: Replica): Promise<void> {
   const [plain, reread] = await replica.run('readonly', (tables) => Promise.all([tables.keys('records'), tables.count('packs', REREAD)]))
   const slots = plain.filter((slot) => typeof slot === 'string')
   for (let at = 0; at < slots.length; at += PLAIN_BATCH) {
-    await replica.run('readwrite', async (tables) => {
-      for await (const row of rowsAt(tables, replica.cipher, slots.slice(at, at + PLAIN_BATCH))) {
-        if (row.register && row.stored.plain === 'taken') saveRow(tables, replica.cipher, row, row.register)
+    await replica.change(async (tables, cipher) => {
+      // What an earlier release has written beside a synced value may not have been read yet.
+      const late: string[] = []
+      for await (const row of rowsAt(tables, cipher, slots.slice(at, at + PLAIN_BATCH))) {
+        if (!row.register || row.stored.plain !== 'taken') continue
+        if (factsOf(row.register).length > 1) late.push(row.register.name)
+        saveRow(tables, cipher, row, row.register)
       }
+      return late.length ? [{ type: 'set', keys: late, local: false }] : []
     })
   }
   if (!reread) return
@@ -40,8 +53,8 @@ export async function prepare(replica: Replica): Promise<void> {
   }))
 }
 
-/** Merges a pack that is on the remote, this device's or another's. The facts in it then count as sent. */
-export function takePack(replica: Replica, name: string, pack: Pack & { parts: string[] }, isOwn: boolean): Promise<void> {
+/** Merges a pack that is on the remote. The facts in it then count as sent. `leftIn` comes with this device's own. */
+export function takePack(replica: Replica, name: string, pack: Pack & { parts: string[] }, leftIn?: Gathered['leftIn']): Promise<void> {
   const label = labelOf(pack.generation, name)
   return replica.change(async (tables, cipher) => {
     const incoming = new Map<string, Register>()
@@ -58,7 +71,8 @@ export function takePack(replica: Replica, name: string, pack: Pack & { parts: s
       const before = row.register ?? emptyRegister(theirs.name)
       const after = merge(before, theirs)
       if (!haveSameValues(before, after)) changed[after.heads.length ? 'set' : 'delete'].push(after.name)
-      recount(row, after, shifts)
+      const retained = Object.entries(row.counted).filter(([other]) => leftIn?.get(row.slot)?.includes(other) ?? true)
+      recount(row, after, shifts, [...retained, [label, weightOf(theirs)]])
       needed += row.counted[label] ?? 0
       saveRow(tables, cipher, row, after)
     }
@@ -70,7 +84,7 @@ export function takePack(replica: Replica, name: string, pack: Pack & { parts: s
       const isNew = notes.get(name)?.state !== 'held'
       notes.set(name, { state: 'held', name, parts: pack.parts, label, weight, needed })
       for (const note of isNew ? pack.damaged.map((reported) => notes.get(reported)) : []) {
-        if (note?.state === 'held' && !isOwn) notes.set(note.name, { ...note, reread: true })
+        if (note?.state === 'held' && !leftIn) notes.set(note.name, { ...note, reread: true })
         if (note?.state === 'damaged') notes.set(note.name, { ...note, reportedIn: label })
       }
     })
@@ -87,7 +101,7 @@ export function losePack(replica: Replica, name: string, replacement?: Note): Pr
       for await (const row of rowsAt(tables, replica.cipher, await contentsOf(tables, [lost]))) {
         if (!row.register || !row.counted[lost.label]) continue
         const register = withPacks(row.register, ({ pack }) => pack === lost.label ? UNSENT : pack)
-        recount(row, register, shifts)
+        recount(row, register, shifts, Object.entries(row.counted).filter(([label]) => label !== lost.label))
         saveRow(tables, replica.cipher, row, register)
       }
       applyShifts(notes, shifts)
@@ -106,21 +120,26 @@ export function slotsIn(replica: Replica, packs: Held[]): Promise<string[]> {
   return replica.run('readonly', (tables) => contentsOf(tables, packs))
 }
 
-/** One pack's worth of the facts that are due in `slots`, and how many of the slots that dealt with. */
-export function gather(replica: Replica, slots: string[], isDue: (fact: Fact) => boolean): Promise<{ registers: Register[], used: number }> {
+/** One pack's worth of the facts that are due in `slots`. */
+export function gather(replica: Replica, slots: string[], isDue: (fact: Fact) => boolean): Promise<Gathered> {
   return replica.run('readwrite', async (tables) => {
     const registers: Register[] = []
+    const leftIn: Gathered['leftIn'] = new Map()
     let weight = 0
     let used = 0
     for await (const { slot, register, damaged } of rowsAt(tables, replica.cipher, slots)) {
       const part = register && partToSend(register, isDue)
       if (part && (weight += weightOf(part)) > PACK_WEIGHT && registers.length) break
-      if (part) registers.push(part)
+      if (part) {
+        registers.push(part)
+        const sent = new Set(factsOf(part))
+        leftIn.set(slot, factsOf(register).filter((fact) => !sent.has(fact)).map(({ pack }) => pack))
+      }
       if (!register || !hasUnsent(register)) tables.delete('unsent', slot)
       if (damaged) askForRereading(tables)
       used++
     }
-    return { registers, used }
+    return { registers, leftIn, used }
   })
 }
 
@@ -159,9 +178,12 @@ async function contentsOf(tables: Tables, packs: Held[]): Promise<string[]> {
   return [...new Set(lists.flatMap((slots) => slots ?? []))].sort()
 }
 
-/** Brings a row's count up to date, and adds the differences to `shifts`. */
-function recount(row: Row, register: Register, shifts: Map<string, number>): void {
-  const counted = weightsOf(register)
+/**
+ * Brings a row's count up to date, and adds the differences to `shifts`. While a write is unsent, the value that it
+ * replaces is the remote's only one, so the row goes on needing the packs in `retained`.
+ */
+function recount(row: Row, register: Register, shifts: Map<string, number>, retained: [string, number][]): void {
+  const counted = { ...hasUnsent(register) && Object.fromEntries(retained), ...weightsOf(register) }
   delete counted[UNSENT]
   for (const [label, weight] of Object.entries(row.counted)) shifts.set(label, (shifts.get(label) ?? 0) - weight)
   for (const [label, weight] of Object.entries(counted)) shifts.set(label, (shifts.get(label) ?? 0) + weight)

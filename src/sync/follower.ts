@@ -54,11 +54,13 @@ export async function followRecord(keys: LockKey, localID: string, remote: Remot
 
   async function tendLockers(signal: AbortSignal): Promise<void> {
     const [{ lockers, passkeys, removed }, { record }] = await Promise.all([read(), readSlot(localID)])
+    // Two devices may each have removed the other's passkey, and that must not leave none that works.
+    const anyIsLeft = [...passkeys.keys()].some((id) => !removed.has(id))
     for (const [credentialID, address] of lockers) {
       const locker = spaceOf(remote as Remote, address, signal)
       const own = record?.passkeys.find((passkey) => passkey.credentialID === credentialID)
       const wrappedSeed = passkeys.get(credentialID)?.wrappedSeed ?? own?.wrappedSeed
-      if (removed.has(credentialID)) await emptyLocker(locker)
+      if (anyIsLeft && removed.has(credentialID)) await emptyLocker(locker)
       else if (wrappedSeed) await fillLocker(locker, wrappedSeed)
     }
   }

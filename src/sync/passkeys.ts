@@ -35,6 +35,8 @@ export async function addPasskey(localID: string, keys: LockKey, options?: AddPa
   assertUnlocked(keys)
   const { onRegistration, remote, ...createOptions } = checkOptions(options, ADD_PASSKEY_RULES)
   const { record, registration, provenance } = await enrolAnother(localID, keys, createOptions)
+  // Before the callback, which may fail. Only the passkey itself could tell the address again.
+  if (remote) await withFollower(keys, localID, undefined, ({ noteLocker }) => noteLocker(provenance)).catch(ignore)
   await onRegistration?.(registration)
   if (remote) await withFollower(keys, localID, remote, (follower) => sendPasskey(follower, provenance, createOptions.signal))
   return record
@@ -68,7 +70,7 @@ function flushBriefly(follower: Follower): Promise<void> {
   return within(RECORD_PATIENCE, follower.flush().catch(ignore), ignore)
 }
 
-async function withFollower(keys: LockKey, localID: string, remote: Remote, work: (follower: Follower) => Promise<void>): Promise<void> {
+export async function withFollower(keys: LockKey, localID: string, remote: Remote | undefined, work: (follower: Follower) => Promise<void>): Promise<void> {
   const follower = await followRecord(keys, localID, remote, Infinity)
   await work(follower).finally(follower.replica.close)
 }

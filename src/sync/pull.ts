@@ -68,7 +68,7 @@ function isLost(note: Note, listed: Set<string>): boolean {
 }
 
 async function take(replica: Replica, name: string, fetched: Fetched, note: Note | undefined): Promise<void> {
-  if (typeof fetched !== 'string') return takePack(replica, name, fetched, false)
+  if (typeof fetched !== 'string') return takePack(replica, name, fetched)
   // A draft that can't be read is likely this device's own cut upload. Tidying up sees to that.
   if (fetched === 'missing' || note?.state === 'draft' || note?.state === 'damaged') return
   await losePack(replica, name, { state: 'damaged', name })

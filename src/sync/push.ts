@@ -1,8 +1,8 @@
 // Sending: uploads what is unsent, merges packs, and deletes those that nothing relies on.
 import { equal, startsWith, type Bytes } from '../platform/bytes.js'
 import { ignore } from '../platform/waiting.js'
-import { UNSENT, type Fact, type Register } from '../versions/register.js'
-import { changeNotes, gather, readNotes, slotsIn, takePack, unsentSlots } from './bookkeeping.js'
+import { UNSENT, type Fact } from '../versions/register.js'
+import { changeNotes, gather, readNotes, slotsIn, takePack, unsentSlots, type Gathered } from './bookkeeping.js'
 import { heldIn, nextGeneration, packsToMerge, unreported, type Draft, type Merged, type Notes } from './notes.js'
 import type { Link } from './pull.js'
 
@@ -19,7 +19,7 @@ export async function push(link: Link, notes: Notes): Promise<boolean> {
   const damaged = unreported(notes).slice(0, MAX_REPORTS).map(({ name }) => name)
   link.progress(slots.length, 0)
   await send(link, slots, ({ pack }) => pack === UNSENT, (count) => link.progress(0, count))
-  if (damaged.length) await upload(link, [], damaged)
+  if (damaged.length) await upload(link, { registers: [], leftIn: new Map() }, damaged)
   return slots.length + damaged.length > 0
 }
 
@@ -54,14 +54,14 @@ export async function tidy(link: Link): Promise<void> {
 
 async function send(link: Link, slots: string[], isDue: (fact: Fact) => boolean, onSent?: (count: number) => void): Promise<void> {
   for (let rest = slots; rest.length;) {
-    const { registers, used } = await gather(link.replica, rest, isDue)
-    if (registers.length) await upload(link, registers, [])
+    const { used, ...gathered } = await gather(link.replica, rest, isDue)
+    if (gathered.registers.length) await upload(link, gathered, [])
     rest = rest.slice(used)
     onSent?.(used)
   }
 }
 
-async function upload(link: Link, registers: Register[], damaged: string[]): Promise<void> {
+async function upload(link: Link, { registers, leftIn }: Omit<Gathered, 'used'>, damaged: string[]): Promise<void> {
   const { replica, space, packs } = link
   const pack = { generation: nextGeneration(await readNotes(replica)), damaged, registers }
   const { name, parts, objects } = packs.seal(pack)
@@ -76,7 +76,7 @@ async function upload(link: Link, registers: Register[], damaged: string[]): Pro
     await settle(link, draft).catch(ignore)
     throw new Unconfirmed()
   }
-  await takePack(replica, name, { ...pack, parts }, true)
+  await takePack(replica, name, { ...pack, parts }, leftIn)
 }
 
 /** Deletes a draft only if it is seen to be cut, or absent. Another device may already rely on one that is whole. */

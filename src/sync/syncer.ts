@@ -1,12 +1,12 @@
 // Runs the rounds for one open store, and keeps its sync state.
-import { VaultError, hasCode, throwIfCancelled } from '../errors.js'
+import { VaultError, throwIfCancelled } from '../errors.js'
 import { checkOptions } from '../platform/arguments.js'
 import { notify } from '../platform/events.js'
 import { exclusively } from '../platform/exclusive.js'
 import { createObservable } from '../platform/observable.js'
 import { PROGRESS_RULES, type ProgressOptions } from '../platform/progress.js'
 import { anyOf, ignore, onAbort } from '../platform/waiting.js'
-import type { Remote } from '../remote/remote.js'
+import { isUnreachable, type Remote } from '../remote/remote.js'
 import type { StoreChange } from '../store/changes.js'
 import type { Replica } from '../store/replica.js'
 import { unsentSlots } from './bookkeeping.js'
@@ -58,7 +58,7 @@ export async function startSyncing(replica: Replica, settings: SyncSettings): Pr
   function statusOf(): SyncState['status'] {
     if (replica.closed.aborted) return 'stopped'
     if (!remote) return 'local'
-    if (last.failed) return hasCode(last.error, 'REMOTE') && !last.error.status ? 'offline' : 'error'
+    if (last.failed) return isUnreachable(last.error) ? 'offline' : 'error'
     return unsent.size > 0 || receiving || last.lastSync === null ? 'syncing' : 'synced'
   }
 
@@ -91,7 +91,8 @@ export async function startSyncing(replica: Replica, settings: SyncSettings): Pr
   }
 
   async function sync({ signal: callerSignal, onProgress }: ProgressOptions, thorough: boolean): Promise<void> {
-    const { signal, release } = anyOf(replica.closed, callerSignal)
+    const ended = new AbortController()
+    const { signal, release } = anyOf(replica.closed, callerSignal, ended.signal)
 
     function showProgress(done: number, total: number | undefined): void {
       receiving = true
@@ -112,6 +113,8 @@ export async function startSyncing(replica: Replica, settings: SyncSettings): Pr
       last = { ...last, error: error as VaultError, failed: true }
       throw error
     } finally {
+      // After a failure, requests that ran ahead may still be under way.
+      ended.abort()
       release()
       await recount()
       receiving = false

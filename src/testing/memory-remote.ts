@@ -1,6 +1,6 @@
 import { checkOptions } from '../platform/arguments.js'
 import type { Bytes } from '../platform/bytes.js'
-import { adapterOf, remoteFailure, type Remote } from '../remote/remote.js'
+import { adapterOf, remoteFailure, timedOut, type Remote } from '../remote/remote.js'
 import { checkFaultsAmong } from './faults.js'
 
 /** What real servers and networks do. docs/testing.md describes each. */
@@ -28,7 +28,7 @@ export function memoryRemote(options?: { faults?: readonly RemoteFault[] }): Mem
   let spaces = new Map<string, Map<string, Bytes>>()
 
   function serve<T>(space: string, work: (objects: Map<string, Bytes>) => T): Promise<T> {
-    if (faults.has('offline')) throw remoteFailure('The remote could not be reached.')
+    if (faults.has('offline')) throw new TypeError('Failed to fetch')
     if (faults.has('refuses')) throw remoteFailure('The remote failed (HTTP 503).', 503)
     const objects = spaces.get(space) ?? new Map<string, Bytes>()
     spaces.set(space, objects)
@@ -37,7 +37,7 @@ export function memoryRemote(options?: { faults?: readonly RemoteFault[] }): Mem
 
   async function change(space: string, work: (objects: Map<string, Bytes>) => unknown): Promise<void> {
     await serve(space, work)
-    if (faults.has('loses-replies')) throw remoteFailure('The remote did not answer in time.')
+    if (faults.has('loses-replies')) throw timedOut()
   }
 
   function get(objects: Map<string, Bytes>, name: string): Bytes | undefined {

@@ -124,7 +124,7 @@ test('each request has a time limit that allows for its size', async (t) => {
   mock.timers.enable({ apis: ['setTimeout'] })
   const [remote] = adaptersAt('http://127.0.0.1', () => new Promise(() => {}))
   const ended = []
-  for (const size of [0, 800_000]) failureOf(remote.put(SPACE, 'ab', new Uint8Array(size))).then((failure) => ended.push(failure))
+  for (const size of [0, 200_000]) failureOf(remote.put(SPACE, 'ab', new Uint8Array(size))).then((failure) => ended.push(failure))
   const after = async (ms) => new Promise((resolve) => setImmediate(resolve, mock.timers.tick(ms))).then(() => ended.length)
   const counts = [await after(19_000), await after(1000), await after(99_000), await after(1000)]
   mock.timers.reset()

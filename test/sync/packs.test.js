@@ -104,3 +104,19 @@ test("an edit stays small, whatever the store's size and the name's history", as
   await blank.sync()
   t.deepEqual(await blank.entries(), await device.entries())
 })
+
+test('writes that never pause are compacted, and the remote always holds a value', async (t) => {
+  const remote = memoryRemote()
+  let edits = 0
+  const edit = () => device.set('a', [++edits, 'x'.repeat(70_000)])
+  const device = deviceOn({ ...remote, put: (...args) => edit().then(() => remote.put(...args)) })
+  await edit()
+  const found = []
+  for (let round = 0; round < 10; round++) {
+    await device.sync()
+    const blank = deviceOn(remote)
+    await blank.sync()
+    found.push([await blank.has('a'), (await remote.list(packs.space)).length])
+  }
+  t.deepEqual(found, Array(10).fill([true, 1]))
+})

@@ -225,3 +225,46 @@ browserTest('a session has one store for each name and unlock, and knows what co
     globalThis.store.getSyncState()
   })), 'locked', 'but neither a made-up event nor syncing')
 })
+
+browserTest('drawing what another device writes does not keep a session unlocked', async (t, page) => {
+  t.equal(await page.evaluate(async () => {
+    const session = vault.createSession({ credentials: testing.createAuthenticator(), remote: testing.memoryRemote(), lockAfter: 60_000 })
+    await session.create()
+    const elsewhere = await vault.openStore(await vault.deriveLockKey(session.keys.iv))
+    const notes = await session.store()
+    let drawn = 0
+    notes.subscribe(() => notes.keys().then(notes.entries).then(() => session.keys && drawn++))
+    const { now } = Date
+    for (const step of [1, 2]) {
+      Date.now = () => now() + step * 25_000
+      await elsewhere.set('a', step).then(() => kit.until(() => drawn === step))
+    }
+    Date.now = () => now() + 75_000
+    return kit.code(notes.get('a'))
+  }), 'LOCKED')
+})
+
+browserTest("a wrapped passkey's seed is sent despite a remote for one call, a failing callback or crossed removals", async (t, page) => {
+  t.deepEqual(await page.evaluate(async () => {
+    const remote = testing.memoryRemote()
+    const [first, second] = [testing.createAuthenticator(), testing.createAuthenticator()]
+    const session = vault.createSession({ credentials: first })
+    const { localID } = await session.recover(await kit.keys(1), { remote })
+    await kit.code(session.addPasskey({ credentials: second, remote, onRegistration: () => Promise.reject(new Error('Refused')) }))
+    const { identities } = session.getState()
+    await vault.addPasskey(localID, session.keys, { credentials: testing.createAuthenticator(), remote })
+    session.dispose()
+    const open = () => kit.clearStorage().then(async () => [
+      await kit.code(vault.auth({ credentials: first, remote })), await kit.code(vault.auth({ credentials: second, remote }))
+    ])
+    const before = await open()
+
+    // Each is removed on a device that still lists another.
+    const { record } = await vault.auth({ credentials: first, remote })
+    for (const { credentialID } of record.passkeys) {
+      await kit.clearStorage().then(() => vault.pushLocalIdentity(localID, record))
+      await vault.removePasskey(localID, credentialID, { remote, keys: await kit.keys(1) })
+    }
+    return [identities[localID].passkeys.length, before, await open()]
+  }), [2, ['no error', 'no error'], ['no error', 'no error']])
+})

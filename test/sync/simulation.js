@@ -1,6 +1,8 @@
 // One history of several devices and a hostile remote, judged against a model that only keeps two sets of values.
 import { deriveLockKey } from '../../dist/keys/lock-key.js'
 import { allValues, localStore } from '../../dist/store/store.js'
+import { loadRows } from '../../dist/store/rows.js'
+import { knows } from '../../dist/versions/register.js'
 import { runRound } from '../../dist/sync/round.js'
 import { memoryRemote } from '../../dist/testing/memory-remote.js'
 import { memoryDisk, replicaOn } from '../support/memory-storage.js'
@@ -28,7 +30,7 @@ async function play(random, seed, devices, count) {
   const remote = memoryRemote()
   const moments = [remote.snapshot()]
   /** Values are numbers, each written once. */
-  const model = { written: new Map(), replaced: new Set(), acknowledged: new Set() }
+  const model = { written: new Map(), replaced: new Set(), acknowledged: [] }
   const waiting = []
   let faultRate = random.pick([0, 0.1, 0.3])
   let space
@@ -61,10 +63,12 @@ async function play(random, seed, devices, count) {
   const held = async ({ replica }) => new Map((await allValues(replica)).map(([name, values]) => [name, values.map(({ id }) => id)]))
   const allIn = (values) => [...values.values()].flat()
 
+  const rowsOf = ({ replica: { run, cipher } }) => run('readonly', (tables) => loadRows(tables, cipher, NAMES.map(cipher.slotOf)))
+
   function startSync(device) {
-    return device.round ??= held(device).then(async (before) => {
+    return device.round ??= rowsOf(device).then(async (before) => {
       await runRound(device.replica, network, { signal: device.stop.signal, thorough: true, maxSmallPacks: 3 })
-      for (const id of allIn(before)) model.acknowledged.add(id)
+      before.forEach(({ register }, i) => register?.heads.forEach((write) => model.acknowledged.push([i, write])))
       return true
     }).catch((error) => {
       device.failure ??= ['REMOTE', 'ABORTED', 'LOCKED'].includes(error.code) ? undefined : error
@@ -168,8 +172,10 @@ async function play(random, seed, devices, count) {
   }
 
   if (!destructive) {
-    const found = allIn(await held(await blankDevice()))
-    for (const id of model.acknowledged) ensure(found.includes(id) || model.replaced.has(id), `the remote has lost value ${id}`)
+    const rows = await rowsOf(await blankDevice())
+    for (const [i, write] of model.acknowledged) {
+      ensure(rows[i].register && knows(rows[i].register, write), `the remote has lost a write of "${NAMES[i]}", and what replaced it`)
+    }
   }
 
   // One pass sends, one reports damaged packs, one refills them, and one receives.

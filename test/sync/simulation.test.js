@@ -23,6 +23,7 @@ const MUTATIONS = {
   'a lost pack is not refilled': ['sync/bookkeeping.js', 'lost.needed > 0', 'false'],
   'a damaged pack is not reported': ['sync/push.js', 'if (damaged.length)', 'if (false)'],
   'an upload is not read back': ['sync/push.js', 'stored && equal(stored, bytes)', 'true'],
+  'a pack goes before its replacement is sent': ['sync/bookkeeping.js', 'hasUnsent(register) && Object', 'false && Object'],
   "a writer's id outlives its opening": ['store/bases.js', 'toBase64URL(randomBytes(12))', '"A".repeat(16)']
 }
 

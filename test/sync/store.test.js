@@ -200,3 +200,34 @@ browserTest('with no remote, nothing is requested', async (t, page) => {
     return [await store.entries(), await store.conflicts(), store.getSyncState()]
   }), [[['a', 2]], [], { status: 'local', pending: 0, lastSync: null, error: null }])
 })
+
+browserTest("a remote that answers wrongly is not 'offline', and a failed round leaves no request", async (t, page) => {
+  t.deepEqual(await page.evaluate(async () => {
+    const signals = []
+    const remotes = [
+      testing.memoryRemote({ faults: ['offline'] }),
+      testing.memoryRemote({ faults: ['cuts-uploads'] }),
+      {
+        ...testing.memoryRemote(),
+        list: async () => ['a', 'b'].map((digit) => digit.repeat(64)),
+        get: (space, name, { signal }) => signals.push(signal) === 1 ? Promise.reject(new Error('Reset')) : new Promise(() => {})
+      }
+    ]
+    const statuses = []
+    for (const remote of remotes) {
+      const store = await vault.openStore(await kit.keys(1), 'notes', { remote, interval: Infinity })
+      await store.set('a', 1).then(store.sync).catch(() => statuses.push(store.getSyncState().status))
+    }
+    return [statuses, signals.map(({ aborted }) => aborted)]
+  }), [['offline', 'error', 'offline'], [true, true]])
+})
+
+browserTest('what an import has added can be deleted', async (t, page) => {
+  t.deepEqual(await page.evaluate(async () => {
+    const [source, store] = await Promise.all(['a', 'b'].map(async (name) => vault.openStore(await kit.keys(1), name, { remote: testing.memoryRemote() })))
+    await source.set('x', 1)
+    await store.get('x')
+    await store.import(await source.export())
+    return [await store.has('x'), await store.delete('x').then(() => store.has('x'))]
+  }), [true, false])
+})
