@@ -19,7 +19,8 @@ const MAY_IMPORT = {
   documents: KEYS,
   sync: [...KEYS, 'versions', 'remote', 'webauthn', 'identity', 'store'],
   link: [...KEYS, 'remote', 'identity'],
-  session: [...KEYS, 'versions', 'remote', 'webauthn', 'identity', 'recovery', 'store', 'sync', 'link'],
+  rotation: [...KEYS, 'versions', 'remote', 'identity', 'store', 'sync'],
+  session: [...KEYS, 'versions', 'remote', 'webauthn', 'identity', 'recovery', 'store', 'sync', 'link', 'rotation'],
   server: ['platform', 'remote'],
   node: ['remote'],
   testing: [...KEYS, 'remote', 'webauthn']

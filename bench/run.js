@@ -109,6 +109,12 @@ const AGAINST_PEERS = {
     for (let round = 0; round < 5; round++) for (const who of Object.keys(times)) times[who].push((await timePull(who, 10_000)).time)
     versus(['A blank device pulls 10,000 entries of 1 KiB', 'PouchDB, unencrypted', ...Object.values(times).map(median)])
   },
+  async rotation() {
+    for (const count of [10_000, 30_000]) {
+      const times = await inBrowser((page) => inModule(page, 'rotation', 'rotation', count))
+      versus([`Rotating ${count.toLocaleString('en')} entries of 1 KiB`, 'one export, import and upload', ...times])
+    }
+  },
   async files() {
     for (const native of [true, false]) await raceIn('files', { native })
   }

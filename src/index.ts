@@ -11,6 +11,7 @@ export { fingerprint } from './keys/fingerprint.js'
 export { importPublicKey } from './keys/import-key.js'
 export { deriveLockKey, stringify, wipe, type LockKey, type PublicKey } from './keys/lock-key.js'
 export { decrypt, encrypt, type DecryptOptions, type EncryptOptions } from './keys/sealing.js'
+export { signSuccession, verifySuccession, type Succession } from './keys/succession.js'
 export { signData, verify, type SignOptions } from './keys/signing.js'
 
 export type { AuthenticationJSON } from './webauthn/assertion.js'
@@ -37,6 +38,10 @@ export { combineShares, releaseShare, splitKey, type ShareOptions, type SplitOpt
 
 export { joinLink, offerLink, type JoinedLink, type LinkOffer, type LinkOptions } from './link/link.js'
 
+export type { CaughtUp, Remains } from './rotation/catch-up.js'
+export type { PulledCounts } from './rotation/old-spaces.js'
+
+export type { CatchUpOptions, RotateOptions } from './session/rotating.js'
 export { createSession } from './session/session.js'
 export type { SessionState } from './session/state.js'
 export type { Session, SessionOptions } from './session/types.js'

@@ -13,6 +13,7 @@ export function enableJoining(session, remote) {
   async function join(text) {
     const closing = new AbortController()
     dialog.onclose = () => closing.abort()
+    say()
     showStep('join-waiting')
     dialog.showModal()
     try {

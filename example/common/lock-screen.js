@@ -2,6 +2,7 @@
 import { combineShares, createSession, deriveLockKey, httpRemote, importPublicKey, stringify, toRecoveryPhrase, wipe } from 'passkey-vault'
 import { enableJoining } from './join.js'
 import { abilities, ceremony, protectionOf, usingDemo } from './passkeys.js'
+import { watchReplacement } from './replaced.js'
 import { $, action, button, complain, element, say } from './ui.js'
 
 export const remote = httpRemote('/vault')
@@ -42,7 +43,7 @@ session.subscribe(({ status, localID, identities, error }) => {
   $('#who').textContent = nameOf(identities[localID])
   if (status !== 'unlocking') {
     $('#identities').replaceChildren(...Object.entries(identities).map(([id, record]) =>
-      element('li', {}, button(`Continue as ${nameOf(record)}`, () => session.unlock(id)))))
+      element('li', {}, button(`Continue as ${nameOf(record)}${record.replacedBy ? ' (old keys)' : ''}`, () => session.unlock(id)))))
   }
   if (error?.code === 'STORAGE' || (error?.code === 'REMOTE' && error.credentialID)) complain(error)
   if (status === 'unlocked' && lastStatus === 'unlocking') $('#lock').focus()
@@ -73,6 +74,7 @@ $('#from-phrase').onsubmit = action(async (fields) => {
   say('Recovered. This device has a new passkey.')
 })
 
+watchReplacement(session)
 export const join = enableJoining(session, remote)
 $('#from-link').onsubmit = action(({ link }) => join(link.value).finally(() => $('#from-link').reset()))
 

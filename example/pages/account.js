@@ -3,6 +3,7 @@ import { session, showRecoverySheet, whileUnlocked } from '../common/lock-screen
 import { protectionOf } from '../common/passkeys.js'
 import { $, action, button, element, linesOf, say } from '../common/ui.js'
 import { addDevice } from './add-device.js'
+import { replaceKeys } from './lost-device.js'
 
 whileUnlocked()
 
@@ -31,6 +32,7 @@ function remover({ credentialID, wrappedSeed }) {
 }
 
 $('#add-device').onclick = action(addDevice)
+$('#lost-device').onclick = action(replaceKeys)
 $('#show-sheet').onclick = action(showRecoverySheet)
 
 $('#add').onsubmit = action(async (fields) => {

@@ -1,12 +1,30 @@
 // Notes in the encrypted store. A private one is `{ title, text }`, and a shared one is `{ doc }`.
-import { acceptDocument, createDocument, grant, readDocument, revoke, updateDocument } from 'passkey-vault'
+import { acceptDocument, createDocument, grant, readDocument, revoke, stringify, updateDocument } from 'passkey-vault'
 import { session } from '../common/lock-screen.js'
 
 /** A note as the page shows it. A shared value is someone else's input, so nothing about it is assumed. */
 export async function viewOf(name, note) {
-  const { value, role } = note.doc ? await readDocument(note.doc, session.keys) : { value: note }
+  const keys = note.doc && keysFor(note.doc)
+  const { value, role: given } = note.doc ? await readDocument(note.doc, keys) : { value: note }
+  // Former keys may be in a thief's hands too, so nothing is written with them.
+  const role = keys && keys !== session.keys ? 'read' : given
   const text = (field) => typeof value?.[field] === 'string' ? value[field] : ''
   return { name, title: text('title') || 'Untitled', text: text('text'), doc: note.doc, role }
+}
+
+function keysFor(doc) {
+  return [session.keys, ...session.formerKeys].find((keys) => doc.content?.keys[stringify(keys)]) ?? session.keys
+}
+
+/** An owner can't be changed, so after a rotation each shared note of the user's own becomes a new one. */
+export async function copyOwnedNotes(store) {
+  const former = session.formerKeys.map(stringify)
+  for (const [name, note] of await store.entries()) {
+    if (!former.includes(note.doc?.membership[0].member)) continue
+    const { title, text } = await viewOf(name, note)
+    await saveDocument(store, await createDocument({ title, text }, session.keys))
+    await store.delete(name)
+  }
 }
 
 /** Gives the note's name. */

@@ -9,7 +9,7 @@ import { copyBytes, fieldOf, listOf } from '../webauthn/fields.js'
 import { requestRegistration, type Attachment } from '../webauthn/requests.js'
 import { readCreationOptions, type CreationOptions, type MaybeWrapped } from '../webauthn/server-options.js'
 import type { CreateResult, NewPasskey } from './completion.js'
-import { checkRelyingParty, isUnderPRF, type Existing } from './inheritance.js'
+import { checkRelyingParty, isUnderPRF, type Existing, type Lineage } from './inheritance.js'
 import { loadBehind, type AfterPrompt } from './lazy.js'
 import { namingLeftover, type Leftover } from './leftover.js'
 import { MAX_SEQ, prfHandle, prfInput, seedHandle, type Protection } from './protection.js'
@@ -48,6 +48,8 @@ export const CREATE_RULES: Rules<CreateOptions> = {
 export interface Enrolment {
   /** Gives the identity that the passkey is for. Without it, the identity is a new one. */
   findExisting?: (ceremony: Ceremony) => Promise<Existing>
+  /** The identity that a new one replaces. */
+  predecessor?: Lineage
   /** For a caller whose own steps may fail after the passkey is made. */
   leftover?: Leftover
 }
@@ -57,13 +59,15 @@ interface Context {
   ceremony: Ceremony
   afterPrompt: Promise<AfterPrompt>
   existing: Existing | undefined
+  lineage: Lineage | undefined
   leftover: Leftover
 }
 
 const waiting = /* @__PURE__ */ new WeakMap<UnfinishedPasskey, NewPasskey>()
 
 /** Makes one passkey, or finishes one. It stores nothing. */
-export async function enrol(options: CreateOptions, { findExisting, leftover = {} }: Enrolment = {}): Promise<CreateResult> {
+export async function enrol(options: CreateOptions, enrolment: Enrolment = {}): Promise<CreateResult> {
+  const { findExisting, predecessor, leftover = {} } = enrolment
   const server = readCreationOptions(options.publicKey)
   const begun = options.finish && waiting.get(options.finish)
   if (options.finish && !begun) throw invalid('options.finish must be the unfinished of an error, and not finished yet.')
@@ -76,7 +80,7 @@ export async function enrol(options: CreateOptions, { findExisting, leftover = {
     const stopListening = existing?.keys && onWipe(existing.keys, () => ceremony.abort(locked()))
     try {
       if (existing?.keys && isWiped(existing.keys)) throw locked()
-      const context = { ceremony, afterPrompt, existing, leftover }
+      const context = { ceremony, afterPrompt, existing, lineage: existing ?? predecessor, leftover }
       return await (begun ? finish(context, begun) : start(context, options, server))
     } finally {
       stopListening?.()
@@ -86,11 +90,11 @@ export async function enrol(options: CreateOptions, { findExisting, leftover = {
 }
 
 async function start(context: Context, options: CreateOptions, server: CreationOptions): Promise<CreateResult> {
-  const { ceremony, existing, leftover } = context
-  if (existing) checkRelyingParty(ceremony, existing)
+  const { ceremony, existing, lineage, leftover } = context
+  if (lineage) checkRelyingParty(ceremony, lineage)
   const attachment = options.attachment ?? attachmentOf(server)
   // A security key may give up a user handle without a PIN.
-  const needsPRF = attachment !== 'platform' || (existing !== undefined && isUnderPRF(existing))
+  const needsPRF = attachment !== 'platform' || (lineage !== undefined && isUnderPRF(lineage))
   const protection = options.protection ?? (needsPRF ? 'prf' : 'handle')
   const seq = existing ? unusedSeq(existing.usedSeqs) : 0
   const names = namesOf(options, server, existing)

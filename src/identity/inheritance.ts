@@ -21,20 +21,23 @@ export interface Existing {
   exclude?: Passkey[]
 }
 
+/** What a new passkey must not fall below. */
+export type Lineage = Pick<Existing, 'keys' | 'records' | 'hasRemote'>
+
 /** The oldest passkey decides, as a pushed record can only add entries after it. */
 export function startsWithPRF(record: Identity): boolean {
   return record.passkeys[0]?.protection === 'prf'
 }
 
 /** Whether the seed has been kept from sync providers so far. A `'handle'` passkey would end that for good. */
-export function isUnderPRF({ keys, records, hasRemote }: Pick<Existing, 'keys' | 'records' | 'hasRemote'>): boolean {
+export function isUnderPRF({ keys, records, hasRemote }: Lineage): boolean {
   const kind = keys && provenanceOf(keys)?.kind
   if (kind === 'derived' || introductionOf(keys)?.protection === 'prf' || records.some(startsWithPRF)) return true
   return records.length === 0 && (kind === 'wrapped' || hasRemote === true)
 }
 
 /** A server may not move the seed to where more sites can ask for it than before. */
-export function checkRelyingParty({ rpID, chosenByServer }: Ceremony, { keys, records }: Existing): void {
+export function checkRelyingParty({ rpID, chosenByServer }: Ceremony, { keys, records }: Lineage): void {
   const recorded = records.flatMap(({ passkeys }) => passkeys).find((passkey) => passkey.relyingPartyID)
   const earlier = ((keys && provenanceOf(keys)) ?? recorded)?.relyingPartyID
   if (!chosenByServer || !earlier || `.${rpID}`.endsWith(`.${earlier}`)) return

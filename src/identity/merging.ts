@@ -1,8 +1,9 @@
 // How a record meets the one that is stored. Nothing here touches storage.
 import { VaultError } from '../errors.js'
 import { isObject } from '../platform/arguments.js'
+import { marksIn, rawEntriesOf, type Mark } from './marks.js'
 import {
-  findPasskey, isDerivedFrom, mayHold, rawEntriesOf, readPasskey, salvageRecord, type Identity, type Passkey
+  findPasskey, isDerivedFrom, mayHold, readPasskey, salvageRecord, withFormer, type Identity, type Passkey
 } from './record.js'
 
 /** What lies under one localID: the value itself, and the record that can be read there. */
@@ -46,14 +47,14 @@ export function mergeRecords(stored: Identity | undefined, incoming: Identity): 
     }
     passkeys.set(passkey.credentialID, { ...filledIn(known, passkey), backedUp: passkey.backedUp })
   }
-  return {
-    version: 1,
+  return withFormer({
+    ...stored,
     publicKey: stored.publicKey ?? incoming.publicKey,
     username: incoming.username || stored.username,
     displayName: incoming.displayName || stored.displayName,
     lastSeq: Math.max(stored.lastSeq, incoming.lastSeq),
     passkeys: [...passkeys.values()]
-  }
+  }, incoming.former ?? [])
 }
 
 /** The record with `entry` in place of what it says of that passkey. What the entry doesn't know stays. */
@@ -64,19 +65,22 @@ export function withPasskey(record: Identity, entry: Passkey): Identity {
   return { ...record, lastSeq: Math.max(record.lastSeq, entry.seq), passkeys }
 }
 
-/** The passkeys that a change takes off a record. */
-export interface Removals {
-  /** By the user, on this device. */
+/** What a change does besides writing the record. */
+export interface Amendments {
+  /** A passkey that the user takes off, on this device. */
   removed?: string
-  /** By word from another device, which could be a thief's. */
+  /** Passkeys that another device has taken off, which could be a thief's. */
   hidden?: ReadonlySet<string>
+  mark?: Mark[]
+  unmark?: Mark[]
 }
 
 /**
  * What to write over `stored`. It keeps each wrapped seed, and each entry that can't be read and so may hold one,
  * as there may be no other copy. Only the passkey `removed` is let go, and leaves a mark for sync to pass on.
  */
-export function losingNothing(record: Identity, stored: unknown, { removed, hidden }: Removals = {}): object {
+export function losingNothing(record: Identity, stored: unknown, amendments: Amendments = {}): object {
+  const { removed, hidden, mark = [], unmark = [] } = amendments
   const wrappedSeeds = record.passkeys.map(({ wrappedSeed }) => wrappedSeed)
   const kept = rawEntriesOf(stored).flatMap((entry) => {
     const passkey = readPasskey(entry)
@@ -89,16 +93,15 @@ export function losingNothing(record: Identity, stored: unknown, { removed, hidd
 
   function isOutdated(entry: unknown): boolean {
     if (!isObject(entry)) return false
+    if (unmark.some(([kind, value]) => entry[kind] === value)) return true
     if (typeof entry.removed === 'string') return findPasskey(record, entry.removed) !== undefined
     return typeof entry.spare === 'string' && (entry.spare === removed || wrappedSeeds.includes(entry.wrappedSeed as string))
   }
 
-  return { ...record, passkeys: [...record.passkeys, ...kept, ...removed ? [{ removed }] : []] }
-}
-
-/** The passkeys that the user has removed from this stored record. */
-export function removalsIn(stored: unknown): string[] {
-  return rawEntriesOf(stored).flatMap((entry) => isObject(entry) && typeof entry.removed === 'string' ? [entry.removed] : [])
+  const marks: Mark[] = [...mark, ...(record.former ?? []).map((box): Mark => ['former', box]), ...removed ? [['removed', removed] as Mark] : []]
+  const added = marks.filter(([kind, value]) => !marksIn(stored, kind).includes(value)).map(([kind, value]) => ({ [kind]: value }))
+  const { version, publicKey, username, displayName, lastSeq } = record
+  return { version, publicKey, username, displayName, lastSeq, passkeys: [...record.passkeys, ...kept, ...added] }
 }
 
 export function filledIn(entry: Passkey, other: Passkey): Passkey {

@@ -7,7 +7,11 @@ import { fromBase64String, parseBase64, toBase64String, toBase64URL } from '../p
 import type { Bytes } from '../platform/bytes.js'
 import { ALGORITHMS, type PasskeyPublicKey } from '../webauthn/cose.js'
 import { copyBytes } from '../webauthn/fields.js'
+import { marksIn, standingMark } from './marks.js'
 import { WRAPPED_SEED_BYTES, type Protection } from './protection.js'
+
+/** A nonce, a seed, its number and a tag. */
+export const FORMER_BYTES = 24 + 32 + 4 + 16
 
 export interface Passkey {
   /** Base64. */
@@ -38,6 +42,12 @@ export interface Identity {
   /** The highest `seq` that has been used. */
   lastSeq: number
   passkeys: Passkey[]
+  /** The seeds that this identity has replaced, encrypted under its own. */
+  former?: string[]
+  /** The public key that is said to have replaced this one. It is this device's knowledge, and no push sets it. */
+  replacedBy?: string
+  /** Another public key that is said to have replaced the same former one. No push sets it either. */
+  rival?: string
 }
 
 /** The same on every device, as it follows from the public key. */
@@ -68,6 +78,11 @@ export function identityOf(publicKey: string | null, passkeys: Passkey[], names:
   return { version: 1, publicKey, username: text(names.username), displayName: text(names.displayName), lastSeq, passkeys }
 }
 
+export function withFormer(record: Identity, boxes: Iterable<string>): Identity {
+  const former = [...new Set([...record.former ?? [], ...boxes])]
+  return former.length ? { ...record, former } : record
+}
+
 export function findPasskey(record: Identity | undefined, credentialID: string): Passkey | undefined {
   return record?.passkeys.find((passkey) => passkey.credentialID === credentialID)
 }
@@ -90,14 +105,13 @@ export function salvageRecord(value: unknown): Identity | undefined {
   if (publicKey === undefined || passkeys.length === 0) return undefined
   // Only older libraries left the key out, and they had no PRF.
   if (publicKey === null && passkeys.some(({ protection }) => protection === 'prf')) return undefined
-  const record = identityOf(publicKey, passkeys, value)
+  const pushed = Array.isArray(value.former) ? value.former.flatMap((box) => base64Of(box, FORMER_BYTES) ?? []) : []
+  const [replacedBy, rival] = [standingMark(value, 'rotatedTo', 'replacedBy'), standingMark(value, 'rival')]
+  const record = withFormer(
+    { ...identityOf(publicKey, passkeys, value), ...(replacedBy && { replacedBy }), ...(rival && { rival }) },
+    [...marksIn(value, 'former'), ...pushed]
+  )
   return isInteger(value.lastSeq, record.lastSeq) ? { ...record, lastSeq: value.lastSeq } : record
-}
-
-/** The passkey entries of a stored value, however damaged it or they are. */
-export function rawEntriesOf(stored: unknown): unknown[] {
-  const passkeys = isObject(stored) && stored.passkeys
-  return typeof passkeys === 'object' && passkeys ? Object.values(passkeys) : []
 }
 
 export function wrappedSeedOf(entry: unknown): string | undefined {

@@ -6,9 +6,10 @@ import { database } from '../platform/database.js'
 import { broadcast } from '../platform/events.js'
 import { ignore, within } from '../platform/waiting.js'
 import { legacyEntries } from './legacy.js'
-import { checkFits, losingNothing, mergeInto, type Removals, type Slot } from './merging.js'
+import { rawEntriesOf } from './marks.js'
+import { checkFits, losingNothing, mergeInto, type Amendments, type Slot } from './merging.js'
 import {
-  checkLocalID, checkRecord, isNewer, newerRecord, rawEntriesOf, salvageRecord, wrappedSeedOf, type Identity
+  checkLocalID, checkRecord, isNewer, newerRecord, salvageRecord, wrappedSeedOf, type Identity
 } from './record.js'
 
 /** Told of every change, with no content. */
@@ -102,15 +103,35 @@ export async function readSlot(localID: string): Promise<Slot> {
   return slotOf(localID, await get<unknown>(localID, records.run), undefined)
 }
 
+export interface Change {
+  localID: string
+  /** Undefined writes nothing. */
+  change: (slot: Slot) => Identity | undefined
+  amendments?: Amendments
+}
+
 /** Reads, changes and writes one record, atomically across tabs. */
-export async function changeRecord(localID: string, change: (slot: Slot) => Identity, removals?: Removals): Promise<Identity> {
+export async function changeRecord(localID: string, change: (slot: Slot) => Identity, amendments?: Amendments): Promise<Identity> {
   checkLocalID(localID)
+  return (await changeRecords({ localID, change, amendments }))[0] as Identity
+}
+
+export function changeRecords(...changes: Change[]): Promise<(Identity | undefined)[]> {
   return write(async (store, legacy) => {
-    const slot = slotOf(localID, await promisifyRequest<unknown>(store.get(localID)), legacy)
-    const record = change(slot)
-    store.put(losingNothing(record, slot.value, removals), localID)
-    return record
+    const written: (Identity | undefined)[] = []
+    for (const { localID, change, amendments } of changes) {
+      const slot = slotOf(localID, await promisifyRequest<unknown>(store.get(localID)), legacy)
+      const record = change(slot)
+      if (record) store.put(losingNothing(record, slot.value, amendments), localID)
+      written.push(record)
+    }
+    return written
   })
+}
+
+/** A change of marks alone. It does nothing where there is no record. */
+export function marking(localID: string, amendments: Amendments): Change {
+  return { localID, change: ({ record }) => record, amendments }
 }
 
 /** Rejects with STORAGE unless a write commits. */

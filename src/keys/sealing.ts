@@ -34,19 +34,24 @@ export function encrypt(data: unknown, to: PublicKey, options?: EncryptOptions):
   return outputFormat === 'raw' ? box : toBase64String(box)
 }
 
+/** One key, or several to try in turn, such as `[session.keys, ...session.formerKeys]`. */
+type Keys = LockKey | readonly LockKey[]
+
 /** Opens what `encrypt` sealed. Text that reads as JSON, such as `'123'`, is parsed unless `parseJSON` is false. */
-export function decrypt(data: string | Binary, keys: LockKey, options: DecryptOptions & { outputFormat: 'raw' }): Uint8Array<ArrayBuffer>
-export function decrypt(data: string | Binary, keys: LockKey, options: { outputFormat?: 'utf8', parseJSON: false }): string
-export function decrypt<T = JSONValue>(data: string | Binary, keys: LockKey, options?: DecryptOptions & { outputFormat?: 'utf8' }): T
-export function decrypt(data: string | Binary, keys: LockKey, options?: DecryptOptions): unknown
-export function decrypt(data: string | Binary, keys: LockKey, options?: DecryptOptions): unknown {
+export function decrypt(data: string | Binary, keys: Keys, options: DecryptOptions & { outputFormat: 'raw' }): Uint8Array<ArrayBuffer>
+export function decrypt(data: string | Binary, keys: Keys, options: { outputFormat?: 'utf8', parseJSON: false }): string
+export function decrypt<T = JSONValue>(data: string | Binary, keys: Keys, options?: DecryptOptions & { outputFormat?: 'utf8' }): T
+export function decrypt(data: string | Binary, keys: Keys, options?: DecryptOptions): unknown
+export function decrypt(data: string | Binary, keys: Keys, options?: DecryptOptions): unknown {
   const { outputFormat, parseJSON } = checkOptions(options, { outputFormat: ['utf8', 'raw'], parseJSON: 'boolean' })
-  assertUnlocked(keys)
+  const candidates = [keys].flat()
+  if (candidates.length === 0) throw invalid('keys must not be an empty list.')
+  for (const candidate of candidates) assertUnlocked(candidate)
   // Base64 with line breaks is under one and a half times its bytes.
   if (typeof data === 'string') checkSize(data.length / 1.5)
   const box = typeof data === 'string' ? parseBase64(data) : viewOf(data, 'data, unless it is base64 text,')
   if (box) checkSize(box.length - SEAL_OVERHEAD)
-  const plaintext = box && unseal(box, keys)
+  const plaintext = box && candidates.reduce<Bytes | undefined>((opened, candidate) => opened ?? unseal(box, candidate), undefined)
   if (!plaintext) throw new VaultError('DECRYPT_FAILED', 'Could not decrypt: the data is for another key, or it is damaged.')
   if (outputFormat === 'raw') return plaintext
 

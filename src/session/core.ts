@@ -1,6 +1,7 @@
 // The lock state: who is unlocked, which attempt is under way, and what subscribers are told.
 import { VaultError, hasCode } from '../errors.js'
 import { namingLeftover, type Leftover } from '../identity/leftover.js'
+import type { Identity } from '../identity/record.js'
 import { isWiped, locked, stringify, wipe } from '../keys/lock-key.js'
 import { createObservable, type Observable } from '../platform/observable.js'
 import { ignore, unlessAborted } from '../platform/waiting.js'
@@ -25,9 +26,12 @@ export interface Core extends Pick<Observable<SessionState>, 'getState' | 'subsc
   noteCall: () => void
   /** Runs the app's answer to something that the user didn't do. Until that has settled, its calls are no use. */
   passively: (work: () => unknown) => void
+  recordOf: (localID: string) => Identity | undefined
   /** Reads the records again, and publishes them. */
   refresh: () => Promise<void>
   setError: (error: VaultError | null) => void
+  /** Locks every tab, but lets the attempt with this signal go on. */
+  handOver: (signal: AbortSignal) => Promise<void>
   lock: () => Promise<void>
   dispose: () => void
 }
@@ -60,12 +64,15 @@ export function createCore({ lockAfter, resume, onUnlocked }: Settings): Core {
 
   function publish(): void {
     const open = holder.current()
+    const record = open && identities.all()?.[open.localID]
     observable.publish({
       status: statusOf(),
       localID: open?.localID ?? null,
       publicKey: open ? stringify(open.keys) : null,
       identities: identities.all() ?? observable.getState().identities,
       error,
+      replacedBy: record?.replacedBy ?? null,
+      ...(record?.rival && { rival: record.rival }),
       ...(open?.unrecognized && { unrecognized: true })
     })
   }
@@ -149,10 +156,19 @@ export function createCore({ lockAfter, resume, onUnlocked }: Settings): Core {
       if (!open || isWiped(open.keys)) throw locked()
       return open
     },
+    recordOf: (localID) => identities.all()?.[localID],
     refresh: () => identities.refresh().then(publish),
     setError(next) {
       error = next
       publish()
+    },
+    async handOver(signal) {
+      locks.announce()
+      if (signal.aborted) return lockHere(true)
+      locks.arm()
+      holder.release()
+      publish()
+      await destroyTicket(true)
     },
     lock() {
       locks.announce()

@@ -6,6 +6,10 @@ export interface Unlocked {
   keys: LockKey
   localID: string
   unrecognized?: boolean
+  /** The former seeds that came with the keys, for when the record can't be stored. */
+  former?: string[]
+  /** The keys come from `rotate`, which does the rest of the rotation itself. */
+  isRotating?: boolean
 }
 
 export interface Holder {
@@ -47,7 +51,8 @@ export function createHolder({ lockAfter, checkLocks, lock }: Settings): Holder 
 
   return {
     current: () => current,
-    hold({ keys, localID, unrecognized }, idleFor = 0) {
+    hold(unlocked, idleFor = 0) {
+      const { keys } = unlocked
       // Unlocking the same identity again keeps its keys, and with them its open stores.
       const kept = current && stringify(current.keys) === stringify(keys) ? current.keys : undefined
       if (kept) wipe(keys)
@@ -57,7 +62,7 @@ export function createHolder({ lockAfter, checkLocks, lock }: Settings): Holder 
       }
       idle?.stop()
       idle = watchIdle(lockAfter, idleFor, lock)
-      return current = { keys: kept ?? keys, localID, unrecognized }
+      return current = { ...unlocked, keys: kept ?? keys }
     },
     touch() {
       checkLocks()

@@ -7,12 +7,14 @@ import type { Leftover } from '../identity/leftover.js'
 import { mergeInto, withPasskey } from '../identity/merging.js'
 import { provenanceOf, type Provenance } from '../identity/provenance.js'
 import { findPasskey, mayHold, type Identity, type Passkey } from '../identity/record.js'
-import { changeRecord, checkStorage, readStoredIfPossible } from '../identity/storage.js'
+import { changeRecord, checkStorage, readRecordSoon, readStoredIfPossible } from '../identity/storage.js'
 import { stringify, wipe, type LockKey } from '../keys/lock-key.js'
 import { isObject } from '../platform/arguments.js'
 import { zero } from '../platform/bytes.js'
-import { ignore } from '../platform/waiting.js'
+import { ignore, onAbort } from '../platform/waiting.js'
 import { seedFromPhrase } from '../recovery/phrase.js'
+import { formerOpener } from '../rotation/formers.js'
+import { moveStores, type Report } from '../rotation/job.js'
 import { withRemote, type AuthOptions } from '../sync/auth.js'
 import type { AddPasskeyOptions } from '../sync/passkeys.js'
 import type { Ceremony } from '../webauthn/ceremony.js'
@@ -48,12 +50,36 @@ export async function signUp(given: AddPasskeyOptions, leftover: Leftover, recov
 
 export async function signIn(wantedID: string | undefined, options: AuthOptions): Promise<Opened> {
   const { keys, localID, record, unrecognized } = await authenticate(wantedID, options, (found) => found, withRemote(options))
-  return { keys, localID, unrecognized, unsaved: await save(localID, record, keys), provenance: provenanceOf(keys) }
+  const unsaved = await save(localID, record, keys) ?? await moveWhatIsLeft({ keys, localID, record }, options.signal)
+  return { keys, localID, unrecognized, unsaved, former: record.former, provenance: provenanceOf(keys) }
+}
+
+/** Does this device's part of a rotation, before the app can see a store half moved. A failure is given, not thrown. */
+export async function moveWhatIsLeft(
+  { keys, localID, record }: { keys: LockKey, localID: string, record: Identity },
+  signal = new AbortController().signal,
+  report?: Report
+): Promise<VaultError | undefined> {
+  if (!record.former) return undefined
+  const stopListening = onAbort(signal, () => wipe(keys))
+  try {
+    await moveStores({ keys, localID, formerKeys: formerOpener(keys)(record.former).map((former) => former.keys) }, signal, report)
+    return undefined
+  } catch (error) {
+    return error as VaultError
+  } finally {
+    stopListening()
+  }
 }
 
 /** Asks for one of the identity's passkeys, to show that its user is there. No server hears of it. */
 export async function proveOwner({ keys, localID }: Unlocked, options: AuthOptions): Promise<void> {
-  const found = await authenticate(localID, { ...options, onAuthentication: undefined }, (identified) => identified, withRemote(options))
+  // The passkey that unlocked is always allowed, or a thief could shut it out by a removal.
+  const listed = (await readRecordSoon(localID))?.passkeys ?? []
+  const ids = new Set([provenanceOf(keys), ...listed].flatMap((passkey) => passkey?.credentialID ?? []))
+  const publicKey = { allowCredentials: [...ids].map((id) => ({ id })) }
+  const request = { ...options, publicKey, onAuthentication: undefined }
+  const found = await authenticate(localID, request, (identified) => identified, withRemote(options))
   wipe(found.keys)
   if (stringify(found.keys) !== stringify(keys)) throw new VaultError('KEY_MISMATCH', "This is another identity's passkey. Choose another.")
 }

@@ -1,8 +1,12 @@
 import { invalid } from '../errors.js'
+import { ASSERTION_RULES } from '../identity/authenticate.js'
+import { changeRecords, marking } from '../identity/storage.js'
 import type { LockKey } from '../keys/lock-key.js'
 import type { LinkOptions } from '../link/link.js'
 import { checkOptions } from '../platform/arguments.js'
 import { ignore } from '../platform/waiting.js'
+import { findRemains } from '../rotation/catch-up.js'
+import { checkStoreNames } from '../rotation/stores.js'
 import { checkName } from '../store/store.js'
 import { authArguments, type AuthOptions } from '../sync/auth.js'
 import { ADD_PASSKEY_RULES, REMOVE_PASSKEY_RULES, addPasskey, removePasskey, type AddPasskeyOptions } from '../sync/passkeys.js'
@@ -12,6 +16,7 @@ import { createCore } from './core.js'
 import type { Unlocked } from './holder.js'
 import { offerFromSession } from './linking.js'
 import { signIn, signUp } from './opening.js'
+import { MOVING_RULES, ROTATE_RULES, catchUpFrom, rotate } from './rotating.js'
 import type { SessionState } from './state.js'
 import type { Session, SessionOptions } from './types.js'
 import { openWorkspace, type Workspace } from './workspace.js'
@@ -29,8 +34,10 @@ export function createSession(options?: SessionOptions): Session {
   const stopWatching = watchActivity(activity, () => core.touch())
   const core = createCore({ lockAfter, resume, onUnlocked: workspaceOf })
 
-  function workspaceOf({ keys, localID }: Unlocked): Workspace {
-    if (workspace?.keys !== keys) workspace = openWorkspace(keys, localID, remote, core)
+  function workspaceOf(unlocked: Unlocked): Workspace {
+    if (workspace?.keys === unlocked.keys) return workspace
+    workspace = openWorkspace(unlocked, remote, core)
+    if (!unlocked.isRotating) void workspace.finishRotation(remote)
     return workspace
   }
 
@@ -55,7 +62,7 @@ export function createSession(options?: SessionOptions): Session {
     return core.getState()
   }
 
-  const session: Omit<Session, 'keys'> = {
+  const session: Omit<Session, 'keys' | 'formerKeys'> = {
     ready: core.ready,
     getState: core.getState,
     subscribe: core.subscribe,
@@ -78,11 +85,30 @@ export function createSession(options?: SessionOptions): Session {
       const chosen = withDefaults(authArguments(undefined, given)[1])
       return offerFromSession(unlocked, workspaceOf(unlocked), chosen as typeof chosen & LinkOptions)
     },
+    async rotate(given) {
+      await rotate(core, workspaceOf, withDefaults(checkOptions(given, ROTATE_RULES)))
+      return core.refresh().then(core.getState)
+    },
+    async catchUp(given) {
+      const chosen = withDefaults(checkOptions(given, { ...ASSERTION_RULES, ...MOVING_RULES, remote: 'remote', from: 'any' }))
+      return catchUpFrom(core, workspaceOf(core.use()), chosen)
+    },
+    remains: async (given) => findRemains(workspaceOf(core.use()).successor(), checkStoreNames(checkOptions(given, { stores: 'any' }).stores)),
+    async dismissNotice() {
+      const unlocked = core.use()
+      const { replacedBy, rival } = core.getState()
+      const dismissed = replacedBy ?? rival
+      if (dismissed) await changeRecords(marking(unlocked.localID, { mark: [['dismissed', dismissed]] })).then(core.refresh)
+      workspaceOf(unlocked).syncAll()
+    },
     dispose() {
       stopWatching()
       core.dispose()
     }
   }
   // Not enumerable, so that copying or logging the session neither throws nor counts as a use.
-  return Object.defineProperty(session, 'keys', { get: (): LockKey => core.use().keys }) as Session
+  return Object.defineProperties(session, {
+    keys: { get: () => core.use().keys },
+    formerKeys: { get: () => Object.freeze(workspaceOf(core.use()).successor().formerKeys) }
+  }) as Session
 }

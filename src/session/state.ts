@@ -11,12 +11,16 @@ export interface SessionState {
   readonly identities: Readonly<Record<string, Identity>>
   /** Why the last attempt failed. With `'unlocked'`, it may say that the record could not be saved. */
   readonly error: VaultError | null
+  /** A public key, if the unlocked keys are said to have been replaced by it. Nothing syncs while this is set. */
+  readonly replacedBy: string | null
+  /** A public key that another device, or a thief, has rotated to from the same former keys. */
+  readonly rival?: string
   /** Set if nothing here knew the unlocked keys: this is a new device, or the user picked a stray passkey. */
   readonly unrecognized?: true
 }
 
 export const LOADING: SessionState = {
-  status: 'loading', localID: null, publicKey: null, identities: /* @__PURE__ */ Object.freeze({}), error: null
+  status: 'loading', localID: null, publicKey: null, identities: /* @__PURE__ */ Object.freeze({}), error: null, replacedBy: null
 }
 
 export function deepFreeze<T>(value: T): T {

@@ -1,9 +1,11 @@
 import type { Identity } from '../identity/record.js'
 import type { LockKey } from '../keys/lock-key.js'
 import type { LinkOffer } from '../link/link.js'
+import type { CaughtUp, Remains } from '../rotation/catch-up.js'
 import type { AuthOptions } from '../sync/auth.js'
 import type { AddPasskeyOptions, RemovePasskeyOptions } from '../sync/passkeys.js'
 import type { Store, StoreOptions } from '../sync/store.js'
+import type { CatchUpOptions, RotateOptions } from './rotating.js'
 import type { SessionState } from './state.js'
 
 /** Those that are not listed here are defaults for the session's ceremonies. With `remote`, its record and stores sync. */
@@ -23,6 +25,8 @@ export interface Session {
   readonly ready: Promise<void>
   /** Throws LOCKED unless unlocked. Reading it counts as use. */
   readonly keys: LockKey
+  /** The keys that these have replaced, newest first, for opening what was encrypted to them. As `keys`, it throws LOCKED. */
+  readonly formerKeys: readonly LockKey[]
   getState: () => SessionState
   /** Calls `listener` at once and on every change. Returns the function that unsubscribes. */
   subscribe: (listener: (state: SessionState) => void) => () => void
@@ -39,6 +43,14 @@ export interface Session {
   removePasskey: (credentialID: string, options?: Omit<RemovePasskeyOptions, 'keys'>) => Promise<Identity>
   /** Offers the keys to another device. The offer's `confirm` also asks for a passkey, as `options` say. */
   offerLink: (options?: AuthOptions) => Promise<LinkOffer>
+  /** Replaces the keys with new ones under a new passkey, and moves the stores to them. docs/devices.md says what else the user must do. */
+  rotate: (options?: RotateOptions) => Promise<SessionState>
+  /** Carries this device's own changes over to the new keys. **Call it only once the user has compared the fingerprints.** */
+  catchUp: (options?: CatchUpOptions) => Promise<CaughtUp>
+  /** What this device still holds under former keys. */
+  remains: (options?: Pick<RotateOptions, 'stores'>) => Promise<Remains[]>
+  /** Ignores the state's `replacedBy`, or else its `rival`, from now on. */
+  dismissNotice: () => Promise<void>
   /** Counts as use. It does nothing while locked. */
   touch: () => void
   /** Wipes the keys at once, and tells every other tab. Resolves when nothing is left to resume from. */

@@ -1,5 +1,5 @@
 // Work on a whole store, piece by piece but inside one transaction.
-import { throwIfCancelled } from '../errors.js'
+import { hasCode, throwIfCancelled } from '../errors.js'
 import type { LockKey } from '../keys/lock-key.js'
 import type { Bytes } from '../platform/bytes.js'
 import { notify } from '../platform/events.js'
@@ -23,12 +23,22 @@ export async function eachName(
   notify(total === 0 ? onProgress : undefined, 0, 0)
   for await (const batch of layout.scan()) {
     for (const found of batch) {
-      if (found.values?.length) visit(found.values as [Bytes], found)
-      if (found.values) done++
+      if (found.values && (found.values.length === 0 || isReadable(() => visit(found.values as [Bytes], found)))) done++
       else notify(onDamaged)
     }
     notify(onProgress, done, total)
     throwIfCancelled(signal)
+  }
+}
+
+/** Whoever had the keys could have synced an entry that decrypts to nonsense. That must not hide all the others. */
+function isReadable(read: () => void): boolean {
+  try {
+    read()
+    return true
+  } catch (error) {
+    if (hasCode(error, 'DECRYPT_FAILED')) return false
+    throw error
   }
 }
 

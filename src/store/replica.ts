@@ -1,5 +1,6 @@
 // This device's copy of one store: its subkeys, its storage, and who is told of changes.
 import { assertUnlocked, onWipe, type LockKey } from '../keys/lock-key.js'
+import { mayExist } from '../platform/database.js'
 import { ready } from '../platform/sodium.js'
 import { ignore } from '../platform/waiting.js'
 import { openChanges, type Changes, type StoreChange } from './changes.js'
@@ -29,7 +30,7 @@ export async function openReplica(keys: LockKey, name: StoreName, settings: Repl
   await ready()
   assertUnlocked(keys)
   const cipher = storeCipher(keys, name)
-  const storage = storageOf(`passkey-vault/store/${cipher.id}`, settings)
+  const storage = storageOf(databaseOf(cipher), settings)
   const replica = replicaOf({ keys, name, cipher }, storage, openChanges(cipher))
   // Fails now, and not at the first write, if IndexedDB is unusable.
   await storage.run('readonly', ignore).then(cipher.assertOpen).catch((error: unknown) => {
@@ -37,6 +38,18 @@ export async function openReplica(keys: LockKey, name: StoreName, settings: Repl
     throw error
   })
   return replica
+}
+
+/** Asks without making the store. True where the browser can't say. */
+export function mayHaveReplica(keys: LockKey, name: StoreName): Promise<boolean> {
+  assertUnlocked(keys)
+  const cipher = storeCipher(keys, name)
+  cipher.close()
+  return mayExist(databaseOf(cipher))
+}
+
+function databaseOf({ id }: StoreCipher): string {
+  return `passkey-vault/store/${id}`
 }
 
 export function replicaOf(identity: Pick<Replica, 'keys' | 'name' | 'cipher'>, storage: Storage, changes: Changes): Replica {

@@ -1,9 +1,10 @@
 // The records of a synced store. Each holds one register, and a change commits together with the note that it is unsent.
 import { attempt } from '../errors.js'
+import { ignore } from '../platform/waiting.js'
 import { decodeRegisters, encodeRegisters } from '../versions/encoding.js'
 import { EARLY_RANK, UNSENT, emptyRegister, factsOf, write, type Register } from '../versions/register.js'
 import { REGISTER, type Cipher } from './cipher.js'
-import { batchesOf, type Tables } from './tables.js'
+import { batchesOf, nextBatchSize, type Tables } from './tables.js'
 import { nameOfEntry } from './values.js'
 
 /** In `packs`. It says that a row was damaged, and so no longer holds all that the packs gave it. */
@@ -21,8 +22,26 @@ export interface Row {
 }
 
 export async function loadRows(tables: Tables, cipher: Cipher, slots: readonly string[]): Promise<Row[]> {
-  const [records, plainRecords] = await Promise.all([tables.get('versions', slots), tables.get('records', slots)])
+  const [records, plainRecords] = await Promise.all([tables.versioned ? tables.get('versions', slots) : [], tables.get('records', slots)])
   return slots.map((slot, i) => withPlain(cipher, rowOf(cipher, slot, records[i]), plainRecords[i]))
+}
+
+/** Each batch is asked for before the last is dealt with, so that it doesn't queue behind that one's writes. */
+export async function* rowsAt(tables: Tables, cipher: Cipher, slots: readonly string[]): AsyncGenerator<Row> {
+  let at = 0
+  let count = 4
+  const loadNext = () => at < slots.length ? loadRows(tables, cipher, slots.slice(at, at += count)) : undefined
+  for (let loading = loadNext(); loading;) {
+    const rows = await loading
+    count = nextBatchSize(count, rows.reduce((sum, { register }) => sum + bytesIn(register), 0))
+    loading = loadNext()
+    loading?.catch(ignore)
+    yield* rows
+  }
+}
+
+export function bytesIn(register: Register | undefined): number {
+  return register?.heads.reduce((sum, { value }) => sum + value.length, 0) ?? 0
 }
 
 /** Every row, piece by piece. */

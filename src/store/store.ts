@@ -1,4 +1,4 @@
-import { attempt, invalid, type VaultError } from '../errors.js'
+import { invalid, type VaultError } from '../errors.js'
 import { checkOptions } from '../platform/arguments.js'
 import { isBinary, isBlob, viewOf, type Bytes } from '../platform/bytes.js'
 import { PROGRESS_RULES } from '../platform/progress.js'
@@ -194,7 +194,7 @@ export function allValues(replica: Replica): Promise<[string, unknown[]][]> {
   return replica.run('readonly', async (tables) => {
     const found: [string, unknown[]][] = []
     await eachName(versionedLayout(tables, replica.cipher), { onDamaged: ignore }, (values) => {
-      attempt(() => found.push([nameOfEntry(values[0]), values.map(valueOf)]))
+      found.push([nameOfEntry(values[0]), values.map(valueOf)])
     })
     return found
   })

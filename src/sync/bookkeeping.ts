@@ -1,10 +1,8 @@
 // The local side of syncing. Each function is one transaction, so that a crash between any two loses nothing.
 import { equal } from '../platform/bytes.js'
-import { ignore } from '../platform/waiting.js'
-import type { Cipher } from '../store/cipher.js'
 import type { Replica } from '../store/replica.js'
-import { REREAD, askForRereading, hasUnsent, loadRows, saveRow, type Row } from '../store/rows.js'
-import { nextBatchSize, type Tables } from '../store/tables.js'
+import { REREAD, askForRereading, hasUnsent, rowsAt, saveRow, type Row } from '../store/rows.js'
+import type { Tables } from '../store/tables.js'
 import {
   UNSENT, emptyRegister, factsOf, merge, partToSend, valuesOf, withPacks, type Fact, type Register
 } from '../versions/register.js'
@@ -141,20 +139,6 @@ export function gather(replica: Replica, slots: string[], isDue: (fact: Fact) =>
     }
     return { registers, leftIn, used }
   })
-}
-
-/** Each batch is asked for before the last is dealt with, so that it doesn't queue behind that one's writes. */
-async function* rowsAt(tables: Tables, cipher: Cipher, slots: readonly string[]): AsyncGenerator<Row> {
-  let at = 0
-  let count = 4
-  const loadNext = () => at < slots.length ? loadRows(tables, cipher, slots.slice(at, at += count)) : undefined
-  for (let loading = loadNext(); loading;) {
-    const rows = await loading
-    count = nextBatchSize(count, rows.reduce((sum, { register }) => sum + (register ? weightOf(register) : 0), 0))
-    loading = loadNext()
-    loading?.catch(ignore)
-    yield* rows
-  }
 }
 
 async function notesIn(tables: Tables): Promise<Notes> {

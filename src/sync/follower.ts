@@ -1,7 +1,7 @@
 // Keeps an identity's stored record, its ledger and the lockers of its wrapped passkeys in step.
-import { removalsIn } from '../identity/merging.js'
+import { marksIn, standingMark } from '../identity/marks.js'
 import type { Provenance } from '../identity/provenance.js'
-import { RECORDS_CHANNEL, changeRecord, readSlot } from '../identity/storage.js'
+import { RECORDS_CHANNEL, changeRecord, changeRecords, marking, readSlot } from '../identity/storage.js'
 import { stringify, type LockKey } from '../keys/lock-key.js'
 import { openChannel } from '../platform/events.js'
 import { ignore, onAbort } from '../platform/waiting.js'
@@ -11,6 +11,7 @@ import { openReplica, type Replica } from '../store/replica.js'
 import { allValues, localStore } from '../store/store.js'
 import { LEDGER, entryFor, missingFrom, readLedger, withLedger, type Ledger, type LedgerEntry } from './ledger.js'
 import { emptyLocker, fillLocker } from './locker.js'
+import type { Gate } from './notices.js'
 import type { Outcome } from './round.js'
 import { startSyncing, type Syncing } from './syncer.js'
 
@@ -25,6 +26,16 @@ export interface Follower extends Pick<Syncing, 'subscribeSync'> {
   flush: (signal?: AbortSignal) => Promise<void>
 }
 
+/** Keeps notices with the record, so that one in any space stops all of the identity's syncing, in every tab. */
+export function gateOf(localID: string): Gate {
+  return async (named) => {
+    const { value } = await readSlot(localID)
+    const news = named.filter((by) => (['dismissed', 'replacedBy', 'rotatedTo'] as const).every((kind) => !marksIn(value, kind).includes(by)))
+    if (news.length) await changeRecords(marking(localID, { mark: news.map((by) => ['replacedBy', by]) }))
+    return standingMark(value, 'rotatedTo', 'replacedBy') ?? news[0]
+  }
+}
+
 export async function followRecord(keys: LockKey, localID: string, remote: Remote | undefined, interval: number): Promise<Follower> {
   const replica = await openReplica(keys, LEDGER, { upgrade: true, durability: 'strict' })
   const store = localStore(replica, ignore)
@@ -37,13 +48,13 @@ export async function followRecord(keys: LockKey, localID: string, remote: Remot
     const [ledger, { record, value }] = await Promise.all([read(), readSlot(localID)])
     // A record that the app has removed stays away.
     if (record?.publicKey !== stringify(keys)) return
-    const removals = removalsIn(value)
+    const removals = marksIn(value, 'removed')
     const missing = missingFrom(ledger, record, removals)
     if (missing.length) await store.setMany(missing)
     for (const id of removals) ledger.removed.add(id)
     if (JSON.stringify(withLedger(record, ledger)) === JSON.stringify(record)) return
     await changeRecord(localID, (slot) => {
-      for (const id of removalsIn(slot.value)) ledger.removed.add(id)
+      for (const id of marksIn(slot.value, 'removed')) ledger.removed.add(id)
       return withLedger(slot.record ?? record, ledger)
     }, { hidden: ledger.removed })
   }
@@ -81,7 +92,7 @@ export async function followRecord(keys: LockKey, localID: string, remote: Remot
   const channel = openChannel(RECORDS_CHANNEL, () => { if (hasPulled) reconcile().catch(ignore) })
   onAbort(replica.closed, channel.close)
   replica.subscribe(() => { lockersAreDue = true })
-  const syncing = await startSyncing(replica, { remote, interval, onDamaged: ignore, afterRound })
+  const syncing = await startSyncing(replica, { remote, interval, onDamaged: ignore, gate: gateOf(localID), afterRound })
 
   return {
     replica,

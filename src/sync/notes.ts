@@ -49,7 +49,14 @@ export interface Merged {
   parts: string[]
 }
 
-export type Note = Held | Damaged | Draft | Merged
+/** It says that the keys have been replaced. The note outlasts the object, which a thief could delete. */
+export interface Notice {
+  state: 'notice'
+  name: string
+  by: string
+}
+
+export type Note = Held | Damaged | Draft | Merged | Notice
 export type Notes = Map<string, Note>
 
 export function heldIn(notes: Notes): Held[] {

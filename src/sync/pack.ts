@@ -2,6 +2,7 @@
 import { bytesToHex } from '@noble/hashes/utils.js'
 import { assertUnlocked, type LockKey } from '../keys/lock-key.js'
 import { isInteger } from '../platform/arguments.js'
+import { fromBase64String, toBase64String } from '../platform/base64.js'
 import { allocate, concat, join, readUint, writeUint, zero, type Bytes } from '../platform/bytes.js'
 import { blake2b, deriveKey, lock, unlock } from '../platform/symmetric.js'
 import { ignore } from '../platform/waiting.js'
@@ -21,7 +22,7 @@ const PARALLEL_FETCHES = 4
 export const MAX_GENERATION = 2 ** 48 - 1
 
 /** What follows the hash in an object's name. It is part of the associated data too. */
-const SUFFIXES = { pack: '', part: '01' }
+const SUFFIXES = { pack: '', part: '01', notice: '02' }
 type Kind = keyof typeof SUFFIXES
 
 export interface Pack {
@@ -46,6 +47,9 @@ export interface PackCipher {
   space: string
   seal: (pack: Pack) => Sealed
   fetch: (space: Space, name: string) => Promise<Fetched>
+  /** A notice says that the keys have been replaced, by this public key in base64. */
+  sealNotice: (replacedBy: string) => [name: string, bytes: Bytes]
+  fetchNotice: (space: Space, name: string) => Promise<string | undefined>
 }
 
 export function isPackName(name: unknown): name is string {
@@ -104,6 +108,11 @@ export function packCipher(keys: LockKey, storeName: string | null): PackCipher 
       const last = sealObject('pack', parts.length ? encodeRegisters('remote', { parts }, []) : body)
       return { name: last[0], parts, objects: [...objects, last] }
     },
+    sealNotice: (replacedBy) => sealObject('notice', fromBase64String(replacedBy)),
+    async fetchNotice(space, name) {
+      const content = await fetchObject(space, 'notice', name)
+      return typeof content !== 'string' && content.length === 32 ? toBase64String(content) : undefined
+    },
     async fetch(space, name) {
       const first = await fetchObject(space, 'pack', name)
       if (typeof first === 'string') return first
@@ -148,8 +157,12 @@ function contextOf(kind: Kind): Bytes {
   return Uint8Array.of(VERSION, Number(SUFFIXES[kind]))
 }
 
+export function isNoticeName(name: string): boolean {
+  return isPackName(name.slice(0, 64)) && name.slice(64) === SUFFIXES.notice
+}
+
 function isPartName(name: unknown): name is string {
-  return typeof name === 'string' && name.endsWith(SUFFIXES.part) && isPackName(name.slice(0, -SUFFIXES.part.length))
+  return typeof name === 'string' && isPackName(name.slice(0, 64)) && name.slice(64) === SUFFIXES.part
 }
 
 function isListOf(list: unknown, fits: (item: unknown) => item is string): list is string[] {

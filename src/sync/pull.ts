@@ -3,6 +3,7 @@ import type { Space } from '../remote/space.js'
 import type { Replica } from '../store/replica.js'
 import { losePack, readNotes, takePack } from './bookkeeping.js'
 import type { Note, Notes } from './notes.js'
+import { passGate, readNotices, type Gate } from './notices.js'
 import { fetchEach, isPackName, type Fetched, type PackCipher } from './pack.js'
 
 const MAX_LISTINGS = 6
@@ -11,6 +12,8 @@ export interface Link {
   replica: Replica
   space: Space
   packs: PackCipher
+  /** Without one, notices stop nothing. */
+  gate?: Gate
   /** Told of steps that are found to be due, and of steps done. */
   progress: (added: number, done: number) => void
 }
@@ -35,9 +38,12 @@ export async function pull(link: Link, retry: boolean): Promise<Pulled> {
   const isWanted = (name: string) => isPackName(name) && !tried.has(name) && needsReading(notes.get(name), retry)
   const lost = () => [...notes.values()].filter((note) => isLost(note, listed))
 
+  await passGate(link, notes)
   // A listing is no snapshot, and may miss both a merged pack and those that it replaced. So any news is listed again.
   for (let listings = 1; listings <= MAX_LISTINGS; listings++) {
     listed = new Set(await space.list())
+    notes = await readNotices(link, listed, notes)
+    await passGate(link, notes)
     const wanted = [...listed].filter(isWanted)
     missing = 0
     if (wanted.length === 0 && (listings > 1 || lost().length === 0)) break

@@ -5,6 +5,7 @@ import { remoteFailure, type Remote } from '../remote/remote.js'
 import { spaceOf } from '../remote/space.js'
 import type { Replica } from '../store/replica.js'
 import { prepare } from './bookkeeping.js'
+import type { Gate } from './notices.js'
 import { packCipher } from './pack.js'
 import { pull, type Link } from './pull.js'
 import { Unconfirmed, compact, push, tidy } from './push.js'
@@ -15,6 +16,7 @@ export interface RoundOptions extends ProgressOptions {
   signal: AbortSignal
   /** Tries again the packs that were found damaged before. */
   thorough: boolean
+  gate?: Gate
   /** Lets a simulation reach compaction in a few steps. */
   maxSmallPacks?: number
 }
@@ -45,12 +47,13 @@ export async function runRound(replica: Replica, remote: Remote, options: RoundO
   }
 }
 
-export function linkOf(replica: Replica, remote: Remote, { signal, onProgress }: Omit<RoundOptions, 'thorough'>): Link {
+export function linkOf(replica: Replica, remote: Remote, { signal, onProgress, gate }: Omit<RoundOptions, 'thorough'>): Link {
   const packs = packCipher(replica.keys, replica.name)
   const steps = { done: 0, total: 0 }
   return {
     replica,
     packs,
+    gate,
     space: spaceOf(remote, packs.space, signal),
     progress(added, done) {
       steps.total += added

@@ -21,10 +21,13 @@ export function createSchedule(interval: number, hasUnsent: () => boolean, run: 
   let cancel: (() => void) | undefined
   let failures = 0
   let running = false
+  let again = false
   let isFirst = true
   let stopped = interval === Infinity
 
   function within(ms: number): void {
+    // The round under way may have listed before whatever this is about.
+    if (running && ms === 0) again = true
     if (stopped || running || performance.now() + ms >= due) return
     cancel?.()
     due = performance.now() + ms
@@ -57,6 +60,8 @@ export function createSchedule(interval: number, hasUnsent: () => boolean, run: 
       due = Infinity
       // Spread out, so that a server which comes back is not met by every client at once.
       const backoff = Math.min(FIRST_BACKOFF * 2 ** (failures - 1), LONGEST_BACKOFF) * (0.75 + Math.random() / 2)
+      if (again) within(0)
+      again = false
       within(failed ? backoff : hasUnsent() ? Math.min(WRITE_DELAY, interval) : interval)
     },
     stop() {

@@ -6,6 +6,7 @@ import type { Remote } from '../remote/remote.js'
 import { openReplica } from '../store/replica.js'
 import { checkName, localStore } from '../store/store.js'
 import type { LocalStore } from '../store/types.js'
+import type { Gate } from './notices.js'
 import { startSyncing, type Syncing } from './syncer.js'
 
 const DEFAULT_INTERVAL = 30_000
@@ -19,21 +20,30 @@ export interface StoreOptions {
   onDamaged?: (error: VaultError) => void
   /** With `'strict'`, a write resolves only once it is on disk, and so survives a power cut. It is slower. */
   durability?: 'default' | 'strict'
+  /** Public keys whose claim to have replaced these keys is not to stop the syncing. A session keeps this list itself. */
+  dismissed?: readonly string[]
 }
 
 export const STORE_RULES: Rules<StoreOptions> = {
-  remote: 'remote', interval: 'duration', onDamaged: 'function', durability: ['default', 'strict']
+  remote: 'remote', interval: 'duration', onDamaged: 'function', durability: ['default', 'strict'], dismissed: 'any'
 }
 
 export interface Store extends LocalStore, Syncing {}
 
 /** A key-value store in IndexedDB that shows neither names nor values. Browsers may evict it: sync it, or offer backups. */
-export async function openStore(keys: LockKey, name = 'default', options?: StoreOptions): Promise<Store> {
+export function openStore(keys: LockKey, name = 'default', options?: StoreOptions): Promise<Store> {
+  return openGated(keys, name, options)
+}
+
+export async function openGated(keys: LockKey, name: string, options: StoreOptions | undefined, given?: Gate): Promise<Store> {
   assertUnlocked(keys)
-  const { remote, interval = DEFAULT_INTERVAL, onDamaged = warnOfDamage, durability } = checkOptions(options, STORE_RULES)
+  const checked = checkOptions(options, STORE_RULES)
+  const { remote, interval = DEFAULT_INTERVAL, onDamaged = warnOfDamage, durability, dismissed = [] } = checked
   if (interval === 0) throw invalid('options.interval must be above 0.')
+  if (!Array.isArray(dismissed)) throw invalid('options.dismissed must be a list of public keys.')
+  const gate: Gate = given ?? ((named) => named.find((publicKey) => !dismissed.includes(publicKey)))
   const replica = await openReplica(keys, checkName(name), { upgrade: remote !== undefined, durability })
-  return { ...localStore(replica, onDamaged), ...await startSyncing(replica, { remote, interval, onDamaged }) }
+  return { ...localStore(replica, onDamaged), ...await startSyncing(replica, { remote, interval, onDamaged, gate }) }
 }
 
 export function warnOfDamage(): void {

@@ -10,6 +10,7 @@ import { isUnreachable, type Remote } from '../remote/remote.js'
 import type { StoreChange } from '../store/changes.js'
 import type { Replica } from '../store/replica.js'
 import { unsentSlots } from './bookkeeping.js'
+import { Replaced, type Gate } from './notices.js'
 import { runRound, type Outcome } from './round.js'
 import { createSchedule } from './schedule.js'
 
@@ -19,13 +20,15 @@ const THOROUGH_EVERY = 20
 /** Frozen, and a new object only when something has changed. */
 export interface SyncState {
   /** `'local'` is a store with no remote, `'offline'` a remote that doesn't answer, and `'stopped'` a closed store. */
-  readonly status: 'local' | 'syncing' | 'synced' | 'offline' | 'error' | 'stopped'
+  readonly status: 'local' | 'syncing' | 'synced' | 'offline' | 'error' | 'replaced' | 'stopped'
   /** How many names have changes that the remote doesn't have yet. */
   readonly pending: number
   /** When this Store last finished syncing, in ms since 1970. */
   readonly lastSync: number | null
   /** Why the last round failed. With `'synced'`, it says that a damaged pack was skipped. */
   readonly error: VaultError | null
+  /** With `'replaced'`, the public key that is said to have replaced this store's. */
+  readonly replacedBy?: string
 }
 
 export interface Syncing {
@@ -40,12 +43,13 @@ export interface SyncSettings {
   remote: Remote | undefined
   interval: number
   onDamaged: (error: VaultError) => void
+  gate?: Gate
   /** Follows each round that worked, and is part of it. */
   afterRound?: (outcome: Outcome, signal: AbortSignal) => Promise<void>
 }
 
 export async function startSyncing(replica: Replica, settings: SyncSettings): Promise<Syncing> {
-  const { remote, interval, onDamaged, afterRound } = settings
+  const { remote, interval, onDamaged, gate, afterRound } = settings
   const observable = createObservable<SyncState>({ status: remote ? 'syncing' : 'local', pending: 0, lastSync: null, error: null })
   const schedule = createSchedule(remote ? interval : Infinity, () => unsent.size > 0, runInBackground)
   const reported = new Set<string>()
@@ -58,12 +62,15 @@ export async function startSyncing(replica: Replica, settings: SyncSettings): Pr
   function statusOf(): SyncState['status'] {
     if (replica.closed.aborted) return 'stopped'
     if (!remote) return 'local'
+    if (last.error instanceof Replaced) return 'replaced'
     if (last.failed) return isUnreachable(last.error) ? 'offline' : 'error'
     return unsent.size > 0 || receiving || last.lastSync === null ? 'syncing' : 'synced'
   }
 
   function publish(): void {
-    observable.publish({ status: statusOf(), pending: unsent.size, lastSync: last.lastSync, error: last.error })
+    const { lastSync, error } = last
+    const replaced = error instanceof Replaced && { replacedBy: error.replacedBy }
+    observable.publish({ status: statusOf(), pending: unsent.size, lastSync, error, ...replaced })
   }
 
   async function recount(): Promise<void> {
@@ -101,8 +108,8 @@ export async function startSyncing(replica: Replica, settings: SyncSettings): Pr
     }
 
     try {
-      const { damaged } = await exclusively(`passkey-vault/sync/${replica.cipher.id}`, signal, async () => {
-        const outcome = await runRound(replica, remote as Remote, { signal, thorough, onProgress: showProgress })
+      const { damaged } = await exclusively(syncLockOf(replica), signal, async () => {
+        const outcome = await runRound(replica, remote as Remote, { signal, thorough, gate, onProgress: showProgress })
         await afterRound?.(outcome, signal)
         return outcome
       })
@@ -149,6 +156,10 @@ export async function startSyncing(replica: Replica, settings: SyncSettings): Pr
       return observable.subscribe(listener)
     }
   }
+}
+
+export function syncLockOf({ cipher }: Replica): string {
+  return `passkey-vault/sync/${cipher.id}`
 }
 
 function damagedPack(): VaultError {

@@ -36,8 +36,9 @@ export function memoryRemote(options?: { faults?: readonly RemoteFault[] }): Mem
   }
 
   async function change(space: string, work: (objects: Map<string, Bytes>) => unknown): Promise<void> {
+    const losesReply = faults.has('loses-replies')
     await serve(space, work)
-    if (faults.has('loses-replies')) throw timedOut()
+    if (losesReply) throw timedOut()
   }
 
   function get(objects: Map<string, Bytes>, name: string): Bytes | undefined {

@@ -16,6 +16,7 @@ const CONTEXT = `
   declare const file: File, fileHandle: FileSystemFileHandle
   declare const app: { all(path: string, handler: unknown): void }
   declare const remote: import('passkey-vault').Remote
+  declare const account: { publicKey: string }
   declare function ask(question: string): Promise<string>
   declare function render(value: unknown): void
   declare function post(path: string, body?: unknown): Promise<any>`

@@ -3,7 +3,7 @@ import { join } from 'node:path'
 import test from 'tape'
 import { findProgram } from '../../scripts/setup.js'
 import { scratchFolder } from '../support/scratch.js'
-import { MARKUP, goTo, inspect, message, outcome, press, signUp, visitor } from './support.js'
+import { MARKUP, goTo, inspect, message, outcome, press, secondDevice, shareWith, signUp, visitor } from './support.js'
 
 async function aliceWithANote(t, protection) {
   const page = await visitor(t)
@@ -71,4 +71,47 @@ test('adding a device', async (t) => {
     await page.locator('#passkeys li').nth(1).waitFor()
     t.equal(await page.locator('#passkeys li', { hasText: 'PRF protection' }).count(), 2)
   }
+})
+
+test('losing a device', async (t) => {
+  const [page, old] = await aliceWithANote(t)
+  const bob = await visitor(t)
+  await goTo(page, 'Notes')
+  await page.fill('#editor [name=title]', 'Plans')
+  await outcome(page, 'Save')
+  await shareWith(page, bob)
+  await page.getByText('Synced').waitFor()
+  const behind = await secondDevice(t, page)
+  await behind.getByRole('button', { name: 'Trip' }).waitFor()
+  await behind.context().setOffline(true)
+  await behind.fill('#editor [name=title]', 'Written offline')
+  await outcome(behind, 'Save')
+
+  await goTo(page, 'Account')
+  await press(page, 'I lost a device')
+  await page.getByLabel('I have signed the lost device out').check()
+  await inspect(t, page, 'lost-device')
+  await press(page, 'Replace my keys')
+  await press(page, 'Make the new passkey')
+  await page.waitForSelector('#lost-done:visible')
+  await inspect(t, page, 'lost-device-done')
+  await press(page, 'Show the new recovery sheet')
+  t.notDeepEqual(await page.locator('#words li').allTextContents(), old.words, 'it ends at a new recovery sheet')
+  await press(page, 'Done')
+  const fingerprint = await page.textContent('#own-fingerprint')
+  await goTo(page, 'Notes')
+  await press(page, 'Plans (shared)')
+  await page.getByText('Your role: owner').waitFor()
+  t.equal(await page.locator('#members li').count(), 1, 'a shared note is copied under the new keys')
+
+  await behind.context().setOffline(false)
+  t.equal(await behind.locator('#replaced:visible .fingerprint').textContent(), fingerprint)
+  await inspect(t, behind, 'left-behind')
+  await behind.authenticator.send('clearCredentials')
+  await behind.authenticator.send('addCredential', { credential: (await page.authenticator.credentials()).find(({ userName }) => /new keys/.test(userName)) })
+  await press(behind, 'Unlock with the new passkey')
+  t.equal(await behind.locator('#catch-up:visible .fingerprint').textContent(), fingerprint)
+  await inspect(t, behind, 'catch-up')
+  t.equal(await outcome(behind, 'They match, so bring my changes over'), 'This device has caught up.')
+  await page.getByRole('button', { name: 'Written offline' }).waitFor()
 })

@@ -86,3 +86,9 @@ export async function picture(page, name) {
   mkdirSync(process.env.SCREENSHOTS, { recursive: true })
   await page.screenshot({ path: join(process.env.SCREENSHOTS, `${name}.png`), fullPage: true, caret: 'initial' })
 }
+
+/** Signs `member` up, and shares the open note with them. */
+export async function shareWith(page, member) {
+  await page.fill('#share [name=key]', (await signUp(member, 'Bob')).publicKey)
+  await outcome(page, 'Share')
+}

@@ -28,6 +28,7 @@ browserTest('every bad argument is a coded error', async (t, page) => {
       getKeys: [{ response: { userHandle: new Uint8Array(34).fill(1) } }], grant: [doc, friend, 'read', keys, { expires: 2 ** 50 }], importPublicKey: [vault.exportPublicKey(keys, 'jwk')],
       openStore: [keys, 'a', { onDamaged() {}, remote, interval: 1000, durability: 'strict' }], pushLocalIdentity: [localID, record], readDocument: [doc, keys], releaseShare: [share, friend, keys, { owner: keys }],
       fingerprint: [keys], joinLink: [`pv-link-1.${'a'.repeat(128)}`, { remote }], offerLink: [keys, { remote, signal: ceremony.signal }],
+      signSuccession: [keys, friend], verifySuccession: [await vault.signSuccession(keys, friend), { from: keys }],
       httpRemote: ['/a', http], s3Remote: ['/a', { ...http, prefix: 'a' }], webdavRemote: ['/a', http],
       removeLocalIdentity: ['other'], removePasskey: [localID, 'AAAA', { deleteFromDevice: false, remote, keys }], revoke: [doc, friend, keys], signData: ['a', keys, { outputFormat: 'raw' }],
       splitKey: [keys, { trustees: [friend], threshold: 1 }], storeLocalIdentities: [{ [localID]: record }], stringify: [keys], toBase64String: [keys.publicKey],

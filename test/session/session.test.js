@@ -44,7 +44,7 @@ browserTest('the states of a session', async (t, page) => {
   t.deepEqual(seen, ['loading', 'empty', 'unlocking', 'empty', 'unlocking', 'unlocked', 'locked', 'unlocking', 'unlocked', 'locked'])
   t.deepEqual(codes, ['LOCKED', 'NOT_ALLOWED', 'NOT_ALLOWED', true, 'KEY_MISMATCH', 'unlocked', true, true, 'LOCKED', 'LOCKED'])
   const { localID, publicKey, identities, ...rest } = states.at(-2)
-  t.deepEqual([identities[localID].publicKey, identities[localID].username, rest], [publicKey, 'alice', { status: 'unlocked', error: null }])
+  t.deepEqual([identities[localID].publicKey, identities[localID].username, rest], [publicKey, 'alice', { status: 'unlocked', error: null, replacedBy: null }])
 })
 
 browserTest('locking one tab locks the other, and zeroes its keys', async (t, page) => {

@@ -2,7 +2,8 @@
 import { deriveLockKey } from '../../dist/keys/lock-key.js'
 import { allValues, localStore } from '../../dist/store/store.js'
 import { loadRows } from '../../dist/store/rows.js'
-import { knows } from '../../dist/versions/register.js'
+import { emptyRegister, knows, merge } from '../../dist/versions/register.js'
+import { isPackName, packCipher } from '../../dist/sync/pack.js'
 import { runRound } from '../../dist/sync/round.js'
 import { memoryRemote } from '../../dist/testing/memory-remote.js'
 import { memoryDisk, replicaOn } from '../support/memory-storage.js'
@@ -12,6 +13,7 @@ const NAMES = ['a', 'b', 'c']
 const FAULTS = ['refuses', 'loses-replies', 'cuts-uploads', 'lists-in-part', 'swaps-objects']
 const ACTIONS = { read: 4, set: 9, delete: 2, update: 1, resolve: 1, sync: 9, advance: 22, reopen: 1, copy: 1, clear: 1, damage: 2 }
 const keys = await deriveLockKey(new Uint8Array(32).fill(1))
+const packs = packCipher(keys, 'notes')
 const idle = () => new Promise(setImmediate)
 
 /** Throws if the history breaks a guarantee. Adds what happened in it to `seen`. */
@@ -34,6 +36,7 @@ async function play(random, seed, devices, count) {
   const waiting = []
   let faultRate = random.pick([0, 0.1, 0.3])
   let space
+  let loss
 
   const valueFor = (id) => ({ id, padding: new Uint8Array(id % 2 ? padding : 0) })
   const fresh = (name) => valueFor(model.written.set(model.written.size, name).size - 1)
@@ -46,8 +49,21 @@ async function play(random, seed, devices, count) {
     space = args[0]
     count(method)
     remote.setFaults(fault ? [fault] : [])
-    return remote[method](...args).finally(() => remote.setFaults([]))
+    const answer = remote[method](...args)
+    remote.setFaults([])
+    if (method === 'delete' && !destructive) await answer.catch(() => {}).then(checkRemote).catch((error) => { loss ??= error })
+    return answer
   }]))
+
+  /** At no moment may the remote lack a write that it has acknowledged, unless it has what replaced it. */
+  async function checkRemote() {
+    const registers = new Map(NAMES.map((name) => [name, emptyRegister(name)]))
+    const direct = { get: (name) => remote.get(space, name) }
+    for (const name of (await remote.list(space)).filter(isPackName)) {
+      for (const part of (await packs.fetch(direct, name)).registers ?? []) registers.set(part.name, merge(registers.get(part.name), part))
+    }
+    for (const [name, write] of model.acknowledged) ensure(knows(registers.get(name), write), `the remote has lost a write of "${name}"`)
+  }
 
   async function advance() {
     waiting.splice(random.below(waiting.length), 1)[0]?.()
@@ -68,7 +84,7 @@ async function play(random, seed, devices, count) {
   function startSync(device) {
     return device.round ??= rowsOf(device).then(async (before) => {
       await runRound(device.replica, network, { signal: device.stop.signal, thorough: true, maxSmallPacks: 3 })
-      before.forEach(({ register }, i) => register?.heads.forEach((write) => model.acknowledged.push([i, write])))
+      before.forEach(({ register }, i) => register?.heads.forEach((write) => model.acknowledged.push([NAMES[i], write])))
       return true
     }).catch((error) => {
       device.failure ??= ['REMOTE', 'ABORTED', 'LOCKED'].includes(error.code) ? undefined : error
@@ -162,6 +178,7 @@ async function play(random, seed, devices, count) {
   }
   faultRate = 0
   while (devices.some(({ round }) => round)) await advance()
+  if (loss) throw loss
 
   async function blankDevice() {
     const disk = memoryDisk()
@@ -169,13 +186,6 @@ async function play(random, seed, devices, count) {
     const device = open(disk)
     ensure(await syncNow(device), 'a blank device could not sync')
     return device
-  }
-
-  if (!destructive) {
-    const rows = await rowsOf(await blankDevice())
-    for (const [i, write] of model.acknowledged) {
-      ensure(rows[i].register && knows(rows[i].register, write), `the remote has lost a write of "${NAMES[i]}", and what replaced it`)
-    }
   }
 
   // One pass sends, one reports damaged packs, one refills them, and one receives.

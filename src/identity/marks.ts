@@ -1,0 +1,35 @@
+// What a stored record says besides its passkeys. Each mark is an entry of the passkey list with no credentialID,
+// because every release keeps such entries when it writes a record, and none lists them.
+import { isObject } from '../platform/arguments.js'
+
+export type MarkKind =
+  /** A passkey that the user removed here. */
+  | 'removed'
+  /** A former seed, encrypted. */
+  | 'former'
+  /** A rotation that this device has yet to finish, encrypted. */
+  | 'job'
+  /** Public keys: of a rotation made here, and of one that a notice tells of. */
+  | 'rotatedTo'
+  | 'replacedBy'
+  /** Public keys: of another rotation from the same keys, and of one that the user has chosen to ignore. */
+  | 'rival'
+  | 'dismissed'
+
+export type Mark = [kind: MarkKind, value: string]
+
+/** The passkey entries of a stored value, however damaged it or they are. */
+export function rawEntriesOf(stored: unknown): unknown[] {
+  const passkeys = isObject(stored) && stored.passkeys
+  return typeof passkeys === 'object' && passkeys ? Object.values(passkeys) : []
+}
+
+export function marksIn(stored: unknown, kind: MarkKind): string[] {
+  return rawEntriesOf(stored).flatMap((entry) => isObject(entry) && typeof entry[kind] === 'string' ? [entry[kind]] : [])
+}
+
+/** The first mark of these kinds that the user has not dismissed. */
+export function standingMark(stored: unknown, ...kinds: MarkKind[]): string | undefined {
+  const dismissed = marksIn(stored, 'dismissed')
+  return kinds.flatMap((kind) => marksIn(stored, kind)).find((publicKey) => !dismissed.includes(publicKey))
+}

@@ -1,0 +1,65 @@
+// Former seeds, encrypted under the current one. The current one is never stored under a former one.
+import { SEED_BYTES, assertUnlocked, guardKeys, isWiped, keysFromSeed, onWipe, stringify, wipe, type LockKey } from '../keys/lock-key.js'
+import { parseBase64, toBase64String } from '../platform/base64.js'
+import { concat, readUint, writeUint, zero, type Bytes } from '../platform/bytes.js'
+import { deriveKey, lock, unlock } from '../platform/symmetric.js'
+import { toUTF8 } from '../platform/text.js'
+
+export interface Former {
+  keys: LockKey
+  /** Higher is newer. */
+  number: number
+}
+
+/** Opens each box once, and wipes what it has opened when `keys` are wiped. The result is newest first. */
+export function formerOpener(keys: LockKey): (boxes: Iterable<string>) => Former[] {
+  const opened = new Map<string, Former | undefined>()
+  onWipe(keys, () => opened.forEach((former) => former && wipe(former.keys)))
+
+  function open(box: string): Former | undefined {
+    const plaintext = openUnder(keys, 'former', box)
+    if (!plaintext) return undefined
+    const former = { keys: keysFromSeed(plaintext.subarray(0, SEED_BYTES)), number: readUint(plaintext, SEED_BYTES, 4) }
+    zero(plaintext)
+    guardKeys(former.keys, () => isWiped(keys))
+    return former
+  }
+
+  return (boxes) => {
+    for (const box of boxes) if (!opened.has(box)) opened.set(box, open(box))
+    const newestFirst = [...opened.values()].filter((former) => former !== undefined).sort((a, b) => b.number - a.number)
+    return newestFirst.filter((former, i) => newestFirst.findIndex((other) => stringify(other.keys) === stringify(former.keys)) === i)
+  }
+}
+
+/** The boxes for `newest` and the seeds before it, numbered above `below`. */
+export function sealFormers(keys: LockKey, newestFirst: LockKey[], below = 0): string[] {
+  return newestFirst.map((former, i) => {
+    assertUnlocked(former)
+    const plaintext = concat(former.iv, writeUint(below + newestFirst.length - i, 4))
+    const box = sealUnder(keys, 'former', plaintext)
+    zero(plaintext)
+    return box
+  })
+}
+
+type Purpose = 'former' | 'job'
+
+export function sealUnder(keys: LockKey, purpose: Purpose, plaintext: Bytes): string {
+  return toBase64String(withKey(keys, (key) => lock(key, plaintext, toUTF8(purpose))))
+}
+
+export function openUnder(keys: LockKey, purpose: Purpose, box: string): Bytes | undefined {
+  const bytes = parseBase64(box)
+  return bytes && withKey(keys, (key) => unlock(key, bytes, toUTF8(purpose)))
+}
+
+function withKey<T>(keys: LockKey, use: (key: Bytes) => T): T {
+  assertUnlocked(keys)
+  const key = deriveKey(keys.iv, 'passkey-vault/v1/rotation')
+  try {
+    return use(key)
+  } finally {
+    zero(key)
+  }
+}

@@ -1,0 +1,132 @@
+// Takes values from a store under former keys to the same store under the current ones. Every step can be repeated.
+import { equal, type Bytes } from '../platform/bytes.js'
+import { toUTF8 } from '../platform/text.js'
+import type { Cipher } from '../store/cipher.js'
+import type { Replica } from '../store/replica.js'
+import { askForRereading, bytesIn, rowsAt, saveRow, type Row } from '../store/rows.js'
+import { batchesOf, type Table, type Tables } from '../store/tables.js'
+import { UNSENT, emptyRegister, knows, merge, withPacks, write, type Head, type Register, type WriteID } from '../versions/register.js'
+
+const BATCH = { bytes: 2 ** 20, rows: 1024 }
+/** The kind and the nonce, which differ after every write. */
+const STAMP_BYTES = 25
+
+/** What to take: everything with its history, the values that this device wrote, all values, or nothing. */
+export type Taking = 'whole' | 'own' | 'values' | 'nothing'
+
+export type OnStep = (done: number, total: number) => void
+
+export interface Transfer {
+  /** The values that the new store has not been given, by name. */
+  left: [name: string, entry: Bytes][]
+  damaged: number
+  /** How many names have changed in the new store. */
+  changed: number
+  /** The old store has been emptied. */
+  emptied: boolean
+}
+
+/** The old store is emptied only if all of it is then in the new one, and it has not been written to meanwhile. */
+export async function transfer(from: Replica, to: Replica, taking: Taking, onStep?: OnStep): Promise<Transfer> {
+  const first = await transferOnce(from, to, taking, onStep)
+  if (first.emptied || first.left.length + first.damaged > 0) return first
+  // A tab that was being locked has got a last write in.
+  const second = await transferOnce(from, to, taking)
+  return { ...second, changed: Math.max(first.changed, second.changed) }
+}
+
+async function transferOnce(from: Replica, to: Replica, taking: Taking, onStep?: OnStep): Promise<Transfer> {
+  const stamps = await from.run('readonly', stampsIn)
+  const keys = [...new Set([...stamps.keys()].map((key) => key.slice(key.indexOf(' ') + 1)))]
+  const result: Transfer = { left: [], damaged: 0, changed: 0, emptied: false }
+
+  for (let at = 0; at < keys.length;) {
+    const rows = await from.run('readonly', (tables) => readSome(tables, from.cipher, keys.slice(at, at + BATCH.rows)))
+    at += rows.length
+    result.damaged += rows.filter(({ register, damaged, stored }) => !register || damaged || stored.plain === 'damaged').length
+    const { left, changed } = await give(to, rows.flatMap(({ register }) => register ?? []), taking)
+    result.left.push(...left)
+    result.changed += changed
+    onStep?.(at, keys.length)
+  }
+
+  if (result.left.length + result.damaged > 0) return result
+  return { ...result, emptied: await empty(from, stamps) }
+}
+
+/** With `expected`, it does so only if the records are still those. The notes of packs stay, for deleting them later. */
+export function empty(replica: Replica, expected?: Map<string, string>): Promise<boolean> {
+  return replica.run('readwrite', async (tables) => {
+    if (expected && [...await stampsIn(tables)].some(([key, stamp]) => expected.get(key) !== stamp)) return false
+    for (const table of tables.versioned ? ['records', 'versions', 'unsent'] as const : ['records'] as const) tables.clear(table)
+    askForRereading(tables)
+    return true
+  })
+}
+
+async function give(to: Replica, registers: Register[], taking: Taking): Promise<Pick<Transfer, 'left' | 'changed'>> {
+  let left: Transfer['left'] = []
+  let changed: string[] = []
+  await to.change(async (tables, cipher) => {
+    [left, changed] = [[], []]
+    const olds = new Map(registers.map((register) => [cipher.slotOf(register.name), register]))
+    for await (const row of rowsAt(tables, cipher, [...olds.keys()].sort())) {
+      const old = olds.get(row.slot) as Register
+      const before = row.register ?? emptyRegister(old.name)
+      const after = tables.versioned ? taken(before, old, taking, cipher) : takenPlain(row, old, taking)
+      if (after && tables.versioned) saveRow(tables, cipher, row, after)
+      else if (after) tables.put('records', row.slot, cipher.seal(row.slot, (after.heads[0] as Head).value))
+      if (after) changed.push(old.name)
+      for (const head of old.heads) if (!isGiven(after ?? before, head, cipher, tables.versioned)) left.push([old.name, head.value])
+    }
+    return changed.length ? [{ type: 'set', keys: changed, local: false }] : []
+  })
+  return { left, changed: changed.length }
+}
+
+/** Undefined if there is nothing to take. */
+function taken(current: Register, old: Register, taking: Taking, cipher: Cipher): Register | undefined {
+  if (taking === 'whole') return merge(current, withPacks(old, () => UNSENT))
+  const missed = old.heads.filter((head) => (taking === 'values' || (taking === 'own' && head.own)) && !isGiven(current, head, cipher, true))
+  if (missed.length === 0) return undefined
+  // They replace nothing, as what they replaced was decided where a thief could write.
+  return missed.reduceRight((register, head) => write(register, [], { ...carriedID(head, cipher), value: head.value }), current)
+}
+
+/** A store that has never synced has room for one value only, so one that it holds stays. */
+function takenPlain(row: Row, old: Register, taking: Taking): Register | undefined {
+  return taking !== 'nothing' && !row.register && !row.damaged && old.heads.length > 0 ? old : undefined
+}
+
+function isGiven(register: Register, head: Head, cipher: Cipher, byID: boolean): boolean {
+  if (!byID) return register.heads.some(({ value }) => equal(value, head.value))
+  return knows(register, head) || knows(register, carriedID(head, cipher))
+}
+
+/** An id that nobody with only the old keys can know, and that is the same each time. */
+function carriedID({ chain, step }: WriteID, cipher: Cipher): WriteID {
+  return { chain: cipher.chainOf(toUTF8(`carried ${chain} ${step}`)), step: 1 }
+}
+
+async function readSome(tables: Tables, cipher: Cipher, slots: string[]): Promise<Row[]> {
+  const rows: Row[] = []
+  let bytes = 0
+  for await (const row of rowsAt(tables, cipher, slots)) {
+    rows.push(row)
+    if ((bytes += bytesIn(row.register)) > BATCH.bytes) break
+  }
+  return rows
+}
+
+async function stampsIn(tables: Tables): Promise<Map<string, string>> {
+  const stamps = new Map<string, string>()
+  for (const table of (tables.versioned ? ['records', 'versions'] : ['records']) as Table[]) {
+    for await (const batch of batchesOf(tables, table)) {
+      for (const [key, record] of batch) {
+        const start = ArrayBuffer.isView(record) ? (record as Uint8Array).slice(0, STAMP_BYTES).join() : ''
+        stamps.set(`${table} ${typeof key === 'string' ? key : ''}`, start)
+      }
+    }
+  }
+  return stamps
+}
