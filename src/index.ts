@@ -58,7 +58,11 @@ export type { FileIdentity, FileRecipient } from './files/parties.js'
 
 export { acceptDocument } from './documents/accept.js'
 export {
-  createDocument, deleteDocument, documentMembers, grant, readDocument, revoke, updateDocument, type DocumentView, type GrantOptions
+  can, createDocument, deleteDocument, documentMembers, grant, readDocument, revoke, updateDocument,
+  type DocumentOptions, type DocumentView, type GrantOptions, type RevokeOptions
 } from './documents/documents.js'
-export type { Role, SharedDocument } from './documents/format.js'
+export type { SharedDocument } from './documents/format.js'
 export type { Member } from './documents/membership.js'
+export { mergeDocuments, type MergeOptions } from './documents/merge.js'
+export { rebaseDocument, type RebaseOptions } from './documents/rebase.js'
+export type { Role, RoleDefinition } from './documents/roles.js'

@@ -1,49 +1,73 @@
 import { VaultError, invalid } from '../errors.js'
 import { ready } from '../platform/sodium.js'
-import { forbidden, parseDocument, tagOf, type SharedDocument } from './format.js'
-import { hasExpired, hasRole, sameEntry } from './membership.js'
-import { checkReaders, verifyVersion } from './version.js'
+import { faultOfAuthor, lateEntries, notVouchedFor } from './admission.js'
+import { RESTART_AFTER, ownerOf, parseDocument, tagOf, type SharedDocument } from './format.js'
+import { commonLength, hasRole } from './membership.js'
+import { verifyVersion } from './version.js'
 
-/** Or one writer could jump to the largest number, and nobody could ever revoke them. The owner is exempt. */
+/** A jump past this is taken for a mistake. The owner is exempt. */
 const MAX_STEPS = 1_000_000
-/** How far the author's clock may be ahead of ours, in leaving out a member who is about to expire. */
-const CLOCK_SLACK = 3_600_000
+
+/** Versions whose late entries were let in unjudged, because nothing was known of the document before. */
+const unjudged = /* @__PURE__ */ new WeakSet<object>()
 
 /**
- * Gives `incoming` back if it may replace `current`, which must have come from this function or from
- * one's own change. It needs no secret. With no `current`, it can't know that a version is the latest.
+ * Gives `incoming` back if it follows `current`, which must have come from this function or from one's own
+ * change. It needs no secret. A fork is CONFLICT: `mergeDocuments` settles those.
  */
 export async function acceptDocument(current: SharedDocument | undefined, incoming: SharedDocument): Promise<SharedDocument> {
-  if (incoming === undefined) throw invalid('incoming is missing. For a new document, call acceptDocument(undefined, incoming).')
-  const known = current == null ? undefined : parseDocument(current)
-  const doc = parseDocument(incoming)
+  const [known, doc] = parsePair(current, incoming)
   await ready()
   if (known) checkDescent(known, doc)
+  const group = await verifyVersion(doc, known)
 
-  // An expired admin's new entries count only if an admin in good standing has since built on them.
-  let unconfirmed = false
-  const { author, members } = verifyVersion(doc, known?.membership.length, (signer) => { unconfirmed = hasExpired(signer) })
-  if (doc.signature === known?.signature) return doc
-  if (hasExpired(author)) throw forbidden("This version was signed by a member who has expired, by this device's clock.")
   // To a newcomer every entry is new, and admins who acted in good time may have expired long since.
-  if (known && unconfirmed && !hasRole(author, 'admin')) {
-    throw forbidden('This version rests on a change by an admin who has expired. It takes a version by a current admin to confirm that.')
-  }
-  checkReaders(doc, members, Date.now() + CLOCK_SLACK)
+  const isUnjudged = (!current || unjudged.has(current)) && doc.author !== ownerOf(doc) && lateEntries(doc, group, undefined).includes(true)
+  if (isUnjudged) unjudged.add(doc)
+  if (doc.signature === known?.signature) return doc
+  const fault = faultOfAuthor(doc, group)
+  if (fault) throw fault
+  // An expired admin's new entries count here only if an admin in good standing has since built on them.
+  if (known && lateEntries(doc, group, known).at(-1) && !hasRole(group, doc.author, 'admin')) throw notVouchedFor()
   return doc
 }
 
+/** Everyone would accept an admin's edit of such a version, and its late entries with it. */
+export function refuseIfUnjudged(document: SharedDocument): void {
+  if (unjudged.has(document)) throw notVouchedFor()
+}
+
+export function parsePair(current: SharedDocument | undefined, incoming: SharedDocument): [SharedDocument | undefined, SharedDocument] {
+  if (incoming === undefined) throw invalid('incoming is missing. For a new document, pass undefined as current.')
+  const [known, doc] = [current == null ? undefined : parseDocument(current), parseDocument(incoming)]
+  if (known && doc.id !== known.id) throw new VaultError('CONFLICT', 'This cannot replace the current version: it is another document.')
+  return [known, doc]
+}
+
 function checkDescent(known: SharedDocument, doc: SharedDocument): void {
+  const added = doc.membership.slice(known.membership.length)
+  const owner = ownerOf(known)
+  const isRestart = known.version > RESTART_AFTER && doc.version <= RESTART_AFTER && (added.length > 0 || !doc.content)
   const steps = doc.version - known.version
-  if (doc.id !== known.id) throw conflict('it is another document')
-  if (steps < 0) throw conflict('it is older')
-  if (steps > 0 && !known.content) throw conflict('the document has been deleted')
-  if (steps > MAX_STEPS && doc.author !== known.membership[0]?.member) throw conflict('it skips too many versions')
-  if (!known.membership.every((entry, i) => sameEntry(entry, doc.membership[i]))) throw conflict('it drops or changes a membership entry')
-  const forked = steps === 0 ? doc.signature !== known.signature : steps <= doc.history.length && doc.history.at(-steps) !== tagOf(known)
-  if (forked) throw conflict('it is a fork, made from another version')
+  // Only the owner has the last word over an admin's deletion.
+  const overrules = known.author !== owner && (added.some(({ by }) => by === owner) || (!doc.content && doc.author === owner))
+
+  if (steps < 0 && !isRestart) throw conflict('it is older')
+  if (steps !== 0 && !known.content && !overrules) throw conflict('the document has been deleted')
+  if (steps > MAX_STEPS && doc.author !== owner) throw conflict('it skips too many versions')
+  if (commonLength(known.membership, doc.membership) < known.membership.length) throw conflict('it drops or changes a membership entry')
+  if (steps === 0 ? doc.signature !== known.signature : !isRestart && !continuesHistory(known, doc, steps)) {
+    throw conflict('it is a fork, made from another version')
+  }
+}
+
+/** Every tag that both have must agree, or one that was altered would be copied on, and shut out whoever holds its version. */
+function continuesHistory(known: SharedDocument, doc: SharedDocument, steps: number): boolean {
+  const tags = [...known.history, tagOf(known)]
+  const claimed = doc.history.slice(0, Math.max(0, doc.history.length - steps + 1))
+  return claimed.every((tag, i) => tag === tags[tags.length - claimed.length + i])
 }
 
 function conflict(why: string): VaultError {
-  return new VaultError('CONFLICT', `This cannot replace the current version: ${why}. Make the change again on the current one.`)
+  return new VaultError('CONFLICT', `This cannot replace the current version: ${why}. mergeDocuments() says which of the two stands.`)
 }

@@ -5,25 +5,43 @@ import { publicKeyFrom } from '../keys/public-key.js'
 import { seal, unseal } from '../keys/sealing.js'
 import { fromBase64String, parseBase64, toBase64String, toBase64URL } from '../platform/base64.js'
 import { randomBytes, zero, type Bytes } from '../platform/bytes.js'
+import { toFaithfulJSON } from '../platform/json.js'
+import { createPacer } from '../platform/pacing.js'
 import { blake2b, lock, unlock } from '../platform/symmetric.js'
-import { canonical, forbidden, type Content, type SharedDocument } from './format.js'
+import { parseJSONBytes, toUTF8 } from '../platform/text.js'
+import { MAX_VALUE_BYTES, canonical, forbidden, valueTooLarge, type Content, type SharedDocument } from './format.js'
 
 type Place = Pick<SharedDocument, 'id' | 'version' | 'author'>
 
-export function sealContent(place: Place, plaintext: Bytes, readers: string[]): Content {
+export function plaintextOf(value: unknown): Bytes {
+  const bytes = toUTF8(toFaithfulJSON(value, 'value', checkSize))
+  checkSize(bytes.length)
+  return bytes
+}
+
+export function valueIn(plaintext: Bytes): unknown {
+  const value = parseJSONBytes(plaintext)
+  if (value === undefined) throw unreadable()
+  return value
+}
+
+export async function sealContent(place: Place, plaintext: Bytes, readers: string[]): Promise<Content> {
   const key = randomBytes(32)
+  const pace = createPacer()
   try {
-    return {
-      keys: Object.fromEntries(readers.map((reader) => [reader, toBase64String(seal(key, publicKeyFrom(fromBase64String(reader))))])),
-      keyHash: commitmentTo(key),
-      ciphertext: toBase64String(lock(key, plaintext, contextOf(place)))
+    const keys: Content['keys'] = {}
+    for (const reader of readers) {
+      keys[reader] = toBase64String(seal(key, publicKeyFrom(fromBase64String(reader))))
+      await pace()
     }
+    return { keys, keyHash: commitmentTo(key), ciphertext: toBase64String(lock(key, plaintext, contextOf(place))) }
   } finally {
     zero(key)
   }
 }
 
-export function openContent(place: Place, content: Content, keys: LockKey): Bytes {
+export function openContent({ content, ...place }: SharedDocument, keys: LockKey): Bytes {
+  if (!content) throw deleted()
   const box = content.keys[stringify(keys)]
   if (!box) throw forbidden('This version was not shared with these keys: they are not a member, or have expired.')
   const key = unseal(fromBase64String(box), keys)
@@ -34,8 +52,17 @@ export function openContent(place: Place, content: Content, keys: LockKey): Byte
   return plaintext
 }
 
-export function unreadable(): VaultError {
-  return new VaultError('DECRYPT_FAILED', 'The author of this version encrypted it wrongly. A writer can replace it with updateDocument().')
+function unreadable(): VaultError {
+  const advice = 'Replace it with updateDocument(), or pass options.value to change the members.'
+  return new VaultError('DECRYPT_FAILED', `The author of this version encrypted it wrongly. ${advice}`)
+}
+
+function checkSize(length: number): void {
+  if (length > MAX_VALUE_BYTES) throw valueTooLarge()
+}
+
+export function deleted(): VaultError {
+  return new VaultError('CONFLICT', 'This document has been deleted.')
 }
 
 /** Poly1305 doesn't bind a ciphertext to one key. Without this, an author could show members different values. */

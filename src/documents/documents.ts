@@ -1,120 +1,159 @@
 // What members do. Each function leaves its document alone, and those that change it give the next version.
-import { VaultError, invalid } from '../errors.js'
+import { invalid } from '../errors.js'
 import { assertUnlocked, stringify, type LockKey, type PublicKey } from '../keys/lock-key.js'
 import { checkOptions, isInteger } from '../platform/arguments.js'
 import { parseBase64, toBase64String, toBase64URL } from '../platform/base64.js'
 import { randomBytes, typeOf, type Bytes } from '../platform/bytes.js'
-import { toFaithfulJSON, type JSONValue } from '../platform/json.js'
+import type { JSONValue } from '../platform/json.js'
 import { ready } from '../platform/sodium.js'
-import { parseJSONBytes, toUTF8 } from '../platform/text.js'
-import { openContent, unreadable } from './content.js'
-import {
-  MAX_ENTRIES, MAX_VALUE_BYTES, ROLES, forbidden, parseDocument, tooManyEntries, valueTooLarge,
-  type Content, type Entry, type Role, type SharedDocument
-} from './format.js'
-import { apply, entryHash, hasExpired, hasRole, replay, signEntry, type Member, type Members } from './membership.js'
+import { refuseIfUnjudged } from './accept.js'
+import { deleted, openContent, plaintextOf, valueIn } from './content.js'
+import { MAX_MEMBERS, forbidden, ownerOf, parseDocument, type SharedDocument } from './format.js'
+import { hasExpired, hasRole, mayChange, signEntry, type Change, type Group, type Member } from './membership.js'
+import { allows, listRoles, type Role, type RoleDefinition } from './roles.js'
 import { nextVersion, verifyVersion } from './version.js'
 
 /** A public key, its base64, or one of `documentMembers`. */
 type MemberKey = PublicKey | Pick<Member, 'publicKey'> | string
 
-export interface DocumentView<T = JSONValue> {
+export interface DocumentView<T = JSONValue, R extends string = Role> {
   value: T
   /** The reader's own. */
-  role: Role
+  role: R
   /** The public key of whoever signed this version. After a grant or a revocation, that is the admin. */
   author: string
   version: number
 }
 
-export interface GrantOptions {
+export interface DocumentOptions {
+  /** The app's own roles, by name. They are fixed for good. */
+  roles?: Record<string, RoleDefinition>
+}
+
+interface ValueOption {
+  /** Replaces the value in the same version. It is needed if the current one can't be read, or an admin has deleted it. */
+  value?: unknown
+}
+
+export interface GrantOptions extends ValueOption {
   /** A Date, or ms since 1970. From then on the member can't write, and is left out of new versions. */
   expires?: Date | number | null
 }
 
-export async function createDocument(value: unknown, keys: LockKey): Promise<SharedDocument> {
-  assertUnlocked(keys)
-  const plaintext = plaintextOf(value)
-  await ready()
-  const membership = [signEntry({ previous: toBase64URL(randomBytes(32)), member: stringify(keys), role: 'owner', expires: null }, keys)]
-  return nextVersion(undefined, { membership, members: replay(membership, 1), plaintext }, keys)
+export interface RevokeOptions extends ValueOption {
+  /** Also revokes those whose present role this member gave them. */
+  cascade?: boolean
+  /** For someone whose grant lost a race, and who could still bring it back. It is no error that they are not a member. */
+  evenIfAbsent?: boolean
 }
 
-/** Checks all that needs no clock and no earlier version. Run what you receive through `acceptDocument` first. */
-export async function readDocument<T = JSONValue>(document: SharedDocument, keys: LockKey): Promise<DocumentView<T>> {
-  const { doc, content, member } = await openAs('read', document, keys)
-  const value = parseJSONBytes(openContent(doc, content, keys))
-  if (value === undefined) throw unreadable()
-  return { value: value as T, role: member.role, author: doc.author, version: doc.version }
+export async function createDocument(value: unknown, keys: LockKey, options?: DocumentOptions): Promise<SharedDocument> {
+  assertUnlocked(keys)
+  const plaintext = plaintextOf(value)
+  const listed = listRoles(checkOptions(options, { roles: 'object' }).roles ?? {})
+  const roles = listed.length ? listed : undefined
+  await ready()
+  const first = signEntry({ previous: toBase64URL(randomBytes(32)), member: stringify(keys), role: 'owner', expires: null }, keys, roles)
+  return nextVersion({ membership: [first], roles }, [], plaintext, keys)
+}
+
+/** Checks all that needs no clock and no earlier version. Run what you receive through `mergeDocuments` first. */
+export async function readDocument<T = JSONValue, R extends string = Role>(document: SharedDocument, keys: LockKey): Promise<DocumentView<T, R>> {
+  const { doc, group } = await openAs('read', document, keys)
+  const value = valueIn(openContent(doc, keys)) as T
+  return { value, role: group.members.get(stringify(keys))?.role as R, author: doc.author, version: doc.version }
 }
 
 export async function updateDocument(document: SharedDocument, value: unknown, keys: LockKey): Promise<SharedDocument> {
   const plaintext = plaintextOf(value)
-  const { doc, members } = await openAs('write', document, keys)
-  return nextVersion(doc, { membership: doc.membership, members, plaintext }, keys)
+  const { doc, group } = await openAs('write', document, keys)
+  if (hasRole(group, stringify(keys), 'admin')) refuseIfUnjudged(document)
+  return nextVersion(doc, [], plaintext, keys)
 }
 
-/** The last version: its `content` is null, and nothing can follow it. Members keep whatever copies they have. */
+/** The last version: its `content` is null. Only the owner can overrule an admin's. Members keep whatever copies they have. */
 export async function deleteDocument(document: SharedDocument, keys: LockKey): Promise<SharedDocument> {
-  const { doc, members } = await openAs('admin', document, keys)
-  return nextVersion(doc, { membership: doc.membership, members, plaintext: null }, keys)
+  const { doc } = await openAs('admin', document, keys, true)
+  return nextVersion(doc, [], null, keys)
 }
 
-/** Adds a member, or replaces their role and expiry. */
-export async function grant(document: SharedDocument, member: MemberKey, role: Exclude<Role, 'owner'>, keys: LockKey, options?: GrantOptions): Promise<SharedDocument> {
-  if (!ROLES.includes(role)) throw invalid("role must be 'read', 'write' or 'admin'.")
-  const { expires: given = null } = checkOptions(options, { expires: 'any' })
+/** Adds a member, or replaces their role and expiry. `role` is `'read'`, `'write'`, `'admin'` or one of the document's own. */
+export async function grant(document: SharedDocument, member: MemberKey, role: string, keys: LockKey, options?: GrantOptions): Promise<SharedDocument> {
+  const { expires: given = null, value } = checkOptions(options, { expires: 'any', value: 'any' })
   const expires = typeOf(given) === 'Date' ? Number(given) : given
-  if (expires !== null && !isInteger(expires, Date.now() + 1)) throw invalid('options.expires must be in the future: a Date, or whole milliseconds since 1970.')
-  return changeMembership(document, { member: nameOf(member), role, expires }, keys)
+  if (expires !== null && !isInteger(expires, Date.now() + 1)) {
+    throw invalid('options.expires must be in the future: a Date, or whole milliseconds since 1970.')
+  }
+  const change = { member: nameOf(member), role, expires }
+  return changeMembership(document, keys, value, (_, { rights }) => {
+    if (!rights.has(role)) throw invalid("role must be 'read', 'write', 'admin' or one of the document's own roles.")
+    return [change]
+  })
 }
 
 /** The member can't read any later version. What they have already seen, they keep. */
-export async function revoke(document: SharedDocument, member: MemberKey, keys: LockKey): Promise<SharedDocument> {
-  return changeMembership(document, { member: nameOf(member), role: null, expires: null }, keys)
+export async function revoke(document: SharedDocument, member: MemberKey, keys: LockKey, options?: RevokeOptions): Promise<SharedDocument> {
+  const { value, cascade, evenIfAbsent } = checkOptions(options, { value: 'any', cascade: 'boolean', evenIfAbsent: 'boolean' })
+  const name = nameOf(member)
+  return changeMembership(document, keys, value, (doc, group) => {
+    const granters = new Map(doc.membership.map((entry) => [entry.member, entry.by]))
+    const letIn = cascade ? [...group.members.keys()].filter((other) => other !== name && granters.get(other) === name) : []
+    const others = letIn.map(revocationOf).filter((change) => mayChange(group, { ...change, by: stringify(keys) }))
+    if (group.members.has(name) || !evenIfAbsent) return [revocationOf(name), ...others]
+    // Only a member can be revoked, so they are made one first, in the same version. In a full document, any entry outranks theirs.
+    if (group.members.size < MAX_MEMBERS) return [{ member: name, role: 'read', expires: null }, revocationOf(name), ...others]
+    return [...[...group.members.values()].slice(-1).map(({ publicKey, role, expires }) => ({ member: publicKey, role, expires })), ...others]
+  })
 }
 
 /** The owner first. Expired members are listed until they are revoked. It needs no secret. */
-export async function documentMembers(document: SharedDocument): Promise<Member[]> {
-  const doc = parseDocument(document)
-  await ready()
-  return [...verifyVersion(doc).members.values()]
+export async function documentMembers<R extends string = Role>(document: SharedDocument): Promise<Member<R>[]> {
+  return [...(await verifyVersion(parseDocument(document))).members.values()] as Member<R>[]
 }
 
-async function changeMembership(document: SharedDocument, change: Pick<Entry, 'member' | 'role' | 'expires'>, keys: LockKey): Promise<SharedDocument> {
-  const { doc, content, members } = await openAs('admin', document, keys)
-  if (doc.membership.length === MAX_ENTRIES) throw tooManyEntries()
-  const entry = signEntry({ ...change, previous: entryHash(doc.membership.at(-1) as Entry) }, keys)
-  apply(members, entry)
-  return nextVersion(doc, { membership: [...doc.membership, entry], members, plaintext: openContent(doc, content, keys) }, keys)
+/** Whether the member may `'read'`, `'write'`, `'manage'`, `'delete'` or do one of the app's own actions, now. It needs no secret. */
+export async function can(document: SharedDocument, member: MemberKey, action: string): Promise<boolean> {
+  if (typeof action !== 'string') throw invalid('action must be a string.')
+  const [doc, name] = [parseDocument(document), nameOf(member)]
+  const { rights, members } = await verifyVersion(doc)
+  const found = members.get(name)
+  return doc.content !== null && found !== undefined && !hasExpired(found) && allows(rights, found.role, action)
 }
 
-async function openAs(role: Role, document: unknown, keys: LockKey): Promise<{ doc: SharedDocument, content: Content, members: Members, member: Member }> {
+async function changeMembership(
+  document: SharedDocument,
+  keys: LockKey,
+  value: unknown,
+  changesFor: (doc: SharedDocument, group: Group) => Change[]
+): Promise<SharedDocument> {
+  const given: Bytes | undefined = value === undefined ? undefined : plaintextOf(value)
+  const { doc, group } = await openAs('admin', document, keys, given !== undefined)
+  if (stringify(keys) !== ownerOf(doc)) refuseIfUnjudged(document)
+  return nextVersion(doc, changesFor(doc, group), given ?? openContent(doc, keys), keys)
+}
+
+/** `overrules` lets the owner go on from an admin's deletion. */
+async function openAs(role: Role, document: unknown, keys: LockKey, overrules = false): Promise<{ doc: SharedDocument, group: Group }> {
   assertUnlocked(keys)
   const doc = parseDocument(document)
-  await ready()
-  const { members } = verifyVersion(doc)
-  if (!doc.content) throw new VaultError('CONFLICT', 'This document has been deleted.')
-  const member = members.get(stringify(keys))
-  if (!hasRole(member, role)) throw forbidden(`This takes the role '${role}', which these keys do not have.`)
+  const group = await verifyVersion(doc)
+  const [me, owner] = [stringify(keys), ownerOf(doc)]
+  if (!doc.content && !(overrules && me === owner && doc.author !== owner)) throw deleted()
+  if (!hasRole(group, me, role)) throw forbidden(`This takes the role '${role}', which these keys do not have.`)
   // An expired member can open what was sealed to them in any case, so refusing would only pretend.
-  if (role !== 'read' && hasExpired(member)) throw forbidden('This membership has expired. Ask for a new one.')
-  return { doc, content: doc.content, members, member }
+  if (role !== 'read' && hasExpired(group.members.get(me))) throw forbidden('This membership has expired. Ask for a new one.')
+  return { doc, group }
+}
+
+function revocationOf(member: string): Change {
+  return { member, role: null, expires: null }
 }
 
 function nameOf(member: MemberKey | undefined): string {
   const key = typeof member === 'string' ? member : member?.publicKey
   const bytes = parseBase64(key) ?? key
-  if (!(bytes instanceof Uint8Array) || bytes.length !== 32) throw invalid('member must be a PublicKey or its base64. importPublicKey() reads other forms.')
+  if (!(bytes instanceof Uint8Array) || bytes.length !== 32) {
+    throw invalid('member must be a PublicKey or its base64. importPublicKey() reads other forms.')
+  }
   return toBase64String(bytes)
-}
-
-function plaintextOf(value: unknown): Bytes {
-  const bytes = toUTF8(toFaithfulJSON(value, 'value', checkSize))
-  checkSize(bytes.length)
-  return bytes
-}
-
-function checkSize(length: number): void {
-  if (length > MAX_VALUE_BYTES) throw valueTooLarge()
 }

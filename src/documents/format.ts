@@ -5,12 +5,14 @@ import { toBase64URL } from '../platform/base64.js'
 import type { Bytes } from '../platform/bytes.js'
 import { blake2b } from '../platform/symmetric.js'
 import { toUTF8 } from '../platform/text.js'
-
-export const ROLES = ['read', 'write', 'admin', 'owner'] as const
-export type Role = typeof ROLES[number]
+import { checkRoles, rightsOf, type Rights, type RoleList } from './roles.js'
 
 export const MAX_MEMBERS = 1024
+/** Of entries by admins. The owner's don't count, so that she can always revoke. */
 export const MAX_ENTRIES = 10_000
+const MAX_CHAIN = 100_000
+/** Past this, a change of membership or a deletion starts the version numbers again. */
+export const RESTART_AFTER = 2 ** 52
 export const MAX_VALUE_BYTES = 16 * 2 ** 20
 /** How many earlier versions each one names, and so how far back a fork can be seen. */
 export const HISTORY_LENGTH = 1024
@@ -23,7 +25,7 @@ export interface Entry {
   by: string
   member: string
   /** Null revokes. */
-  role: Role | null
+  role: string | null
   expires: number | null
   signature: string
 }
@@ -37,7 +39,9 @@ export interface Content {
 
 /** Plain JSON, for any transport. All but the value is visible to whoever carries it. */
 export interface SharedDocument {
-  format: 1
+  /** 2 only if it has `roles`. */
+  format: 1 | 2
+  roles?: RoleList
   id: string
   /** From 1. Changes of membership count too. */
   version: number
@@ -72,37 +76,55 @@ const BASE64 = /^[A-Za-z0-9+/]+={0,2}$/
 
 /** A copy of a well-formed document. It checks no signature. */
 export function parseDocument(value: unknown): SharedDocument {
-  if (isObject(value) && isInteger(value.format, 2)) {
+  const hasRoles = isObject(value) && value.format === 2 && 'roles' in value
+  if (isObject(value) && isInteger(value.format, 2) && !hasRoles) {
     throw new VaultError('CONFLICT', 'This document is from a newer release of passkey-vault. Update the app.')
   }
-  const doc = fields(value, 8, 'document')
+  const doc = fields(value, hasRoles ? 9 : 8, 'document')
   const { version, history, membership } = doc
-  if (Array.isArray(membership) && membership.length > MAX_ENTRIES) throw tooManyEntries()
-  if (doc.format !== 1) throw malformed('format')
+  if (Array.isArray(membership)) checkChainSize(membership as Entry[])
+  if (doc.format !== 1 && !hasRoles) throw malformed('format')
   if (!isInteger(version, 1)) throw malformed('version')
   if (!Array.isArray(history) || history.length !== Math.min(version - 1, HISTORY_LENGTH)) throw malformed('history')
   if (!Array.isArray(membership) || !isInteger(membership.length, 1, version)) throw malformed('membership')
+  const roles = hasRoles ? checkRoles(doc.roles) : undefined
+  const rights = rightsOf(roles)
   return {
-    format: 1,
+    ...formatOf(roles),
     id: text(doc.id, HASH, 'id'),
     version,
     history: Array.from(history, (hash) => text(hash, TAG, 'history')),
-    membership: Array.from(membership, parseEntry),
+    membership: Array.from(membership, (entry) => parseEntry(entry, rights)),
     author: text(doc.author, PUBLIC_KEY, 'author'),
     content: doc.content === null ? null : parseContent(doc.content),
     signature: text(doc.signature, SIGNATURE, 'signature')
   }
 }
 
-function parseEntry(value: unknown): Entry {
+export function formatOf(roles: RoleList | undefined): Pick<SharedDocument, 'format' | 'roles'> {
+  return roles ? { format: 2, roles } : { format: 1 }
+}
+
+export function ownerOf({ membership }: Pick<SharedDocument, 'membership'>): string {
+  return (membership[0] as Entry).member
+}
+
+export function checkChainSize(entries: (Entry | undefined)[]): void {
+  if (entries.length <= MAX_ENTRIES) return
+  if (entries.length > MAX_CHAIN || entries.filter((entry) => entry?.by !== entries[0]?.by).length > MAX_ENTRIES) {
+    throw new VaultError('TOO_LARGE', "A document can have 10,000 changes of membership by admins at most. Only its owner can make more.")
+  }
+}
+
+function parseEntry(value: unknown, rights: Rights): Entry {
   const { previous, by, member, role, expires, signature } = fields(value, 6, 'membership')
-  if (role !== null && !ROLES.includes(role as Role)) throw malformed('role')
+  if (role !== null && !rights.has(role as string)) throw malformed('role')
   if (expires !== null && (role === null || !isInteger(expires, 1))) throw malformed('expires')
   return {
     previous: text(previous, HASH, 'previous'),
     by: text(by, PUBLIC_KEY, 'by'),
     member: text(member, PUBLIC_KEY, 'member'),
-    role: role as Role | null,
+    role: role as string | null,
     expires,
     signature: text(signature, SIGNATURE, 'signature')
   }
@@ -134,10 +156,6 @@ function text(value: unknown, pattern: RegExp, name: string): string {
 
 function malformed(name: string): VaultError {
   return invalid(`This is not a shared document: "${name}" is malformed. Pass the parsed JSON, whole and unchanged.`)
-}
-
-export function tooManyEntries(): VaultError {
-  return new VaultError('TOO_LARGE', 'A document can have 10,000 changes of membership at most. Move its value to a new one.')
 }
 
 export function tooManyMembers(): VaultError {

@@ -4,56 +4,77 @@ import { stringify, type LockKey } from '../keys/lock-key.js'
 import { isSignedBy, sign } from '../keys/signing.js'
 import { fromBase64String, toBase64String } from '../platform/base64.js'
 import type { Bytes } from '../platform/bytes.js'
+import { ready } from '../platform/sodium.js'
+import { checkChain } from './chain-check.js'
 import { sealContent } from './content.js'
-import { HISTORY_LENGTH, canonical, forbidden, forged, tagOf, type Entry, type SharedDocument } from './format.js'
-import { entryHash, hasExpired, hasRole, replay, type Member, type Members } from './membership.js'
+import {
+  HISTORY_LENGTH, RESTART_AFTER, canonical, checkChainSize, forbidden, forged, formatOf, tagOf, type Entry, type SharedDocument
+} from './format.js'
+import { apply, entryHash, hasExpired, hasRole, replay, signEntry, type Change, type Group } from './membership.js'
 
-/** The version after `current`, or the first. A null `plaintext` deletes. It checks nobody's rights. */
-export function nextVersion(
-  current: SharedDocument | undefined,
-  { membership, members, plaintext }: { membership: Entry[], members: Members, plaintext: Bytes | null },
-  keys: LockKey
-): SharedDocument {
-  const place = { id: entryHash(membership[0] as Entry), version: (current?.version ?? 0) + 1, author: stringify(keys) }
-  if (!Number.isSafeInteger(place.version)) throw new VaultError('TOO_LARGE', 'This document has run out of version numbers. Move its value to a new one.')
-  const readers = [...members.values()].filter((member) => !hasExpired(member)).map(({ publicKey }) => publicKey)
-  return signVersion({
-    format: 1,
-    ...place,
-    history: current ? [...current.history, tagOf(current)].slice(-HISTORY_LENGTH) : [],
-    membership,
-    content: plaintext && sealContent(place, plaintext, readers)
-  }, keys)
-}
+/** A version, or for a new document only its roles and first entry. */
+export type Base = SharedDocument | Pick<SharedDocument, 'membership' | 'roles'>
 
-function signVersion(doc: Omit<SharedDocument, 'signature'>, keys: LockKey): SharedDocument {
+/** The version after `base`, with an entry for each change. A null `plaintext` deletes. It checks the rights to the changes only. */
+export async function nextVersion(base: Base, changes: Change[], plaintext: Bytes | null, keys: LockKey): Promise<SharedDocument> {
+  const group = replay(base)
+  const membership = [...base.membership]
+  for (const change of changes) {
+    const entry = signEntry({ ...change, previous: entryHash(membership.at(-1) as Entry) }, keys)
+    apply(group, entry)
+    membership.push(entry)
+  }
+  checkChainSize(membership)
+
+  const { version, history } = 'version' in base
+    ? numberAfter(base, membership.length, changes.length > 0 || !plaintext)
+    : { version: 1, history: [] }
+  const place = { id: entryHash(membership[0] as Entry), version, author: stringify(keys) }
+  const readers = [...group.members.values()].filter((member) => !hasExpired(member)).map(({ publicKey }) => publicKey)
+  const content = plaintext && await sealContent(place, plaintext, readers)
+  const doc = { ...formatOf(base.roles), ...place, history, membership, content }
   return { ...doc, signature: toBase64String(sign(signedBytes(doc), keys)) }
 }
 
-/** Checks the chain from entry `trusted` on, the signature, and the author's role. No clock is involved. */
-export function verifyVersion(doc: SharedDocument, trusted = 0, onSigner?: (signer: Member) => void): { members: Members, author: Member } {
+/** A writer can jump to the last number. Changes that outrank version numbers can afford to start them again. */
+function numberAfter(current: SharedDocument, entries: number, mayRestart: boolean): Pick<SharedDocument, 'version' | 'history'> {
+  const version = Math.max(mayRestart && current.version > RESTART_AFTER ? 2 : current.version + 1, entries)
+  if (!Number.isSafeInteger(version)) {
+    throw new VaultError('TOO_LARGE', 'This document has run out of version numbers. A grant or a revocation starts them again.')
+  }
+  const steps = Math.min(Math.max(version - current.version, 1), HISTORY_LENGTH)
+  return { version, history: [...current.history, ...Array<string>(steps).fill(tagOf(current))].slice(-Math.min(version - 1, HISTORY_LENGTH)) }
+}
+
+/** Checks the signature, the chain where `trusted` doesn't have it, and the author's role. No clock is involved. */
+export async function verifyVersion(doc: SharedDocument, trusted?: SharedDocument): Promise<Group> {
+  await ready()
   if (doc.id !== entryHash(doc.membership[0] as Entry)) throw forged('its id is not that of its first entry')
   // First, as it is one signature and the chain may be thousands.
   if (!isSignedBy(fromBase64String(doc.author), signedBytes(doc), fromBase64String(doc.signature))) throw forged('its signature is wrong')
-  const members = replay(doc.membership, trusted, onSigner)
-  const author = members.get(doc.author)
-  if (!hasRole(author, doc.content ? 'write' : 'admin')) throw forbidden(`The author of this version may not ${doc.content ? 'write' : 'delete'}.`)
-
+  await checkChain(doc, trusted)
+  const group = replay(doc)
+  if (!hasRole(group, doc.author, doc.content ? 'write' : 'admin')) {
+    throw forbidden(`The author of this version may not ${doc.content ? 'write' : 'delete'}.`)
+  }
   // Whether a member with an expiry was due a key depends on a clock.
-  checkReaders(doc, members, Infinity)
-  return { members, author }
+  if (!isSealedToMembers(doc, group, Infinity)) throw notSealed()
+  return group
 }
 
 /** Only members have a key, and all do whose membership lasts until `time`. */
-export function checkReaders({ content }: SharedDocument, members: Members, time: number): void {
-  if (!content) return
+export function isSealedToMembers({ content }: SharedDocument, { members }: Group, time: number): boolean {
+  if (!content) return true
   const due = [...members.values()].filter(({ expires }) => (expires ?? Infinity) >= time)
-  if (!Object.keys(content.keys).every((reader) => members.has(reader)) || !due.every(({ publicKey }) => content.keys[publicKey])) {
-    throw forbidden('This version is not sealed to exactly the members.')
-  }
+  return Object.keys(content.keys).every((reader) => members.has(reader)) && due.every(({ publicKey }) => content.keys[publicKey])
+}
+
+export function notSealed(): VaultError {
+  return forbidden('This version is not sealed to exactly the members.')
 }
 
 function signedBytes({ id, version, history, membership, author, content }: Omit<SharedDocument, 'signature'>): Bytes {
-  const sealed = content && [Object.keys(content.keys).sort().map((reader) => [reader, content.keys[reader]]), content.keyHash, content.ciphertext]
+  const boxes = content && Object.keys(content.keys).sort().map((reader) => [reader, content.keys[reader]])
+  const sealed = content && [boxes, content.keyHash, content.ciphertext]
   return canonical('version', id, version, history, entryHash(membership.at(-1) as Entry), author, sealed)
 }

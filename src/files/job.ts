@@ -2,11 +2,9 @@
 import { VaultError, aborted } from '../errors.js'
 import { locked, onWipe, type LockKey } from '../keys/lock-key.js'
 import type { Bytes } from '../platform/bytes.js'
+import { createPacer } from '../platform/pacing.js'
 import type { Source } from '../platform/reader.js'
 import { ignore, onAbort, unlessAborted } from '../platform/waiting.js'
-
-/** How long the work may hold the thread, in ms. */
-const TIME_SLICE = 12
 
 export interface Job {
   /** The input. Once the job has stopped it throws, so a cancelled input never looks like a finished one. */
@@ -35,12 +33,9 @@ export async function runJob(
     source.cancel(signal.reason)
   })
 
-  let sliceStart = performance.now()
+  const pace = createPacer()
   async function breathe(): Promise<void> {
-    if (performance.now() - sliceStart > TIME_SLICE) {
-      await nextTask()
-      sliceStart = performance.now()
-    }
+    await pace()
     signal.throwIfAborted()
   }
   async function next(): Promise<Bytes | undefined> {
@@ -75,13 +70,4 @@ export async function runJob(
       output.return?.().catch(ignore)
     }
   }, { highWaterMark: 0 })
-}
-
-/** A message, as nested timers are held back by 4 ms each, and by a second in a hidden tab. */
-function nextTask(): Promise<void> {
-  return new Promise((resolve) => {
-    const { port1, port2 } = new MessageChannel()
-    port1.onmessage = () => resolve(port1.close())
-    port2.postMessage(null)
-  })
 }

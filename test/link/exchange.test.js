@@ -7,22 +7,15 @@ import { readCode, readDigits, writeCode } from '../../dist/link/code.js'
 import { confirm, joinerHears, offererHears, startJoin, startOffer } from '../../dist/link/exchange.js'
 import { ANSWER, END, REVEAL, commitmentTo, ephemeralKeys, openMessage } from '../../dist/link/messages.js'
 import { bytesOf, fails, hex } from '../support/checks.js'
-import { mutantOf } from '../support/seeded.js'
+import { firstFailure, mutantOf } from '../support/seeded.js'
 import { simulate } from './simulation.js'
 
 await ready()
 const PAYLOAD = bytesOf('the seed')
 
-async function firstFailure(run, seen = {}) {
-  for (let seed = 1; seed <= 2000; seed++) {
-    const error = await run(seed, seen).catch((error) => error)
-    if (error) return `Seed ${seed}: ${error.message}`
-  }
-}
-
 test('the seed is sent only if both sides computed the same digits, and only that joiner opens it', async (t) => {
   const seen = {}
-  t.equal(await firstFailure(simulate, seen), undefined)
+  t.equal(await firstFailure(simulate, 2000, seen), undefined)
   for (const ending of ['linked', 'wrong digits', 'second joiner', 'tampered']) t.ok(seen[ending] > 20, `${ending}: ${seen[ending]} times`)
 })
 
@@ -33,7 +26,7 @@ test('the simulation can fail', async (t) => {
     'the commitment is not checked': ['link/exchange.js', 'equal(commitmentTo(side.secret, content), side.commitment)', 'true']
   }
   for (const [name, mutation] of Object.entries(mutations)) {
-    t.match(await firstFailure((await mutantOf(t, 'test/link/simulation.js', mutation)).simulate) ?? 'no failure', /^Seed \d+: the /, name)
+    t.match(await firstFailure((await mutantOf(t, 'test/link/simulation.js', mutation)).simulate, 2000) ?? 'no failure', /^Seed \d+: the /, name)
   }
 })
 

@@ -10,7 +10,7 @@ const same = (a, b) => Buffer.compare(a, b) === 0
 export async function simulate(seed, seen) {
   await ready()
   const random = createRandom(seed)
-  const ensure = (holds, what) => { if (!holds) throw new Error(what) }
+  const ensure = (holds, what) => { if (!holds) throw new Error(`Seed ${seed}: ${what}`) }
 
   await withSeededWorld(random, Date.now, () => {
     const [first, code] = startOffer()

@@ -20,7 +20,7 @@ browserTest('every bad argument is a coded error', async (t, page) => {
     /** Good arguments for each function. */
     const good = {
       acceptDocument: [doc, doc], addPasskey: [localID, keys, { ...ceremony, onRegistration() {} }], auth: [localID, { ...ceremony, publicKey, mediation: 'optional' }],
-      combineShares: [[await vault.releaseShare(share, friend, keys)], keys, { owner: keys }], create: [keys, creation], createDocument: [1, keys],
+      combineShares: [[await vault.releaseShare(share, friend, keys)], keys, { owner: keys }], create: [keys, creation], createDocument: [1, keys, { roles: { a: { inherits: 'read' } } }],
       createSession: [{ lockAfter: 1, resume: 0, remote, activity: document }], decrypt: [vault.encrypt(1, keys), keys, { outputFormat: 'utf8', parseJSON: true }],
       decryptFile: [await kit.collect(vault.encryptFile('a', keys)), [keys], progress], deleteDocument: [doc, keys], deriveLockKey: [keys.publicKey],
       documentMembers: [doc], encrypt: [1, keys, { outputFormat: 'raw' }], encryptFile: ['a', [keys], { ...progress, armor: true }],
@@ -29,8 +29,9 @@ browserTest('every bad argument is a coded error', async (t, page) => {
       openStore: [keys, 'a', { onDamaged() {}, remote, interval: 1000, durability: 'strict' }], pushLocalIdentity: [localID, record], readDocument: [doc, keys], releaseShare: [share, friend, keys, { owner: keys }],
       fingerprint: [keys], joinLink: [`pv-link-1.${'a'.repeat(128)}`, { remote }], offerLink: [keys, { remote, signal: ceremony.signal }],
       signSuccession: [keys, friend], verifySuccession: [await vault.signSuccession(keys, friend), { from: keys }],
+      can: [doc, friend, 'read'], mergeDocuments: [doc, doc, { adopt: keys }], rebaseDocument: [doc, doc, keys, { merge() {}, value: 1 }],
       httpRemote: ['/a', http], s3Remote: ['/a', { ...http, prefix: 'a' }], webdavRemote: ['/a', http],
-      removeLocalIdentity: ['other'], removePasskey: [localID, 'AAAA', { deleteFromDevice: false, remote, keys }], revoke: [doc, friend, keys], signData: ['a', keys, { outputFormat: 'raw' }],
+      removeLocalIdentity: ['other'], removePasskey: [localID, 'AAAA', { deleteFromDevice: false, remote, keys }], revoke: [doc, friend, keys, { value: 1, cascade: true }], signData: ['a', keys, { outputFormat: 'raw' }],
       splitKey: [keys, { trustees: [friend], threshold: 1 }], storeLocalIdentities: [{ [localID]: record }], stringify: [keys], toBase64String: [keys.publicKey],
       toCryptoKeys: [keys], toRecoveryPhrase: [keys], updateDocument: [doc, 1, keys], verify: ['a', 'AAAA', { publicKey: 'AAAA' }], wipe: [await kit.keys(3)]
     }

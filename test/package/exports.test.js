@@ -11,7 +11,8 @@ const EXPORTS = `VaultError acceptDocument addPasskey auth capabilities combineS
   getKeys grant importPublicKey localIdentities openStore pushLocalIdentity readDocument ready releaseShare removeLocalIdentity
   removePasskey revoke signData splitKey storeLocalIdentities stringify supportsWebAuthn toBase64String toCryptoKeys toRecoveryPhrase
   updateDocument verify wipe
-  httpRemote s3Remote webdavRemote fingerprint joinLink offerLink signSuccession verifySuccession`.split(/\s+/).sort()
+  httpRemote s3Remote webdavRemote fingerprint joinLink offerLink signSuccession verifySuccession
+  can mergeDocuments rebaseDocument`.split(/\s+/).sort()
 
 test('the exports', async (t) => {
   t.deepEqual(Object.keys(vault), EXPORTS)

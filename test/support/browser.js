@@ -9,11 +9,11 @@ let browser
 let site
 
 const servers = []
-tape.onFinish(() => servers.forEach((server) => server.close()))
 
 export async function serve(handler, port) {
   const server = await listen(handler, port)
-  servers.push(server)
+  // Not on import: that starts tape, which would end before a file with a top-level await has declared its tests.
+  if (servers.push(server) === 1) tape.onFinish(() => servers.forEach((each) => each.close()))
   return server.url
 }
 

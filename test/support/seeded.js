@@ -53,3 +53,11 @@ export async function mutantOf(t, entry, [file, original, replacement]) {
   if (!applied) throw new Error(`${file} no longer has: ${original}`)
   return import(pathToFileURL(outfile)).finally(() => rmSync(outfile))
 }
+
+/** Runs `simulate` with each seed in turn, and gives the first failure. */
+export async function firstFailure(simulate, histories, seen = {}) {
+  for (let seed = 1; seed <= histories; seed++) {
+    const error = await simulate(seed, seen).catch((error) => error)
+    if (error) return error.message.startsWith('Seed') ? error.message : `Seed ${seed}: ${error.stack}`
+  }
+}

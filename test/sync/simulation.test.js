@@ -1,15 +1,8 @@
 import test from 'tape'
-import { mutantOf } from '../support/seeded.js'
+import { firstFailure, mutantOf } from '../support/seeded.js'
 import { simulate } from './simulation.js'
 
 const HISTORIES = Number(process.env.HISTORIES ?? 1000)
-
-async function firstFailure(run, histories, seen) {
-  for (let seed = 1; seed <= histories; seed++) {
-    const error = await run(seed, seen).catch((error) => error)
-    if (error) return error.message.startsWith('Seed') ? error.message : `Seed ${seed}: ${error.stack}`
-  }
-}
 
 test('devices converge, lose no value and undo no deletion, whatever the remote does', async (t) => {
   const seen = {}

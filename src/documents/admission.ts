@@ -1,0 +1,25 @@
+// The only checks that use a clock. They decide whether a version is let in, and never which of two stands.
+import type { VaultError } from '../errors.js'
+import { forbidden, ownerOf, type SharedDocument } from './format.js'
+import { commonLength, hasExpired, unvouched, type Group } from './membership.js'
+import { isSealedToMembers, notSealed } from './version.js'
+
+/** How far the author's clock may be ahead of ours, in leaving out a member who is about to expire. */
+const CLOCK_SLACK = 3_600_000
+
+/** Why the author's own part of a version is refused, if it is. No clock refuses the owner's. */
+export function faultOfAuthor(doc: SharedDocument, group: Group): VaultError | undefined {
+  if (doc.author === ownerOf(doc)) return undefined
+  if (hasExpired(group.members.get(doc.author))) return forbidden("This version was signed by a member who has expired, by this device's clock.")
+  return isSealedToMembers(doc, group, Date.now() + CLOCK_SLACK) ? undefined : notSealed()
+}
+
+/** For each entry that `known` lacks and that the owner has not vouched for, whether its signer has expired. */
+export function lateEntries(doc: SharedDocument, group: Group, known: SharedDocument | undefined): boolean[] {
+  return unvouched(doc.membership, commonLength(doc.membership, known?.membership ?? [])).map(({ by }) => hasExpired(group.members.get(by)))
+}
+
+export function notVouchedFor(): VaultError {
+  const advice = 'The owner vouches for it by any grant or revocation, or undoes it by revoking that admin with cascade.'
+  return forbidden(`This version rests on a change by an admin who has expired. ${advice}`)
+}

@@ -1,0 +1,57 @@
+import { assertUnlocked, stringify, type LockKey } from '../keys/lock-key.js'
+import { checkOptions } from '../platform/arguments.js'
+import { parsePair } from './accept.js'
+import { faultOfAuthor, lateEntries, notVouchedFor } from './admission.js'
+import { openContent } from './content.js'
+import { forbidden, ownerOf, type Entry, type SharedDocument } from './format.js'
+import { entryHash, hasExpired, hasRole } from './membership.js'
+import { nextVersion, verifyVersion } from './version.js'
+
+export interface MergeOptions {
+  /** An admin's keys. A version that would win but for its author's expiry is then signed anew with them. */
+  adopt?: LockKey
+}
+
+/**
+ * Gives the one of two versions that stands, in any order of arrival. It needs no secret. `current` must have come from this
+ * function or from one's own change. A forged `incoming` is an error, and one that comes too late leaves `current`.
+ */
+export async function mergeDocuments(current: SharedDocument | undefined, incoming: SharedDocument, options?: MergeOptions): Promise<SharedDocument> {
+  const { adopt } = checkOptions(options, { adopt: 'any' })
+  if (adopt !== undefined) assertUnlocked(adopt)
+  const [known, doc] = parsePair(current, incoming)
+  const group = await verifyVersion(doc, known)
+  if (known && !outranks(doc, known)) return known
+
+  const isLate = doc.author !== ownerOf(doc) && lateEntries(doc, group, known).includes(true)
+  const fault = isLate ? notVouchedFor() : faultOfAuthor(doc, group)
+  if (!fault) return doc
+  if (adopt && !isLate && doc.content) {
+    const adopter = stringify(adopt)
+    if (!hasRole(group, adopter, 'admin') || hasExpired(group.members.get(adopter))) throw forbidden('Only an admin or the owner can adopt a version.')
+    return nextVersion(doc, [], openContent(doc, adopt), adopt)
+  }
+  if (known) return known
+  throw fault
+}
+
+/** One total order, with no clock and no limit on jumps. Membership comes before version numbers, which any writer can choose. */
+export function outranks(a: SharedDocument, b: SharedDocument): boolean {
+  const [ours, theirs] = [standingOf(a), standingOf(b)]
+  const first = ours.findIndex((part, i) => part !== theirs[i])
+  return first >= 0 && (ours[first] as string | number) > (theirs[first] as string | number)
+}
+
+function standingOf(doc: SharedDocument): (string | number)[] {
+  const { membership, content, author, version, signature } = doc
+  const owner = ownerOf(doc)
+  return [
+    Number(!content && author === owner),
+    membership.filter(({ by }) => by === owner).length,
+    membership.length,
+    entryHash(membership.at(-1) as Entry),
+    Number(!content),
+    version,
+    signature
+  ]
+}

@@ -1,0 +1,26 @@
+import test from 'tape'
+import { firstFailure, mutantOf } from '../support/seeded.js'
+import { simulate } from './simulation.js'
+
+const HISTORIES = Number(process.env.HISTORIES ?? 1000)
+
+test('replicas agree, nobody gains a right, and a revoked member reads and displaces nothing', async (t) => {
+  const seen = {}
+  t.equal(await firstFailure(simulate, HISTORIES, seen), undefined, `${HISTORIES} histories`)
+  for (const event of ['rebase', 'clocks differ', 'jump', 'garble', 'delete', 'let in']) t.ok(seen[event] > 5, `${event}: ${seen[event]} times`)
+})
+
+const MUTATIONS = {
+  "the owner's entries count no more than others": ['documents/merge.js', 'membership.filter(({ by }) => by === owner).length', '0'],
+  'ties go to whichever came first': ['documents/merge.js', 'entryHash(membership.at(-1))', '0, 0].slice(0, 3);\n[0'],
+  'a rebase forgets revocations': ['documents/rebase.js', '!isGrant && entry.role !== null', '!isGrant'],
+  'version numbers never restart': ['documents/version.js', 'mayRestart && current', 'false && current'],
+  'an admin may make admins': ['documents/membership.js', 'rankOf(rights, role) < rank', 'true']
+}
+
+test('the simulation can fail', async (t) => {
+  for (const [name, mutation] of Object.entries(MUTATIONS)) {
+    const mutant = await mutantOf(t, 'test/documents/simulation.js', mutation)
+    t.match(await firstFailure(mutant.simulate, 300) ?? 'no failure', /^Seed \d+: (replicas|the|a revoked) /, name)
+  }
+})
