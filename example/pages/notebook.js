@@ -1,66 +1,96 @@
-// Notes in the encrypted store. A private one is `{ title, text }`, and a shared one is `{ doc }`.
-import { acceptDocument, createDocument, grant, readDocument, revoke, stringify, updateDocument } from 'passkey-vault'
+// Notes in the encrypted store. A private one is `{ title, text }`. A shared one is `{ doc, value, mailbox }`, with its last readable value.
+import { createDocument, documentMembers, mergeDocuments, readDocument, rebaseDocument, stringify, updateDocument } from 'passkey-vault'
 import { session } from '../common/lock-screen.js'
+import { edited, fieldsIn, joined } from './shared-text.js'
 
-/** A note as the page shows it. A shared value is someone else's input, so nothing about it is assumed. */
-export async function viewOf(name, note) {
-  const keys = note.doc && keysFor(note.doc)
-  const { value, role: given } = note.doc ? await readDocument(note.doc, keys) : { value: note }
-  // Former keys may be in a thief's hands too, so nothing is written with them.
-  const role = keys && keys !== session.keys ? 'read' : given
-  const text = (field) => typeof value?.[field] === 'string' ? value[field] : ''
-  return { name, title: text('title') || 'Untitled', text: text('text'), doc: note.doc, role }
+export async function entriesOf(store, kind) {
+  return (await store.entries()).filter(([name]) => name.startsWith(`${kind}/`))
 }
 
-function keysFor(doc) {
-  return [session.keys, ...session.formerKeys].find((keys) => doc.content?.keys[stringify(keys)]) ?? session.keys
+/** A note as the page shows it. */
+export async function viewOf(name, note) {
+  if (!note.doc) return { name, title: String(note.title || 'Untitled'), text: String(note.text ?? '') }
+  const identity = [session.keys, ...session.formerKeys].find((keys) => note.doc.content?.keys[stringify(keys)])
+  const value = note.value ?? await valueOf(note.doc, identity ?? session.keys)
+  const { title, text } = fieldsIn(value)
+  // Former keys may be in a thief's hands too, so nothing is written with them.
+  const role = identity === session.keys ? await roleIn(note.doc, identity) : 'read'
+  return { name, title: title || 'Untitled', text, doc: note.doc, value, role }
+}
+
+export async function roleIn(doc, keys) {
+  return (await documentMembers(doc)).find(({ publicKey }) => publicKey === stringify(keys))?.role
+}
+
+/** Undefined if it can't be read. A shared value is someone else's input, so nothing about it is assumed. */
+export async function valueOf(doc, keys) {
+  try {
+    const { value } = await readDocument(doc, keys)
+    return fieldsIn(value) && value
+  } catch (error) {
+    if (error.code === 'LOCKED') throw error
+  }
+}
+
+/** Gives the note as the editor now has it, without what others have written meanwhile. */
+export async function saveNote(store, view, fields) {
+  if (!view?.doc) {
+    const name = view?.name ?? `note/${crypto.randomUUID()}`
+    await store.set(name, fields)
+    return viewOf(name, fields)
+  }
+  const mine = edited(view.value, fields)
+  const { doc } = await changeShared(store, view.name, async (note) => {
+    const value = joined(note.value ?? view.value, mine)
+    return { ...note, value, doc: await updateDocument(note.doc, value, session.keys) }
+  })
+  return { ...view, ...fields, doc, value: mine }
+}
+
+/** Makes a private note into a shared one, and gives its new name. */
+export async function startSharing(store, { name, title, text }) {
+  const value = edited(undefined, { title, text })
+  const doc = await createDocument(value, session.keys)
+  await store.set(`shared/${doc.id}`, { doc, value })
+  await store.delete(name)
+  return `shared/${doc.id}`
 }
 
 /** An owner can't be changed, so after a rotation each shared note of the user's own becomes a new one. */
 export async function copyOwnedNotes(store) {
   const former = session.formerKeys.map(stringify)
-  for (const [name, note] of await store.entries()) {
-    if (!former.includes(note.doc?.membership[0].member)) continue
-    const { title, text } = await viewOf(name, note)
-    await saveDocument(store, await createDocument({ title, text }, session.keys))
-    await store.delete(name)
+  for (const [name, note] of await entriesOf(store, 'shared')) {
+    if (former.includes(note.doc.membership[0].member)) await startSharing(store, await viewOf(name, note))
   }
 }
 
-/** Gives the note's name. */
-export async function saveNote(store, view, value) {
-  if (view?.doc) return saveDocument(store, await updateDocument(view.doc, value, session.keys))
-  const name = view?.name ?? `note/${crypto.randomUUID()}`
-  await store.set(name, value)
-  return name
+/** The heart of the loop: merge, and then make our own changes again if they have lost. */
+export async function withVersion(note, incoming, keys) {
+  const winner = await mergeDocuments(note.doc, incoming)
+  if (winner.signature === note.doc.signature) return note
+  const merge = async (theirs, mine) => await valueOf(winner, keys) === undefined ? mine : joined(theirs, mine)
+  const doc = await rebaseDocument(winner, note.doc, keys, { merge, value: note.value })
+  return { ...note, doc, value: await valueOf(doc, keys) ?? note.value }
 }
 
-export async function shareNote(store, { name, title, text, doc }, member, role) {
-  const shared = await saveDocument(store, await grant(doc ?? await createDocument({ title, text }, session.keys), member, role, session.keys))
-  if (!doc) await store.delete(name)
-  return shared
-}
-
-export async function revokeMember(store, { doc }, member) {
-  return saveDocument(store, await revoke(doc, member, session.keys))
-}
-
-/** Gives the name of the note, and whether this identity is still a member. */
-export async function receiveNote(store, incoming) {
-  const name = `shared/${incoming?.id}`
-  const known = await store.get(name)
-  const doc = await acceptDocument(known?.doc, incoming)
-  try {
-    await readDocument(doc, session.keys)
-  } catch (error) {
-    if (!known || !['FORBIDDEN', 'CONFLICT'].includes(error.code)) throw error
-    // Revoked, or deleted. What was readable before stays, as a private note.
-    const { title, text } = await viewOf(name, known)
-    const kept = await saveNote(store, undefined, { title, text })
-    await store.delete(name)
-    return { name: kept, isMember: false }
+/** Runs `change` again if another tab or device gets in between. */
+export async function changeShared(store, name, change) {
+  for (;;) {
+    const before = await store.get(name)
+    if (!before) throw new Error('This note is no longer here.')
+    const after = await change(before)
+    const overtaken = new Error('The note has changed meanwhile.')
+    try {
+      if (after !== before) await store.update(name, (note) => note?.doc.signature === before.doc.signature ? after : raise(overtaken))
+      return after
+    } catch (error) {
+      if (error !== overtaken && error.cause !== overtaken) throw error
+    }
   }
-  return { name: await saveDocument(store, doc), isMember: true }
+}
+
+function raise(error) {
+  throw error
 }
 
 /** Settles a conflict between private notes. `seen` were on the page, and a version that has come since is kept too. */
@@ -72,19 +102,18 @@ export function settleNote(store, name, seen, chosen) {
   })
 }
 
-/** A shared note needs no choice: its later version stands, so an old backup undoes no revocation. */
-export function settleShared(store, name) {
-  return store.resolve(name, (notes) => notes.reduce((latest, note) => note.doc.version > latest.doc.version ? note : latest))
-}
-
-/** Refuses a version that doesn't follow the stored one, as another tab may have moved on. */
-async function saveDocument(store, next) {
-  const name = `shared/${next.id}`
-  const before = (await store.get(name))?.doc
-  const doc = await acceptDocument(before, next)
-  await store.update(name, (note) => {
-    if (note?.doc.signature !== before?.signature) throw new Error('Another tab has just changed this note. Try again.')
-    return { doc }
+/** Versions from the user's other devices, or from a backup, need no choice: they are merged like anyone else's. */
+export async function settleShared(store, name, notes) {
+  let settled = { ...notes[0], mailbox: notes.find(({ mailbox }) => mailbox)?.mailbox }
+  for (const note of notes) {
+    const ours = await withVersion(settled, note.doc, session.keys)
+    settled = { ...await withVersion(note, ours.doc, session.keys), mailbox: ours.mailbox }
+  }
+  const isSeen = ({ doc }) => notes.some((note) => note.doc.signature === doc.signature)
+  let newer = []
+  await store.resolve(name, (latest) => {
+    newer = latest.filter((note) => !isSeen(note))
+    return settled
   })
-  return name
+  for (const { doc } of newer) await changeShared(store, name, (note) => withVersion(note, doc, session.keys))
 }

@@ -1,10 +1,11 @@
-import { documentMembers, importPublicKey, openStore } from 'passkey-vault'
+import { openStore } from 'passkey-vault'
 import { session, whileUnlocked } from '../common/lock-screen.js'
 import { showSyncStatus } from '../common/sync-status.js'
 import { $, action, button, complain, download, element, say, withProgress } from '../common/ui.js'
-import { receiveNote, revokeMember, saveNote, settleNote, settleShared, shareNote, viewOf } from './notebook.js'
+import { saveNote, settleNote, settleShared, viewOf } from './notebook.js'
+import { prepareMembers, startExchange } from './sharing-panel.js'
+import { invite, revokeMember } from './sharing.js'
 
-const ROLE_NAMES = { read: 'reader', write: 'writer', admin: 'admin', owner: 'owner' }
 const editor = $('#editor').elements
 let store
 /** The editor's own view of the store. Its writes replace only the text that the editor was given. */
@@ -12,29 +13,43 @@ let editing
 /** The note in the editor, unless it is a new one. */
 let current
 let listings = 0
+let stopExchange
 
 whileUnlocked(async () => {
   store = await session.store('notes', { interval: 3000, onDamaged: complain })
   showSyncStatus(store)
   store.subscribe(() => followChanges().catch(complain))
   await show()
+  stopExchange = startExchange(hearOf)
   $('#persistence').textContent = await navigator.storage.persist()
     ? 'This browser has agreed to keep your notes. A backup guards against losing both it and the server.'
     : 'This browser may clear your notes to free space. They then come back from the server, or from a backup that only your keys open.'
 }, () => {
   current = editing = undefined
   listings++
+  stopExchange?.()
 })
 
 const hasTyping = () => editor.title.value !== (current?.title ?? '') || editor.text.value !== (current?.text ?? '')
-const isBeingEdited = () => hasTyping() || [editor.title, editor.text].includes(document.activeElement)
+const isBeingEdited = () => hasTyping() || (!current?.doc && [editor.title, editor.text].includes(document.activeElement))
 
-/** A note that is being edited is never replaced. Saving it then makes a conflict, and both versions are kept. */
+async function hearOf(news, name, formerName) {
+  const typed = hasTyping() && [editor.title.value, editor.text.value]
+  if (current?.name === formerName && (current || !typed)) {
+    await show(name)
+    if (typed) [editor.title.value, editor.text.value] = typed
+  }
+  say(news === 'arrived' ? 'A shared note has arrived.' : 'A note is no longer shared with you. Your last copy is now a private note.')
+}
+
+/** Typing is never replaced. On saving, a shared note joins both edits, and a private one keeps both versions. */
 async function followChanges() {
   const shown = current
   const note = shown && await store.get(shown.name)
   const latest = note && await viewOf(shown.name, note)
   const isOutdated = shown && shown === current && ['title', 'text', 'role'].some((field) => latest?.[field] !== shown[field])
+  // Who is a member can change while the text doesn't.
+  if (latest?.doc) shown.doc = latest.doc
   if (isOutdated) await show(shown.name, () => shown !== current || isBeingEdited())
   if (isOutdated && shown === current) $('#newer').hidden = false
   await showList()
@@ -43,9 +58,12 @@ async function followChanges() {
 async function showList() {
   const listing = ++listings
   const conflicts = new Map(await store.conflicts())
-  for (const [name, [{ doc }]] of conflicts) if (doc) return settleShared(store, name)
-  const views = await Promise.all((await store.entries()).map((entry) => viewOf(...entry)))
+  for (const [name, notes] of conflicts) if (notes[0].doc) return settleShared(store, name, notes)
+  const notes = (await store.entries()).filter(([name]) => /^(note|shared)\//.test(name))
+  const views = await Promise.all(notes.map((entry) => viewOf(...entry)))
+  const showMembers = await prepareMembers(store, current, revokeFromCurrent)
   if (listing !== listings) return
+  showMembers()
   const hadFocus = $('#notes').contains(document.activeElement)
   const labelOf = ({ name, title, doc }) => title + (doc ? ' (shared)' : conflicts.has(name) ? ' (two versions)' : '')
   $('#no-notes').hidden = views.length > 0
@@ -76,49 +94,40 @@ async function show(name, isBusy) {
   if (isBusy?.()) return handle.close()
   editing?.close()
   editing = handle
-  editor.title.value = view?.title ?? ''
-  editor.text.value = view?.text ?? ''
+  for (const field of ['title', 'text']) fill(editor[field], view?.[field] ?? '')
+  if (name !== current?.name) $('#invitation').hidden = true
   await describe(view)
+}
+
+/** It leaves the caret where it was. */
+function fill(field, value) {
+  const { selectionStart, selectionEnd } = field
+  field.value = value
+  if (field === document.activeElement) field.setSelectionRange(selectionStart, selectionEnd)
 }
 
 /** All that is shown of a note but its text. */
 async function describe(view) {
   current = view
-  const { doc, role } = view ?? {}
-  const mayManage = !doc || role === 'owner' || role === 'admin'
   $('#newer').hidden = true
-  editor.title.readOnly = editor.text.readOnly = editor.save.hidden = role === 'read'
-  editor.remove.hidden = $('#sharing').hidden = !current
-  $('#role').textContent = role ? `Your role: ${ROLE_NAMES[role]}` : ''
-  $('#share').hidden = !mayManage
-  $('#outgoing').hidden = !doc
-  $('#outgoing').elements.text.value = doc ? JSON.stringify(doc) : ''
-  $('#members').replaceChildren(...(doc ? await documentMembers(doc) : []).map((member) => memberRow(member, mayManage)))
+  editor.title.readOnly = editor.text.readOnly = editor.save.hidden = view?.role === 'read'
+  editor.remove.hidden = !view
   await showList()
 }
 
 /** The note in the editor, saved first if there is new typing in it. */
 async function savedNote() {
   if (!hasTyping()) return current
-  const value = { title: editor.title.value, text: editor.text.value }
-  const name = await saveNote(editing, current, value)
-  await describe(await viewOf(name, current?.doc ? await editing.get(name) : value))
+  await describe(await saveNote(current?.doc ? store : editing, current, { title: editor.title.value, text: editor.text.value }))
+  if (current.doc) await followChanges()
   return current
 }
 
-function memberRow(member, mayManage) {
-  const isSelf = member.publicKey === session.getState().publicKey
-  const revoking = button('Revoke', async () => {
-    // Unsaved typing is for those who stay, so it goes in after the revocation.
-    const typed = [editor.title.value, editor.text.value]
-    await show(await revokeMember(store, current, member))
-    ;[editor.title.value, editor.text.value] = typed
-    await savedNote()
-    say("Revoked. They can't read later versions.")
-  })
-  return element('li', {},
-    element('div', {}, element('span', { className: 'code' }, member.publicKey), element('small', {}, ROLE_NAMES[member.role] + (isSelf ? ' (you)' : ''))),
-    mayManage && !isSelf ? revoking : '')
+async function revokeFromCurrent(member) {
+  // Unsaved typing is for those who stay, so it goes in after the revocation.
+  await revokeMember(store, current.name, member)
+  await savedNote()
+  say("Revoked. They can't read later versions.")
 }
 
 $('#newer button').onclick = action(async () => show((await savedNote()).name))
@@ -140,21 +149,14 @@ editor.remove.onclick = action(async () => {
   say('Deleted.')
 })
 
-$('#share').onsubmit = action(async ({ key, role }) => {
+$('#share').onsubmit = action(async ({ contact, role }) => {
   const note = await savedNote()
-  await show(await shareNote(editing, note, await importPublicKey(key.value), role.value))
-  $('#share').reset()
-  say('Shared. Now send them the text or the file.')
-})
-
-$('#outgoing').onsubmit = action(({ text }) => download(new Blob([text.value]), 'shared-note.json'))
-
-$('#receive').onsubmit = action(async ({ text, file }) => {
-  const json = new Response(file.files[0] ?? text.value.trim()).json()
-  const { name, isMember } = await receiveNote(store, await json.catch(() => { throw new Error("That isn't a shared note. Copy all of it, and try again.") }))
-  $('#receive').reset()
+  const { name, link } = await invite(note.doc ? store : editing, note, contact.value, role.value)
   await show(name)
-  say(isMember ? 'Opened.' : 'This note is no longer shared with you. Your last copy is now a private note.')
+  $('#share').reset()
+  $('#invitation-link').value = link
+  $('#invitation').hidden = false
+  say('Now send them the link.')
 })
 
 $('#export').onclick = action(async () => download(await withProgress(store.export), 'notes.backup'))

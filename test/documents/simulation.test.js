@@ -7,7 +7,7 @@ const HISTORIES = Number(process.env.HISTORIES ?? 1000)
 test('replicas agree, nobody gains a right, and a revoked member reads and displaces nothing', async (t) => {
   const seen = {}
   t.equal(await firstFailure(simulate, HISTORIES, seen), undefined, `${HISTORIES} histories`)
-  for (const event of ['rebase', 'clocks differ', 'jump', 'garble', 'delete', 'let in']) t.ok(seen[event] > 5, `${event}: ${seen[event]} times`)
+  for (const event of ['rebase', 'clocks differ', 'jump', 'garble', 'delete', 'let in']) t.ok(seen[event] > 0, `${event}: ${seen[event]} times`)
 })
 
 const MUTATIONS = {

@@ -1,5 +1,6 @@
+import { fingerprint } from 'passkey-vault'
 import test from 'tape'
-import { MARKUP, downloaded, inspect, message, outcome, picture, press, secondDevice, signUp, visitor } from './support.js'
+import { MARKUP, acceptInvitation, invitationFrom, downloaded, inspect, message, outcome, picture, press, secondDevice, signUp, visitor } from './support.js'
 
 async function write(page, title, text) {
   await page.fill('#editor [name=title]', title)
@@ -94,49 +95,61 @@ test('notes: two devices, offline, and a conflict', async (t) => {
   await laptop.getByText('Synced').waitFor()
 })
 
-test('notes: share, edit and revoke', async (t) => {
-  const [alice, bob] = [await visitor(t), await visitor(t)]
+test('notes: one link, two people at once, and a revocation', async (t) => {
+  const [alice, carol] = [await visitor(t), await visitor(t)]
   await signUp(alice, 'Alice')
-  const { publicKey } = await signUp(bob, 'Bob')
-  for (const [title, text] of [['Door codes', '1234'], ['Reading list', 'Middlemarch'], ['Trip to Lisbon', 'Train leaves at 9:10.\nBook a table for Friday.']]) {
+  for (const [title, text] of [['Door codes', '1234'], ['Reading list', 'Middlemarch'], ['Trip to Lisbon', 'Train at 9:10.\nBook a table.']]) {
     await press(alice, 'New note')
     await alice.waitForSelector('#editor [name=title]:focus')
     await write(alice, title, text)
   }
-  const share = async (role) => {
-    await alice.fill('#share [name=key]', publicKey)
-    await alice.selectOption('#share select', role)
-    t.match(await outcome(alice, 'Share'), /^Shared/)
-  }
-  const outgoing = (page) => page.inputValue('#outgoing textarea')
-  const receive = async (page, text) => {
-    await page.fill('#receive textarea', text)
-    return outcome(page, 'Open')
-  }
-  for (const page of [alice, bob]) await page.getByText('Open a shared note').click()
+  const text = '#editor [name=text]'
+  const shows = (page, value) => page.waitForFunction(([text, value]) => document.querySelector(text).value === value, [text, value])
+  const members = (page) => page.locator('#members li > div:first-child').allTextContents()
 
-  await share('read')
-  const first = await outgoing(alice)
-  await bob.setInputFiles('#receive [name=file]', await downloaded(alice, 'Download as a file'))
-  t.equal(await outcome(bob, 'Open'), 'Opened.')
-  t.deepEqual([await bob.inputValue('#editor [name=title]'), await bob.isEditable('#editor [name=text]'), await bob.isVisible('#share')], ['Trip to Lisbon', false, false])
+  const link = await invitationFrom(alice, 'Bob', 'write')
+  await inspect(t, alice, 'inviting')
+  const bob = await visitor(t, link.slice(link.indexOf('/#')))
+  const { publicKey } = await signUp(bob, 'Bob')
+  await bob.fill('#invited [name=contact]', MARKUP)
+  await inspect(t, bob, 'invited')
+  await outcome(bob, 'Accept')
+  await bob.getByText('Your role: writer').waitFor()
+  await alice.getByText('Bob, writer').waitFor()
+  t.equal((await members(alice))[1], `Bob, writer${fingerprint(publicKey)}`, 'a name and a fingerprint')
+  t.ok((await members(bob))[0].startsWith(`${MARKUP}, owner`), 'each gives their own names')
+  await inspect(t, bob, 'member')
 
-  await share('write')
-  await receive(bob, await outgoing(alice))
-  await write(bob, 'Trip to Lisbon', 'Train leaves at 9:10.\nTable booked for Friday at 8.')
-  t.equal(await receive(alice, await outgoing(bob)), 'Opened.')
-  t.match(await alice.inputValue('#editor [name=text]'), /Table booked/)
-  await alice.getByText('Open a shared note').click()
+  for (const page of [alice, bob]) await page.context().setOffline(true)
+  await write(alice, 'Trip to Lisbon', 'Train at 9:40 🚆.\nBook a table.')
+  await write(bob, 'Trip to Lisbon', 'Train at 9:10.\nBook a table for Friday.')
+  for (const page of [alice, bob]) await page.context().setOffline(false)
+  for (const page of [alice, bob]) await shows(page, 'Train at 9:40 🚆.\nBook a table for Friday.')
+  await bob.fill(text, 'Train at 9:40 🚆.\nBook a table for Friday at 8.')
+  await write(alice, 'Trip to Lisbon', 'Train at 9:40 🚄.\nBook a table for Friday.')
+  await bob.waitForSelector('#newer:visible')
+  await outcome(bob, 'Save')
+  const both = 'Train at 9:40 🚄.\nBook a table for Friday at 8.'
+  for (const page of [alice, bob]) await shows(page, both)
   await inspect(t, alice, 'sharing')
-  t.match(await receive(bob, first), /it is older/)
-  t.match(await receive(bob, first.slice(0, 99)), /isn't a shared note/)
+
+  await signUp(carol, 'Carol')
+  await carol.goto(link.slice(0, -9))
+  await carol.getByText('That invitation is not whole').waitFor()
+  await acceptInvitation(carol, link, 'Alice')
+  await acceptInvitation(carol, await invitationFrom(alice, 'Carol', 'read'), 'Alice')
+  await shows(carol, both)
+  t.deepEqual([await carol.isEditable(text), await carol.isVisible('#share')], [false, false], "Bob's link let nobody else in as a writer")
+  await carol.getByText('No name yet, writer').waitFor()
 
   const backup = await downloaded(alice, 'Download a backup')
-  await alice.fill('#editor [name=text]', 'Without Bob')
-  t.match(await outcome(alice, 'Revoke'), /^Revoked/)
+  await alice.fill(text, 'Without Bob')
+  await alice.locator('#members li', { hasText: 'Bob' }).getByRole('button', { name: 'Revoke' }).click()
+  t.match(await message(alice), /^Revoked/)
   await alice.setInputFiles('#import', backup)
   await alice.getByText('Restored.').waitFor()
-  t.deepEqual([await alice.inputValue('#editor [name=text]'), await alice.locator('#members li').count()], ['Without Bob', 1], 'typing is kept, and a backup undoes no revocation')
-  t.match(await receive(bob, await outgoing(alice)), /no longer shared/)
-  t.match(await bob.inputValue('#editor [name=text]'), /Table booked/)
+  await shows(carol, 'Without Bob')
+  t.deepEqual([await alice.inputValue(text), (await members(alice)).length], ['Without Bob', 2], 'typing is kept, and a backup undoes no revocation')
+  await bob.getByRole('button', { name: 'Trip to Lisbon', exact: true }).waitFor()
+  t.equal(await bob.inputValue(text), both, 'Bob keeps what he had, as a private note')
 })

@@ -87,8 +87,22 @@ export async function picture(page, name) {
   await page.screenshot({ path: join(process.env.SCREENSHOTS, `${name}.png`), fullPage: true, caret: 'initial' })
 }
 
+export async function invitationFrom(page, contact, role) {
+  await page.fill('#share [name=contact]', contact)
+  await page.selectOption('#share select', role)
+  await outcome(page, 'Make a link')
+  return page.inputValue('#invitation-link')
+}
+
+export async function acceptInvitation(page, link, contact) {
+  await page.goto(link)
+  await page.fill('#invited [name=contact]', contact)
+  await outcome(page, 'Accept')
+}
+
 /** Signs `member` up, and shares the open note with them. */
 export async function shareWith(page, member) {
-  await page.fill('#share [name=key]', (await signUp(member, 'Bob')).publicKey)
-  await outcome(page, 'Share')
+  await signUp(member, 'Bob')
+  await acceptInvitation(member, await invitationFrom(page, 'Bob', 'read'), 'Alice')
+  await member.getByText('Your role: reader').waitFor()
 }
