@@ -7,7 +7,7 @@ import { bundle, filesHandler, listen } from '../scripts/site.js'
 import { releasedModule } from '../test/support/released.js'
 import { withRemotes } from './servers.js'
 
-const MODULES = ['measure', 'messages', 'store', 'files', 'growth', 'sync', 'rotation']
+const MODULES = ['measure', 'messages', 'store', 'files', 'growth', 'sync', 'rotation', 'documents']
 
 const files = new Map([
   ...await bundle(MODULES.map((name) => `bench/page/${name}.js`), { minify: true, define: { global: 'globalThis' } }),

@@ -151,6 +151,16 @@ async function streams() {
   }
 }
 
+async function documents() {
+  heading('Document', 'Time', 'Result')
+  const [first, again] = await inBrowser((page) => inModule(page, 'documents', 'reads', 1000))
+  row('`readDocument` with 1,000 members, the first time', `${figure(first)} ms`, '')
+  row('The same, once its membership has been checked', `${figure(again)} ms`, `${(first / again).toFixed(1)} times as fast`)
+  for (const [name, time, wait] of await inBrowser((page) => inModule(page, 'documents', 'longChain'))) {
+    row(`At the limit: ${name}`, `${figure(time)} ms`, `holds the page for ${wait.toFixed(0)} ms at most`)
+  }
+}
+
 async function growth() {
   heading('Work', 'Size', 'Time', 'At ten times the size', 'Growth', 'Extra memory')
   for (const [name, size, unit] of [['identities', 100, 'identities'], ['entries', 1000, 'entries'], ['message', 6.4, 'MiB'], ['members', 100, 'members']]) {
@@ -183,5 +193,5 @@ const wanted = (parts) => Object.entries(parts).filter(([name]) => process.argv.
 
 console.log(`Chromium ${await inBrowser((page) => page.context().browser().version())}, ${availableParallelism()} cores of ${cpus()[0].model}`)
 if (wanted(AGAINST_PEERS).length) heading('Work', 'passkey-vault', 'Peer', "Peer's figure", 'Ratio', 'Limit')
-for (const part of wanted({ ...AGAINST_PEERS, traffic, streams, growth })) await part()
+for (const part of wanted({ ...AGAINST_PEERS, traffic, streams, documents, growth })) await part()
 await site.close()

@@ -1,8 +1,7 @@
 // Each gives the work for one size, ready to run.
 import * as vault from 'passkey-vault'
 import { createAuthenticator } from 'passkey-vault/testing'
-import { apply, entryHash, replay, signEntry } from '../../dist/documents/membership.js'
-import { nextVersion } from '../../dist/documents/version.js'
+import { documentWith } from './documents.js'
 import { MiB, randomText } from './measure.js'
 
 export async function identities(count) {
@@ -38,21 +37,11 @@ export async function message(mebibytes) {
 }
 
 export async function members(count) {
-  const owner = await vault.deriveLockKey()
-  // Built from the parts, as a thousand calls of grant() would each seal to everyone.
-  const first = await vault.createDocument('note', owner)
-  const membership = [...first.membership]
-  const all = replay(membership, 1)
-  while (membership.length < count) {
-    membership.push(signEntry({ previous: entryHash(membership.at(-1)), member: vault.stringify(await vault.deriveLockKey()), role: 'read', expires: null }, owner))
-    apply(all, membership.at(-1))
-  }
-  const before = { ...first, version: count, history: Array(count - 1).fill('AAAAAAAA') }
-  const doc = nextVersion(before, { membership, members: all, plaintext: new TextEncoder().encode('1') }, owner)
+  const { doc, owner } = await documentWith(count)
   const next = await vault.updateDocument(doc, 2, owner)
   return {
     '`acceptDocument`, one update': () => vault.acceptDocument(doc, next),
-    '`acceptDocument`, as a newcomer': () => vault.acceptDocument(undefined, next),
+    '`mergeDocuments`, one update': () => vault.mergeDocuments(doc, next),
     '`updateDocument`': () => vault.updateDocument(doc, 2, owner)
   }
 }
