@@ -1,6 +1,7 @@
 import { VaultError, invalid } from '../errors.js'
 import { ready } from '../platform/sodium.js'
-import { faultOfAuthor, lateEntries, notVouchedFor } from './admission.js'
+import { faultOfAuthor, lateEntries, notVouchedFor, passOnDoubt, unjudged } from './admission.js'
+import { pauseFor } from './chain-check.js'
 import { RESTART_AFTER, ownerOf, parseDocument, tagOf, type SharedDocument } from './format.js'
 import { commonLength, hasRole } from './membership.js'
 import { verifyVersion } from './version.js'
@@ -8,22 +9,18 @@ import { verifyVersion } from './version.js'
 /** A jump past this is taken for a mistake. The owner is exempt. */
 const MAX_STEPS = 1_000_000
 
-/** Versions whose late entries were let in unjudged, because nothing was known of the document before. */
-const unjudged = /* @__PURE__ */ new WeakSet<object>()
-
 /**
  * Gives `incoming` back if it follows `current`, which must have come from this function or from one's own
  * change. It needs no secret. A fork is CONFLICT: `mergeDocuments` settles those.
  */
 export async function acceptDocument(current: SharedDocument | undefined, incoming: SharedDocument): Promise<SharedDocument> {
-  const [known, doc] = parsePair(current, incoming)
+  const [known, doc] = await parsePair(current, incoming)
   await ready()
   if (known) checkDescent(known, doc)
   const group = await verifyVersion(doc, known)
 
   // To a newcomer every entry is new, and admins who acted in good time may have expired long since.
-  const isUnjudged = (!current || unjudged.has(current)) && doc.author !== ownerOf(doc) && lateEntries(doc, group, undefined).includes(true)
-  if (isUnjudged) unjudged.add(doc)
+  passOnDoubt(known, doc, group)
   if (doc.signature === known?.signature) return doc
   const fault = faultOfAuthor(doc, group)
   if (fault) throw fault
@@ -32,15 +29,14 @@ export async function acceptDocument(current: SharedDocument | undefined, incomi
   return doc
 }
 
-/** Everyone would accept an admin's edit of such a version, and its late entries with it. */
-export function refuseIfUnjudged(document: SharedDocument): void {
-  if (unjudged.has(document)) throw notVouchedFor()
-}
-
-export function parsePair(current: SharedDocument | undefined, incoming: SharedDocument): [SharedDocument | undefined, SharedDocument] {
+export async function parsePair(current: SharedDocument | undefined, incoming: SharedDocument): Promise<[SharedDocument | undefined, SharedDocument]> {
   if (incoming === undefined) throw invalid('incoming is missing. For a new document, pass undefined as current.')
-  const [known, doc] = [current == null ? undefined : parseDocument(current), parseDocument(incoming)]
+  const known = current == null ? undefined : parseDocument(current)
+  const pause = pauseFor(known)
+  if (pause) await pause
+  const doc = parseDocument(incoming)
   if (known && doc.id !== known.id) throw new VaultError('CONFLICT', 'This cannot replace the current version: it is another document.')
+  if (known && unjudged.has(current as object)) unjudged.add(known)
   return [known, doc]
 }
 

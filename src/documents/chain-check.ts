@@ -2,53 +2,57 @@
 import { publicKeyFrom } from '../keys/public-key.js'
 import { isSignedBy } from '../keys/signing.js'
 import { fromBase64String } from '../platform/base64.js'
-import { createPacer } from '../platform/pacing.js'
-import { forged, type Entry, type SharedDocument } from './format.js'
-import { commonLength, entryHash, signedEntry } from './membership.js'
+import { createPacer, nextTask } from '../platform/pacing.js'
+import { MAX_CHAIN, forged, type Entry, type SharedDocument } from './format.js'
+import { commonLength, entryHash, sameEntry, signedEntry } from './membership.js'
+import type { RoleList } from './roles.js'
 
-/** About 20 MB at most. */
-const MAX_REMEMBERED = 50_000
+/** From this length on, one pass over a chain takes a few ms. */
+const LONG_CHAIN = 2000
 
-/** The last chain that was checked from its start, for each document, the most recently used last. It is all public. */
-const checked = /* @__PURE__ */ new Map<string, Entry[]>()
-let remembered = 0
+interface Checked {
+  entry: Entry
+  /** The JSON of the roles that its signature covers, if any. */
+  roles: string | undefined
+  hash: string
+}
 
-/** `trusted` is a version that the caller has accepted before. */
-export async function checkChain(doc: SharedDocument, trusted: SharedDocument | undefined): Promise<void> {
-  const { membership, roles } = doc
-  const key = keyOf(doc)
-  const proven = commonLength(membership, checked.get(key) ?? [])
-  const start = Math.max(proven, trusted && keyOf(trusted) === key ? commonLength(membership, trusted.membership) : 0)
+/** Entries whose signatures are right, by signature, the oldest first. They are all public. */
+const checked = /* @__PURE__ */ new Map<string, Checked>()
+
+/** `trusted` is a version that the caller has accepted before. What only it vouches for is not remembered. */
+export async function checkChain({ membership, roles }: SharedDocument, trusted: SharedDocument | undefined): Promise<void> {
+  const start = trusted && JSON.stringify(trusted.roles) === JSON.stringify(roles) ? commonLength(membership, trusted.membership) : 0
   const pace = createPacer()
+  let previous = start > 0 ? entryHash(membership[start - 1] as Entry) : undefined
 
-  for (let i = start; i < membership.length; i++) {
-    const [before, entry] = [membership[i - 1], membership[i] as Entry]
-    if (before && entry.previous !== entryHash(before)) throw forged('its membership entries do not link up')
-    if (!isSignedBy(fromBase64String(entry.by), signedEntry(entry, before ? undefined : roles), fromBase64String(entry.signature))) {
-      throw forged('the signature of a membership entry is wrong')
-    }
-    // Nobody could seal to a bad key, so one such member would stop every later version.
-    publicKeyFrom(fromBase64String(entry.member))
-    await pace()
+  for (const entry of membership.slice(start)) {
+    if (previous && entry.previous !== previous) throw forged('its membership entries do not link up')
+    previous = checkEntry(entry, previous ? undefined : roles)
+    const pause = pace()
+    if (pause) await pause
   }
-  // What only the caller vouches for is not remembered.
-  if (start === proven) remember(key, proven < membership.length ? membership : undefined)
 }
 
-function remember(key: string, longer: Entry[] | undefined): void {
-  const known = checked.get(key) ?? []
+/** Awaited between passes over a chain. It lets the page run if the chain is long. */
+export function pauseFor(doc: Pick<SharedDocument, 'membership'> | undefined): Promise<void> | undefined {
+  return doc && doc.membership.length > LONG_CHAIN ? nextTask() : undefined
+}
+
+/** Gives the entry's hash. */
+function checkEntry(entry: Entry, roleList: RoleList | undefined): string {
+  const roles = roleList && JSON.stringify(roleList)
+  const known = checked.get(entry.signature)
+  if (known && known.roles === roles && sameEntry(entry, known.entry)) return known.hash
+
+  if (!isSignedBy(fromBase64String(entry.by), signedEntry(entry, roleList), fromBase64String(entry.signature))) {
+    throw forged('the signature of a membership entry is wrong')
+  }
+  // Nobody could seal to a bad key, so one such member would stop every later version.
+  publicKeyFrom(fromBase64String(entry.member))
+  const hash = entryHash(entry)
+  if (checked.size >= MAX_CHAIN) checked.delete(checked.keys().next().value as string)
   // A copy, as the app may change the document that it gets back.
-  const entries = longer?.map((entry) => ({ ...entry })) ?? known
-  checked.delete(key)
-  checked.set(key, entries)
-  remembered += entries.length - known.length
-  for (const [oldest, { length }] of checked) {
-    if (remembered <= MAX_REMEMBERED || oldest === key) break
-    checked.delete(oldest)
-    remembered -= length
-  }
-}
-
-function keyOf({ id, roles }: SharedDocument): string {
-  return JSON.stringify([id, roles])
+  checked.set(entry.signature, { entry: { ...entry }, roles, hash })
+  return hash
 }

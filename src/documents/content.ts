@@ -1,5 +1,5 @@
 // One version's value, under a key that is used for no other.
-import { VaultError } from '../errors.js'
+import { VaultError, hasCode } from '../errors.js'
 import { stringify, type LockKey } from '../keys/lock-key.js'
 import { publicKeyFrom } from '../keys/public-key.js'
 import { seal, unseal } from '../keys/sealing.js'
@@ -50,6 +50,23 @@ export function openContent({ content, ...place }: SharedDocument, keys: LockKey
   zero(key)
   if (!plaintext) throw unreadable()
   return plaintext
+}
+
+/** As `openContent`, and it checks that the value is JSON. */
+export function checkedContent(doc: SharedDocument, keys: LockKey): Bytes {
+  const plaintext = openContent(doc, keys)
+  valueIn(plaintext)
+  return plaintext
+}
+
+/** Undefined if the version is deleted, garbled or not sealed to these keys. */
+export function readable(doc: SharedDocument, keys: LockKey): Bytes | undefined {
+  try {
+    return checkedContent(doc, keys)
+  } catch (error) {
+    if (hasCode(error, 'DECRYPT_FAILED') || hasCode(error, 'CONFLICT') || hasCode(error, 'FORBIDDEN')) return undefined
+    throw error
+  }
 }
 
 function unreadable(): VaultError {

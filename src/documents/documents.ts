@@ -6,10 +6,10 @@ import { parseBase64, toBase64String, toBase64URL } from '../platform/base64.js'
 import { randomBytes, typeOf, type Bytes } from '../platform/bytes.js'
 import type { JSONValue } from '../platform/json.js'
 import { ready } from '../platform/sodium.js'
-import { refuseIfUnjudged } from './accept.js'
+import { refuseIfUnjudged } from './admission.js'
 import { deleted, openContent, plaintextOf, valueIn } from './content.js'
 import { MAX_MEMBERS, forbidden, ownerOf, parseDocument, type SharedDocument } from './format.js'
-import { hasExpired, hasRole, mayChange, signEntry, type Change, type Group, type Member } from './membership.js'
+import { hasExpired, hasRole, mayChange, revocationsOf, signEntry, type Change, type Group, type Member } from './membership.js'
 import { allows, listRoles, type Role, type RoleDefinition } from './roles.js'
 import { nextVersion, verifyVersion } from './version.js'
 
@@ -66,8 +66,8 @@ export async function readDocument<T = JSONValue, R extends string = Role>(docum
 
 export async function updateDocument(document: SharedDocument, value: unknown, keys: LockKey): Promise<SharedDocument> {
   const plaintext = plaintextOf(value)
-  const { doc, group } = await openAs('write', document, keys)
-  if (hasRole(group, stringify(keys), 'admin')) refuseIfUnjudged(document)
+  const { doc } = await openAs('write', document, keys)
+  refuseIfUnjudged(document, keys)
   return nextVersion(doc, [], plaintext, keys)
 }
 
@@ -100,8 +100,8 @@ export async function revoke(document: SharedDocument, member: MemberKey, keys: 
     const letIn = cascade ? [...group.members.keys()].filter((other) => other !== name && granters.get(other) === name) : []
     const others = letIn.map(revocationOf).filter((change) => mayChange(group, { ...change, by: stringify(keys) }))
     if (group.members.has(name) || !evenIfAbsent) return [revocationOf(name), ...others]
-    // Only a member can be revoked, so they are made one first, in the same version. In a full document, any entry outranks theirs.
-    if (group.members.size < MAX_MEMBERS) return [{ member: name, role: 'read', expires: null }, revocationOf(name), ...others]
+    if (group.members.size < MAX_MEMBERS) return [...revocationsOf(group, name), ...others]
+    // A full document has no room for them even for a moment, but any entry outranks theirs.
     return [...[...group.members.values()].slice(-1).map(({ publicKey, role, expires }) => ({ member: publicKey, role, expires })), ...others]
   })
 }
@@ -128,7 +128,6 @@ async function changeMembership(
 ): Promise<SharedDocument> {
   const given: Bytes | undefined = value === undefined ? undefined : plaintextOf(value)
   const { doc, group } = await openAs('admin', document, keys, given !== undefined)
-  if (stringify(keys) !== ownerOf(doc)) refuseIfUnjudged(document)
   return nextVersion(doc, changesFor(doc, group), given ?? openContent(doc, keys), keys)
 }
 

@@ -10,7 +10,7 @@ import { checkRoles, rightsOf, type Rights, type RoleList } from './roles.js'
 export const MAX_MEMBERS = 1024
 /** Of entries by admins. The owner's don't count, so that she can always revoke. */
 export const MAX_ENTRIES = 10_000
-const MAX_CHAIN = 100_000
+export const MAX_CHAIN = 100_000
 /** Past this, a change of membership or a deletion starts the version numbers again. */
 export const RESTART_AFTER = 2 ** 52
 export const MAX_VALUE_BYTES = 16 * 2 ** 20

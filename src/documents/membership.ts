@@ -73,6 +73,12 @@ export function mayChange(group: Group, { by, member, role }: Change & Pick<Entr
   return hasRole(group, by, 'admin') && rankOf(rights, role) < rank && rankOf(rights, members.get(member)?.role) < rank
 }
 
+/** Only a member can be revoked, so anyone else is first made one. That has long expired, in case the chain is cut between the two. */
+export function revocationsOf(group: Group, member: string): Change[] {
+  const revocation = { member, role: null, expires: null }
+  return group.members.has(member) ? [revocation] : [{ member, role: 'read', expires: 1 }, revocation]
+}
+
 export function hasRole({ rights, members }: Group, publicKey: string, role: Role): boolean {
   return isAtLeast(rights, members.get(publicKey)?.role, role)
 }
@@ -87,7 +93,7 @@ export function unvouched(entries: readonly Entry[], start: number): Entry[] {
   return entries.slice(Math.max(start, entries.map(({ by }) => by).lastIndexOf(entries[0]?.by ?? '') + 1))
 }
 
-function sameEntry(a: Entry, b: Entry | undefined): boolean {
+export function sameEntry(a: Entry, b: Entry | undefined): boolean {
   return a.signature === b?.signature && a.previous === b.previous && a.by === b.by &&
     a.member === b.member && a.role === b.role && a.expires === b.expires
 }

@@ -1,10 +1,10 @@
 import { assertUnlocked, stringify, type LockKey } from '../keys/lock-key.js'
 import { checkOptions } from '../platform/arguments.js'
 import { parsePair } from './accept.js'
-import { faultOfAuthor, lateEntries, notVouchedFor } from './admission.js'
-import { openContent } from './content.js'
-import { forbidden, ownerOf, type Entry, type SharedDocument } from './format.js'
-import { entryHash, hasExpired, hasRole } from './membership.js'
+import { faultOfAuthor, lateEntries, notVouchedFor, passOnDoubt } from './admission.js'
+import { openContent, readable } from './content.js'
+import { RESTART_AFTER, forbidden, ownerOf, type Entry, type SharedDocument } from './format.js'
+import { commonLength, entryHash, hasExpired, hasRole } from './membership.js'
 import { nextVersion, verifyVersion } from './version.js'
 
 export interface MergeOptions {
@@ -19,18 +19,29 @@ export interface MergeOptions {
 export async function mergeDocuments(current: SharedDocument | undefined, incoming: SharedDocument, options?: MergeOptions): Promise<SharedDocument> {
   const { adopt } = checkOptions(options, { adopt: 'any' })
   if (adopt !== undefined) assertUnlocked(adopt)
-  const [known, doc] = parsePair(current, incoming)
+  const [known, doc] = await parsePair(current, incoming)
   const group = await verifyVersion(doc, known)
   if (known && !outranks(doc, known)) return known
 
-  const isLate = doc.author !== ownerOf(doc) && lateEntries(doc, group, known).includes(true)
-  const fault = isLate ? notVouchedFor() : faultOfAuthor(doc, group)
-  if (!fault) return doc
-  if (adopt && !isLate && doc.content) {
+  const late = doc.author === ownerOf(doc) ? [] : lateEntries(doc, group, known)
+  const fault = late.includes(true) ? notVouchedFor() : faultOfAuthor(doc, group)
+  if (!fault) {
+    passOnDoubt(known, doc, group)
+    return doc
+  }
+  // Wherever `doc` was let in, it has beaten a change of the owner's. Keeping `known` would hide that from her.
+  const hidesLoss = known?.membership.slice(commonLength(known.membership, doc.membership)).some(({ by }) => by === ownerOf(doc))
+  const isWhole = !late.includes(true) && doc.version <= RESTART_AFTER
+  if (adopt && (hidesLoss || (isWhole && doc.content))) {
     const adopter = stringify(adopt)
     if (!hasRole(group, adopter, 'admin') || hasExpired(group.members.get(adopter))) throw forbidden('Only an admin or the owner can adopt a version.')
-    return nextVersion(doc, [], openContent(doc, adopt), adopt)
+    if (!known || !hidesLoss) return nextVersion(doc, [], openContent(doc, adopt), adopt)
+    const plaintext = isWhole && readable(doc, adopt)
+    if (plaintext) return nextVersion(doc, [], plaintext, adopt)
+    const membership = doc.membership.slice(0, late.includes(true) ? late.indexOf(true) - late.length : undefined)
+    return nextVersion({ ...known, membership }, [], openContent(known, adopt), adopt)
   }
+  if (hidesLoss) throw forbidden("This version came too late, but it outranks a change of the owner's. She must merge it with adopt, and rebase.")
   if (known) return known
   throw fault
 }

@@ -5,7 +5,7 @@ import { isSignedBy, sign } from '../keys/signing.js'
 import { fromBase64String, toBase64String } from '../platform/base64.js'
 import type { Bytes } from '../platform/bytes.js'
 import { ready } from '../platform/sodium.js'
-import { checkChain } from './chain-check.js'
+import { checkChain, pauseFor } from './chain-check.js'
 import { sealContent } from './content.js'
 import {
   HISTORY_LENGTH, RESTART_AFTER, canonical, checkChainSize, forbidden, forged, formatOf, tagOf, type Entry, type SharedDocument
@@ -17,6 +17,7 @@ export type Base = SharedDocument | Pick<SharedDocument, 'membership' | 'roles'>
 
 /** The version after `base`, with an entry for each change. A null `plaintext` deletes. It checks the rights to the changes only. */
 export async function nextVersion(base: Base, changes: Change[], plaintext: Bytes | null, keys: LockKey): Promise<SharedDocument> {
+  await pauseFor(base)
   const group = replay(base)
   const membership = [...base.membership]
   for (const change of changes) {
@@ -48,12 +49,14 @@ function numberAfter(current: SharedDocument, entries: number, mayRestart: boole
 
 /** Checks the signature, the chain where `trusted` doesn't have it, and the author's role. No clock is involved. */
 export async function verifyVersion(doc: SharedDocument, trusted?: SharedDocument): Promise<Group> {
-  await ready()
+  await Promise.all([ready(), pauseFor(doc)])
   if (doc.id !== entryHash(doc.membership[0] as Entry)) throw forged('its id is not that of its first entry')
   // First, as it is one signature and the chain may be thousands.
   if (!isSignedBy(fromBase64String(doc.author), signedBytes(doc), fromBase64String(doc.signature))) throw forged('its signature is wrong')
   await checkChain(doc, trusted)
+  await pauseFor(doc)
   const group = replay(doc)
+  await pauseFor(doc)
   if (!hasRole(group, doc.author, doc.content ? 'write' : 'admin')) {
     throw forbidden(`The author of this version may not ${doc.content ? 'write' : 'delete'}.`)
   }

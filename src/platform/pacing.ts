@@ -8,7 +8,7 @@ export function createPacer(): () => Promise<void> | undefined {
 }
 
 /** A message, as nested timers are held back by 4 ms each, and by a second in a hidden tab. */
-function nextTask(): Promise<void> {
+export function nextTask(): Promise<void> {
   return new Promise((resolve) => {
     const { port1, port2 } = new MessageChannel()
     port1.onmessage = () => resolve(port1.close())

@@ -40,7 +40,10 @@ async function play(random, seed, clock, count) {
   async function deliver(replica, incoming) {
     clock.skew = replica.skew
     replica.heard.add(incoming.signature)
-    const winner = await unlessRefused(mergeDocuments(replica.doc, incoming))
+    const adopt = (error) => replica.keys === owner && /with adopt/.test(error.message)
+      ? mergeDocuments(replica.doc, incoming, { adopt: owner })
+      : Promise.reject(error)
+    const winner = await unlessRefused(mergeDocuments(replica.doc, incoming).catch(adopt))
     if (!winner || winner.signature === replica.doc.signature) return
     replica.doc = replica.keys ? await rebaseDocument(winner, replica.doc, replica.keys, { value: 'restored' }) : winner
     if (replica.doc.signature !== winner.signature) count('rebase')

@@ -13,7 +13,7 @@ test('replicas agree, nobody gains a right, and a revoked member reads and displ
 const MUTATIONS = {
   "the owner's entries count no more than others": ['documents/merge.js', 'membership.filter(({ by }) => by === owner).length', '0'],
   'ties go to whichever came first': ['documents/merge.js', 'entryHash(membership.at(-1))', '0, 0].slice(0, 3);\n[0'],
-  'a rebase forgets revocations': ['documents/rebase.js', '!isGrant && entry.role !== null', '!isGrant'],
+  'a rebase forgets revocations': ['documents/rebase.js', 'onWinner.get(member)?.role !== null', 'false'],
   'version numbers never restart': ['documents/version.js', 'mayRestart && current', 'false && current'],
   'an admin may make admins': ['documents/membership.js', 'rankOf(rights, role) < rank', 'true']
 }
