@@ -18,11 +18,12 @@ function showProgress(done, total, { step }) {
 
 /** The click also lets the browser show the next passkey prompt. */
 function askToGoOn(counts) {
-  const [changed, deleted] = ['changed', 'deleted'].map((kind) => counts.reduce((sum, store) => sum + store[kind], 0))
+  const [changed, deleted, unreadable] = ['changed', 'deleted', 'unreadable'].map((kind) => counts.reduce((sum, store) => sum + store[kind], 0))
   $('#lost-pulled p').textContent = changed + deleted === 0
     ? 'This device has all your notes.'
     : `Another device has changed ${changed} and deleted ${deleted} of your notes. If that wasn't you, close this, and start again ` +
       'on a device that has been offline, or restore a backup afterwards.'
+  if (unreadable) $('#lost-pulled p').textContent = "Some changes on the server can't be read, and would stay behind. Close this to try again later."
   showStep('lost-pulled')
   return new Promise((resolve) => { $('#lost-pulled button').onclick = () => resolve(showStep('lost-working')) })
 }

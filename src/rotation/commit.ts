@@ -1,9 +1,12 @@
 // A rotation up to its commit. Until that one write, nothing has changed but for what was pulled.
-import { throwIfCancelled } from '../errors.js'
+import { invalid, throwIfCancelled } from '../errors.js'
 import { enrol, type CreateOptions } from '../identity/enrolment.js'
+import { isUnderPRF, type Lineage } from '../identity/inheritance.js'
 import type { Leftover } from '../identity/leftover.js'
 import { marksIn } from '../identity/marks.js'
 import { mergeInto } from '../identity/merging.js'
+import type { Protection } from '../identity/protection.js'
+import { provenanceOf, type Provenance } from '../identity/provenance.js'
 import { withFormer } from '../identity/record.js'
 import { changeRecords, checkStorage, marking, readSlot, readStored } from '../identity/storage.js'
 import type { CreateResult } from '../identity/completion.js'
@@ -35,10 +38,13 @@ interface Plan {
   stores: string[]
   hasRemote: boolean
   leftover: Leftover
+  /** The passkey with which the user has just proved who they are. */
+  proof?: Provenance
 }
 
 /** Makes the new identity's passkey, and commits by storing its record. */
-export async function commitSuccessor(old: Predecessor, options: CreateOptions, { stores, hasRemote, leftover }: Plan): Promise<CreateResult> {
+export async function commitSuccessor(old: Predecessor, options: CreateOptions, plan: Plan): Promise<CreateResult> {
+  const { stores, hasRemote, leftover, proof } = plan
   // All that could fail is read first, so that the commit follows the passkey at once.
   await checkStorage()
   const [{ records }, { value }, ledger, earlierJobs] = await Promise.all([readStored(), readSlot(old.localID), ledgerOf(old.keys), jobsOf(old)])
@@ -49,7 +55,8 @@ export async function commitSuccessor(old: Predecessor, options: CreateOptions, 
   const names = { username, displayName: options.displayName || record?.displayName || ledger.names?.displayName || username }
 
   const labels = { username: labelled(names.username), displayName: labelled(names.displayName) }
-  const made = await enrol({ ...options, ...labels }, { leftover, predecessor: { keys: old.keys, records: record ? [record] : [], hasRemote } })
+  const predecessor = { keys: old.keys, records: record ? [record] : [], hasRemote }
+  const made = await enrol({ ...options, ...labels, protection: protectionAfter(predecessor, proof, options.protection) }, { leftover, predecessor })
   try {
     throwIfCancelled(options.signal)
     const successor = withFormer({ ...made.record, ...names }, sealFormers(made.keys, formerKeys))
@@ -63,6 +70,15 @@ export async function commitSuccessor(old: Predecessor, options: CreateOptions, 
     wipe(made.keys)
     throw error
   }
+}
+
+/** A thief can rewrite the record, so the passkeys that the user has just used count too. */
+function protectionAfter(lineage: Lineage, proof: Provenance | undefined, chosen: Protection | undefined): Protection | undefined {
+  const used = [proof, lineage.keys && provenanceOf(lineage.keys)].map((passkey) => passkey?.kind)
+  if (!isUnderPRF(lineage) && !used.some((kind) => kind === 'derived' || kind === 'wrapped')) return chosen
+  const hasHandle = lineage.records.some(({ passkeys }) => passkeys.some(({ protection }) => protection === 'handle'))
+  if (chosen === 'handle' && !hasHandle) throw invalid("These keys have 'prf' protection, and their successor can't have less.")
+  return chosen ?? 'prf'
 }
 
 /** A passkey manager shows both passkeys, and the user must be able to tell which is the new one. */

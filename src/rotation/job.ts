@@ -12,8 +12,8 @@ import { emptyLocker } from '../sync/locker.js'
 import { withFollower } from '../sync/passkeys.js'
 import { openUnder, sealUnder } from './formers.js'
 import { deleteMoved, noteReplaced, postNotice } from './old-spaces.js'
-import { isVersioned, ledgerOf, syncStore, withReplica, type Reach } from './stores.js'
-import { transfer } from './transfer.js'
+import { isVersioned, ledgerOf, storeNames, syncStore, withReplica, type Reach } from './stores.js'
+import { isDamaged, transfer, type OnStep } from './transfer.js'
 
 export interface Job {
   /** The former public key. */
@@ -52,14 +52,18 @@ export function moveStores(successor: Successor, signal: AbortSignal, report?: R
   return eachJob(successor, 'move', signal, async (job, old, box) => {
     if (job.moved) return
     const present: string[] = []
-    for (const name of job.stores) if (await mayHaveReplica(old, name)) present.push(name)
+    // A store may have been opened for the first time while the passkey prompt was up.
+    for (const name of await storeNames(job.stores, old)) if (await mayHaveReplica(old, name)) present.push(name)
     for (const name of present) await withReplica(old, name, false, (from) => noteReplaced(from, stringify(keys)))
 
     const moved: string[] = []
     for (const name of present) {
-      const { emptied } = await withReplica(old, name, false, async (from) =>
-        withReplica(keys, name, job.hasRemote || await isVersioned(from), (to) =>
-          transfer(from, to, 'whole', (done, total) => report?.(done, total, { step: 'move', store: name }))))
+      const { emptied } = await withReplica(old, name, false, async (from) => {
+        // A damaged store is kept, and only version records tell later which of its values have been moved.
+        const needsVersions = job.hasRemote || await isVersioned(from) || await isDamaged(from)
+        const onStep: OnStep = (done, total) => report?.(done, total, { step: 'move', store: name })
+        return withReplica(keys, name, needsVersions, (to) => transfer(from, to, 'whole', onStep))
+      })
       if (emptied) moved.push(name)
     }
     await withFollower(keys, localID, undefined, async ({ add }) => {

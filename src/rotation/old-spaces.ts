@@ -19,16 +19,19 @@ export interface PulledCounts {
   store: string
   changed: number
   deleted: number
+  /** Packs that were listed but could not be read. What they hold stays behind. */
+  unreadable: number
 }
 
 /** Receives only. Notices, damage and objects that never come don't stop it, but a remote that fails does. */
 export async function pullOld(keys: LockKey, name: StoreName, { remote, signal }: Reach): Promise<Omit<PulledCounts, 'store'>> {
-  const counts = { changed: 0, deleted: 0 }
+  const counts = { changed: 0, deleted: 0, unreadable: 0 }
   if ((await spaceOf(remote, packCipher(keys, name).space, signal).list()).length === 0) return counts
   await withReplica(keys, name, true, (replica) => exclusively(syncLockOf(replica), signal, async () => {
     replica.subscribe(({ type, keys: names }) => { counts[type === 'delete' ? 'deleted' : 'changed'] += names.length })
     await prepare(replica)
-    await pull(linkOf(replica, remote, { signal }), true)
+    const { notes, missing } = await pull(linkOf(replica, remote, { signal }), true)
+    counts.unreadable = missing + [...notes.values()].filter(({ state }) => state === 'damaged').length
   }))
   return counts
 }

@@ -6,7 +6,9 @@ import type { ProgressOptions } from '../platform/progress.js'
 import type { Remote } from '../remote/remote.js'
 import type { StoreName } from '../store/cipher.js'
 import { mayHaveReplica, openReplica, type Replica } from '../store/replica.js'
+import { rowsAt } from '../store/rows.js'
 import { allValues } from '../store/store.js'
+import { batchesOf } from '../store/tables.js'
 import { LEDGER, readLedger, type Ledger } from '../sync/ledger.js'
 import { runRound } from '../sync/round.js'
 import { syncLockOf } from '../sync/syncer.js'
@@ -27,8 +29,22 @@ export async function syncStore(keys: LockKey, name: string, { remote, signal }:
   await withReplica(keys, name, true, (replica) => exclusively(syncLockOf(replica), signal, () => runRound(replica, remote, options)))
 }
 
+/** No device deletes from the ledger, but a thief can, to hide a store from the move. So deleted names still count. */
 export async function ledgerOf(keys: LockKey): Promise<Ledger> {
-  return readLedger(await mayHaveReplica(keys, LEDGER) ? await withReplica(keys, LEDGER, true, allValues) : [])
+  if (!await mayHaveReplica(keys, LEDGER)) return readLedger([])
+  return withReplica(keys, LEDGER, true, async (replica) => readLedger([...await allValues(replica), ...await deletedIn(replica)]))
+}
+
+function deletedIn(replica: Replica): Promise<[string, unknown[]][]> {
+  return replica.run('readonly', async (tables) => {
+    const found: [string, unknown[]][] = []
+    for await (const batch of batchesOf(tables, 'versions')) {
+      for await (const { register } of rowsAt(tables, replica.cipher, batch.flatMap(([slot]) => typeof slot === 'string' ? slot : []))) {
+        if (register?.heads.length === 0) found.push([register.name, ['true']])
+      }
+    }
+    return found
+  })
 }
 
 /** The names that the app gives, the default one, and those that a session has opened under any of these keys. */

@@ -37,13 +37,13 @@ export async function transfer(from: Replica, to: Replica, taking: Taking, onSte
 
 async function transferOnce(from: Replica, to: Replica, taking: Taking, onStep?: OnStep): Promise<Transfer> {
   const stamps = await from.run('readonly', stampsIn)
-  const keys = [...new Set([...stamps.keys()].map((key) => key.slice(key.indexOf(' ') + 1)))]
+  const keys = slotsIn(stamps)
   const result: Transfer = { left: [], damaged: 0, changed: 0, emptied: false }
 
   for (let at = 0; at < keys.length;) {
     const rows = await from.run('readonly', (tables) => readSome(tables, from.cipher, keys.slice(at, at + BATCH.rows)))
     at += rows.length
-    result.damaged += rows.filter(({ register, damaged, stored }) => !register || damaged || stored.plain === 'damaged').length
+    result.damaged += rows.filter(isUnreadable).length
     const { left, changed } = await give(to, rows.flatMap(({ register }) => register ?? []), taking)
     result.left.push(...left)
     result.changed += changed
@@ -52,6 +52,21 @@ async function transferOnce(from: Replica, to: Replica, taking: Taking, onStep?:
 
   if (result.left.length + result.damaged > 0) return result
   return { ...result, emptied: await empty(from, stamps) }
+}
+
+export function isDamaged(replica: Replica): Promise<boolean> {
+  return replica.run('readonly', async (tables) => {
+    for await (const row of rowsAt(tables, replica.cipher, slotsIn(await stampsIn(tables)))) if (isUnreadable(row)) return true
+    return false
+  })
+}
+
+function isUnreadable({ register, damaged, stored }: Row): boolean {
+  return !register || Boolean(damaged) || stored.plain === 'damaged'
+}
+
+function slotsIn(stamps: Map<string, string>): string[] {
+  return [...new Set([...stamps.keys()].map((key) => key.slice(key.indexOf(' ') + 1)))]
 }
 
 /** With `expected`, it does so only if the records are still those. The notes of packs stay, for deleting them later. */

@@ -73,7 +73,7 @@ export async function moveWhatIsLeft(
 }
 
 /** Asks for one of the identity's passkeys, to show that its user is there. No server hears of it. */
-export async function proveOwner({ keys, localID }: Unlocked, options: AuthOptions): Promise<void> {
+export async function proveOwner({ keys, localID }: Unlocked, options: AuthOptions): Promise<Provenance | undefined> {
   // The passkey that unlocked is always allowed, or a thief could shut it out by a removal.
   const listed = (await readRecordSoon(localID))?.passkeys ?? []
   const ids = new Set([provenanceOf(keys), ...listed].flatMap((passkey) => passkey?.credentialID ?? []))
@@ -82,6 +82,7 @@ export async function proveOwner({ keys, localID }: Unlocked, options: AuthOptio
   const found = await authenticate(localID, request, (identified) => identified, withRemote(options))
   wipe(found.keys)
   if (stringify(found.keys) !== stringify(keys)) throw new VaultError('KEY_MISMATCH', "This is another identity's passkey. Choose another.")
+  return provenanceOf(found.keys)
 }
 
 async function storedIDOf({ publicKey }: Identity): Promise<string | undefined> {

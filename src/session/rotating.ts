@@ -3,6 +3,7 @@ import { VaultError, aborted, throwIfCancelled } from '../errors.js'
 import { authenticate } from '../identity/authenticate.js'
 import { namingLeftover } from '../identity/leftover.js'
 import { marksIn } from '../identity/marks.js'
+import type { Provenance } from '../identity/provenance.js'
 import { withFormer } from '../identity/record.js'
 import { changeRecords, marking, readSlot, readStored } from '../identity/storage.js'
 import { assertUnlocked, stringify, wipe, type LockKey } from '../keys/lock-key.js'
@@ -51,6 +52,9 @@ export const ROTATE_RULES: Rules<RotateOptions> = {
   ...ADD_PASSKEY_RULES, ...MOVING_RULES, phrase: 'string', pull: 'boolean', onPulled: 'function'
 }
 
+/** Half-made passkeys of rotations that have had their proof and their pull, with the keys to be replaced. */
+const begun = /* @__PURE__ */ new WeakMap<object, LockKey>()
+
 export async function rotate(core: Core, workspaceOf: (unlocked: Unlocked) => Workspace, options: RotateOptions): Promise<void> {
   const old = core.use()
   const { remote, pull = true } = options
@@ -61,18 +65,20 @@ export async function rotate(core: Core, workspaceOf: (unlocked: Unlocked) => Wo
   // The caller's signal counts only until the commit.
   const opened = await core.run(undefined, true, async (locking, leftover) => {
     const { signal, release } = anyOf(locking, options.signal)
+    let proof: Provenance | undefined
     try {
-      if (!options.finish) {
-        await proveRight(old, { ...options, signal })
+      if (!options.finish || begun.get(options.finish) !== old.keys) {
+        proof = await proveRight(old, { ...options, signal })
         const counts = remote && pull && await pullAll(old, stores, { remote, signal }, report)
         if (counts) await unlessAborted(signal, options.onPulled?.(counts))
       }
-      const made = await commitSuccessor(old, { ...options, signal }, { stores, hasRemote: remote !== undefined, leftover })
+      const made = await commitSuccessor(old, { ...options, signal }, { stores, hasRemote: remote !== undefined, leftover, proof })
       registration = made.registration
       delete leftover.credentialID
       await core.handOver(locking)
       return { keys: made.keys, localID: made.localID, isRotating: true, unsaved: await moveWhatIsLeft(made, locking, report) }
     } catch (error) {
+      if (leftover.unfinished) begun.set(leftover.unfinished, old.keys)
       throw namingLeftover(signal.aborted && !(error instanceof VaultError) ? aborted(signal) : error, leftover)
     } finally {
       release()
@@ -87,11 +93,12 @@ export async function rotate(core: Core, workspaceOf: (unlocked: Unlocked) => Wo
   }
 }
 
-async function proveRight(old: Unlocked, options: RotateOptions): Promise<void> {
+async function proveRight(old: Unlocked, options: RotateOptions): Promise<Provenance | undefined> {
   if (options.phrase === undefined) return proveOwner(old, { ...options, publicKey: undefined, challenge: undefined })
   const keys = await fromRecoveryPhrase(options.phrase)
   wipe(keys)
   if (stringify(keys) !== stringify(old.keys)) throw new VaultError('KEY_MISMATCH', "This is another identity's recovery phrase.")
+  return undefined
 }
 
 export async function catchUpFrom(core: Core, workspace: Workspace, options: CatchUpOptions): Promise<CaughtUp> {
@@ -101,6 +108,9 @@ export async function catchUpFrom(core: Core, workspace: Workspace, options: Cat
   const { signal, release } = anyOf(workspace.closed, options.signal)
   const reach = remote && { remote, signal }
   try {
+    const { value } = await readSlot(workspace.successor().localID)
+    const successors = marksIn(value, 'replacedBy')
+    if (marksIn(value, 'rotatedTo').length > 0 || (options.from && successors.includes(stringify(options.from)))) throw underOldKeys()
     const sibling = options.from ?? await askForSibling(workspace, { ...options, signal })
     if (sibling) await addFormer(workspace, sibling).finally(() => sibling === options.from || wipe(sibling))
     // The former seeds may not have arrived yet.
@@ -114,6 +124,11 @@ export async function catchUpFrom(core: Core, workspace: Workspace, options: Cat
   } finally {
     release()
   }
+}
+
+/** Catching up the wrong way round would store the new seed under the old one. */
+function underOldKeys(): VaultError {
+  return new VaultError('CONFLICT', 'These keys have been replaced. Unlock with the new passkey, and then catch up.')
 }
 
 /** If this device has rotated too, but to other keys than those that are unlocked, it asks for their passkey. */
@@ -139,6 +154,7 @@ async function addFormer(workspace: Workspace, sibling: LockKey): Promise<void> 
   const known = [keys, ...formerKeys].map(stringify)
   const stored = [...(await readStored()).records].filter(([, { publicKey }]) => publicKey === stringify(sibling))
   const itsFormers = formerOpener(sibling)(stored.flatMap(([, { former = [] }]) => former)).map((former) => former.keys)
+  if (itsFormers.some((former) => stringify(former) === stringify(keys))) throw underOldKeys()
   const added = [sibling, ...itsFormers].filter((one) => !known.includes(stringify(one)))
   const boxes = sealFormers(keys, added, workspace.formers()[0]?.number)
   await changeRecords(

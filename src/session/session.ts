@@ -86,7 +86,10 @@ export function createSession(options?: SessionOptions): Session {
       return offerFromSession(unlocked, workspaceOf(unlocked), chosen as typeof chosen & LinkOptions)
     },
     async rotate(given) {
-      await rotate(core, workspaceOf, withDefaults(checkOptions(given, ROTATE_RULES)))
+      const own = checkOptions(given, ROTATE_RULES)
+      const chosen = withDefaults(own)
+      // The session's default may strengthen the new keys' protection, but not weaken it.
+      await rotate(core, workspaceOf, { ...chosen, protection: chosen.protection === 'prf' ? 'prf' : own.protection })
       return core.refresh().then(core.getState)
     },
     async catchUp(given) {

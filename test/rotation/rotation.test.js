@@ -118,7 +118,7 @@ test('conflicts and deletions move too, and an unreachable remote stops the rota
     let counts
     await globalThis.session.rotate({ onPulled: (given) => { counts = given }, onProgress: (done, total, { step }) => steps.add(step) })
     return [counts.find(({ store }) => store === 'notes'), [...steps]]
-  }), [{ store: 'notes', changed: 2, deleted: 0 }, ['pull', 'move', 'send']])
+  }), [{ store: 'notes', changed: 2, deleted: 0, unreadable: 0 }, ['pull', 'move', 'send']])
   const blank = await deviceAt(t, site, { passkeys: await newest(page) })
   t.deepEqual(Object.keys(await synced(blank)), ['both', 'unpulled'])
   t.deepEqual((await inStore(blank, 'conflicts'))[0][1].sort(), ['mine', 'theirs'])

@@ -105,7 +105,7 @@ test("a thief's deletions show before the commit, and can be left out", async (t
   }, credentialID)
 
   t.deepEqual(await owner.evaluate(() => globalThis.session.rotate({ onPulled: (counts) => Promise.reject(counts) }).catch((counts) => counts.at(-1))),
-    { store: 'notes', changed: 0, deleted: 2 })
+    { store: 'notes', changed: 0, deleted: 2, unreadable: 0 })
   t.equal((await passkeysOf(owner)).length, 1, 'no passkey is made')
 
   await careful.evaluate(() => dispatchEvent(new Event('online')))
