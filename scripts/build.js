@@ -5,6 +5,7 @@ import { createRequire } from 'node:module'
 import { join } from 'node:path'
 import { build } from 'esbuild'
 import { deflateWasm } from './deflate-wasm.js'
+import { trimBundled } from './trim-bundled.js'
 
 process.chdir(join(import.meta.dirname, '..'))
 rmSync('dist', { recursive: true, force: true })
@@ -16,7 +17,7 @@ const single = {
   bundle: true,
   minify: true,
   metafile: true,
-  plugins: [deflateWasm],
+  plugins: [deflateWasm, trimBundled],
   legalComments: 'none',
   sourcesContent: false,
   banner: { js: '/*! passkey-vault, MIT. Bundled packages: see THIRD-PARTY-LICENSES.txt */' }
