@@ -15,7 +15,7 @@ export const deflateWasm = {
       const source = readFileSync(path, 'utf8')
       const [call, base64] = DECODING.exec(source) ?? []
       if (!call) throw new Error('libsodium no longer holds its WebAssembly in the form that this plugin knows.')
-      const packed = deflateSync(Buffer.from(base64, 'base64'), { level: 9 }).toString('base64')
+      const packed = deflateSync(Buffer.from(base64, 'base64'), { level: 9, memLevel: 6 }).toString('base64')
       return {
         contents: `${source.replace(call, `await inflateWasm("${packed}")`)}
           async function inflateWasm(packed) {

@@ -1,9 +1,9 @@
 import { readFileSync, readdirSync } from 'node:fs'
 import { join } from 'node:path'
 
-/** The wrappers' list of function names with the list of their functions, and any other list of libsodium's names. */
+/** The wrappers' list of function names with the list of their functions, and its lists of constants. */
 const FUNCTIONS = /\[("crypto_[\w",]+)\],(\w+)=\[([\w$,]+)\]/
-const CONSTANTS = /\[("SODIUM_LIBRARY_VERSION_MAJOR"[\w",]+)\]/
+const CONSTANTS = /\[("SODIUM_[\w",]+)\]/g
 
 function namesInSource() {
   const files = readdirSync('src', { recursive: true }).filter((name) => name.endsWith('.ts'))
@@ -20,8 +20,9 @@ export const trimBundled = {
     build.onResolve({ filter: /^cborg$/ }, () => ({ path: join(process.cwd(), 'node_modules/cborg/lib/decode.js') }))
     build.onLoad({ filter: /[\\/]libsodium-wrappers\.mjs$/ }, ({ path }) => {
       const source = readFileSync(path, 'utf8')
-      if (!FUNCTIONS.test(source) || !CONSTANTS.test(source)) throw new Error('libsodium-wrappers no longer has the form that this plugin knows.')
-      const used = namesInSource()
+      if (!FUNCTIONS.test(source) || !source.match(CONSTANTS)) throw new Error('libsodium-wrappers no longer has the form that this plugin knows.')
+      // The wrappers call a few of their own, to test themselves at start-up.
+      const used = new Set([...namesInSource(), ...source.match(/(?<=\.)(crypto|randombytes)_\w+/g)])
       const keep = (names, items = names) => items.split(',').filter((_, i) => used.has(JSON.parse(names.split(',')[i])))
       return {
         contents: source

@@ -31,7 +31,7 @@ export function authArguments(first: unknown, second: AuthOptions | undefined): 
 
 /** With a stored record, this waits for nothing: not for the remote, and not for the code that would ask it. */
 export function withRemote({ remote, signal = new AbortController().signal }: AuthOptions): (identify: Identify) => Identify {
-  const load = () => loadChunk(import('./remote-record.js'))
+  const load = () => loadChunk(import('../after-prompt.js'))
   return (identify) => !remote ? identify : async (assertion, handle, stored, wantedID) => {
     const found = await identify(assertion, handle, stored, wantedID).catch(async (error: unknown) => {
       if (handle.kind !== 'wrapped' || !(hasCode(error, 'RECORD_NEEDED') || hasCode(error, 'KEY_MISMATCH'))) throw error

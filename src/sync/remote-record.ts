@@ -1,4 +1,4 @@
-// Reads an identity's record from a remote, and stores nothing. Only auth.ts may import it, and only dynamically.
+// Reads an identity's record from a remote, and stores nothing. It belongs to the lazy chunk of after-prompt.ts.
 import type { Handle } from '../identity/protection.js'
 import type { Identity } from '../identity/record.js'
 import { lockerOf, type PRFResult } from '../identity/seeds.js'

@@ -27,6 +27,16 @@ test('files', async (t) => {
   }
 })
 
+test('the single-file build has all of libsodium that these need', async (t) => {
+  const single = await import('../../dist/index.min.js')
+  const own = await single.fromRecoveryPhrase(frozen.phrase)
+  t.deepEqual([single.decrypt(frozen.ciphertext, own), await single.signData('hello', own)], [{ note: 'hello' }, frozen.signature])
+  t.deepEqual((await single.readDocument(await single.updateDocument(frozen.documents.latest, 1, own), own)).value, 1)
+  for (const [name, file] of Object.entries(frozen.files)) {
+    t.deepEqual(await collect(single.decryptFile(bytesOf(file, 'base64'), [own, { passphrase: 'open sesame' }])), bytesOf('hello'), name)
+  }
+})
+
 test('documents', async (t) => {
   const { first, latest, deleted } = frozen.documents
   t.deepEqual(await vault.readDocument(await vault.acceptDocument(first, latest), keys), { value: { note: 'hello' }, role: 'owner', author: vault.stringify(bob), version: 5 })
