@@ -98,7 +98,7 @@ const AGAINST_PEERS = {
   async sizes() {
     const peer = gzipped(loFiGlobals()) + (await measureApp("export * from '@lo-fi/local-data-lock'")).upFront.size
     const { upFront, lazy } = await measureApp(CORE)
-    const sizes = { 'Seven core functions, up front': upFront.size, 'The same, with the lazy chunk': upFront.size + lazy.size, '`index.min.js`, all features': singleFileSize() }
+    const sizes = { 'Seven core functions, up front': upFront.size, 'The same, with the lazy chunks': upFront.size + lazy.size, '`index.min.js`, all features': singleFileSize() }
     for (const [name, size] of Object.entries(sizes)) versus([`${name}, gzipped`, 'local-data-lock', size / 1000, peer / 1000], 'KB')
   },
   store: () => raceIn('store'),
