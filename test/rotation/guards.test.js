@@ -103,3 +103,21 @@ test('with no remote: a damaged store, and one that is first opened during the p
     return [(await session.catchUp()).carried, await notes.entries(), late]
   }), [0, [['changed', 'new']], [['a', 1]]])
 })
+
+test("only a rotation's own half-made passkey spares the proof", async (t) => {
+  const page = await deviceAt(t, await syncSite(), { remote: false })
+  t.deepEqual(await page.evaluate(async () => {
+    let answers = []
+    const credentials = testing.createAuthenticator({ choose: (passkeys) => answers.shift() === false ? undefined : passkeys.at(-1) })
+    const session = vault.createSession({ credentials })
+    const { publicKey } = await session.create()
+    const attempt = (call, ...given) => {
+      answers = given
+      return call().catch((error) => error)
+    }
+    const { unfinished: foreign } = await attempt(() => vault.create({ credentials, protection: 'prf' }), false)
+    const refused = await attempt(() => session.rotate({ finish: foreign, phrase: 'wrong' }))
+    const { unfinished: own } = await attempt(() => session.rotate({ protection: 'prf' }), true, false)
+    return [refused.code, (await session.rotate({ finish: own, phrase: 'wrong' })).publicKey !== publicKey]
+  }), ['INVALID_INPUT', true])
+})
