@@ -84,7 +84,7 @@ export async function changeShared(store, name, change) {
       if (after !== before) await store.update(name, (note) => note?.doc.signature === before.doc.signature ? after : raise(overtaken))
       return after
     } catch (error) {
-      if (error !== overtaken && error.cause !== overtaken) throw error
+      if (error !== overtaken) throw error
     }
   }
 }

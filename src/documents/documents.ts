@@ -9,7 +9,7 @@ import { ready } from '../platform/sodium.js'
 import { refuseIfUnjudged } from './admission.js'
 import { deleted, openContent, plaintextOf, valueIn } from './content.js'
 import { MAX_MEMBERS, forbidden, ownerOf, parseDocument, type SharedDocument } from './format.js'
-import { hasExpired, hasRole, mayChange, revocationsOf, signEntry, type Change, type Group, type Member } from './membership.js'
+import { hasExpired, hasRole, mayChange, revocationOf, revocationsOf, signEntry, type Change, type Group, type Member } from './membership.js'
 import { allows, listRoles, type Role, type RoleDefinition } from './roles.js'
 import { nextVersion, verifyVersion } from './version.js'
 
@@ -142,10 +142,6 @@ async function openAs(role: Role, document: unknown, keys: LockKey, overrules = 
   // An expired member can open what was sealed to them in any case, so refusing would only pretend.
   if (role !== 'read' && hasExpired(group.members.get(me))) throw forbidden('This membership has expired. Ask for a new one.')
   return { doc, group }
-}
-
-function revocationOf(member: string): Change {
-  return { member, role: null, expires: null }
 }
 
 function nameOf(member: MemberKey | undefined): string {

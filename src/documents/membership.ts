@@ -73,9 +73,13 @@ export function mayChange(group: Group, { by, member, role }: Change & Pick<Entr
   return hasRole(group, by, 'admin') && rankOf(rights, role) < rank && rankOf(rights, members.get(member)?.role) < rank
 }
 
+export function revocationOf(member: string): Change {
+  return { member, role: null, expires: null }
+}
+
 /** Only a member can be revoked, so anyone else is first made one. That has long expired, in case the chain is cut between the two. */
 export function revocationsOf(group: Group, member: string): Change[] {
-  const revocation = { member, role: null, expires: null }
+  const revocation = revocationOf(member)
   return group.members.has(member) ? [revocation] : [{ member, role: 'read', expires: 1 }, revocation]
 }
 

@@ -4,7 +4,7 @@ import { parsePair } from './accept.js'
 import { faultOfAuthor, lateEntries, notVouchedFor, passOnDoubt } from './admission.js'
 import { openContent, readable } from './content.js'
 import { RESTART_AFTER, forbidden, ownerOf, type Entry, type SharedDocument } from './format.js'
-import { commonLength, entryHash, hasExpired, hasRole } from './membership.js'
+import { commonLength, entryHash, hasExpired, hasRole, type Group } from './membership.js'
 import { nextVersion, verifyVersion } from './version.js'
 
 export interface MergeOptions {
@@ -24,26 +24,34 @@ export async function mergeDocuments(current: SharedDocument | undefined, incomi
   if (known && !outranks(doc, known)) return known
 
   const late = doc.author === ownerOf(doc) ? [] : lateEntries(doc, group, known)
-  const fault = late.includes(true) ? notVouchedFor() : faultOfAuthor(doc, group)
+  const lateCount = late.includes(true) ? late.length - late.indexOf(true) : 0
+  const fault = lateCount > 0 ? notVouchedFor() : faultOfAuthor(doc, group)
   if (!fault) {
     passOnDoubt(known, doc, group)
     return doc
   }
+  const isWhole = lateCount === 0 && doc.version <= RESTART_AFTER
+
   // Wherever `doc` was let in, it has beaten a change of the owner's. Keeping `known` would hide that from her.
-  const hidesLoss = known?.membership.slice(commonLength(known.membership, doc.membership)).some(({ by }) => by === ownerOf(doc))
-  const isWhole = !late.includes(true) && doc.version <= RESTART_AFTER
-  if (adopt && (hidesLoss || (isWhole && doc.content))) {
-    const adopter = stringify(adopt)
-    if (!hasRole(group, adopter, 'admin') || hasExpired(group.members.get(adopter))) throw forbidden('Only an admin or the owner can adopt a version.')
-    if (!known || !hidesLoss) return nextVersion(doc, [], openContent(doc, adopt), adopt)
+  if (known?.membership.slice(commonLength(known.membership, doc.membership)).some(({ by }) => by === ownerOf(doc))) {
+    if (!adopt) throw forbidden("This version came too late, but it outranks a change of the owner's. She must merge it with adopt, and rebase.")
+    checkAdopter(group, adopt)
     const plaintext = isWhole && readable(doc, adopt)
     if (plaintext) return nextVersion(doc, [], plaintext, adopt)
-    const membership = doc.membership.slice(0, late.includes(true) ? late.indexOf(true) - late.length : undefined)
+    const membership = doc.membership.slice(0, doc.membership.length - lateCount)
     return nextVersion({ ...known, membership }, [], openContent(known, adopt), adopt)
   }
-  if (hidesLoss) throw forbidden("This version came too late, but it outranks a change of the owner's. She must merge it with adopt, and rebase.")
+  if (adopt && isWhole && doc.content) {
+    checkAdopter(group, adopt)
+    return nextVersion(doc, [], openContent(doc, adopt), adopt)
+  }
   if (known) return known
   throw fault
+}
+
+function checkAdopter(group: Group, keys: LockKey): void {
+  const adopter = stringify(keys)
+  if (!hasRole(group, adopter, 'admin') || hasExpired(group.members.get(adopter))) throw forbidden('Only an admin or the owner can adopt a version.')
 }
 
 /** One total order, with no clock and no limit on jumps. Membership comes before version numbers, which any writer can choose. */

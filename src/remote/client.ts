@@ -82,7 +82,7 @@ export function textOf({ body }: Reply): string {
 }
 
 /** A login page, or an app's index.html, comes back as 200 for any request. */
-export function isWebPage(reply: Reply): boolean {
+function isWebPage(reply: Reply): boolean {
   return reply.status === 200 && /html/i.test(reply.headers.get('content-type') ?? '')
 }
 

@@ -68,6 +68,10 @@ export function asRemoteFailure(error: unknown): VaultError {
   return error instanceof VaultError ? error : remoteFailure('The remote could not be reached. See the cause.', undefined, error)
 }
 
+export function notReadBack(): VaultError {
+  return remoteFailure('The remote does not give back what it was sent.')
+}
+
 export function timedOut(): VaultError {
   return remoteFailure('The remote did not answer in time.', undefined, new DOMException('No answer came.', 'TimeoutError'))
 }

@@ -1,9 +1,12 @@
 // Former seeds, encrypted under the current one. The current one is never stored under a former one.
 import { SEED_BYTES, assertUnlocked, guardKeys, isWiped, keysFromSeed, onWipe, stringify, wipe, type LockKey } from '../keys/lock-key.js'
+import { withSubkey } from '../keys/subkey.js'
 import { parseBase64, toBase64String } from '../platform/base64.js'
 import { concat, readUint, writeUint, zero, type Bytes } from '../platform/bytes.js'
-import { deriveKey, lock, unlock } from '../platform/symmetric.js'
+import { lock, unlock } from '../platform/symmetric.js'
 import { toUTF8 } from '../platform/text.js'
+
+const LABEL = 'passkey-vault/v1/rotation'
 
 export interface Former {
   keys: LockKey
@@ -46,20 +49,10 @@ export function sealFormers(keys: LockKey, newestFirst: LockKey[], below = 0): s
 type Purpose = 'former' | 'job'
 
 export function sealUnder(keys: LockKey, purpose: Purpose, plaintext: Bytes): string {
-  return toBase64String(withKey(keys, (key) => lock(key, plaintext, toUTF8(purpose))))
+  return toBase64String(withSubkey(keys, LABEL, (key) => lock(key, plaintext, toUTF8(purpose))))
 }
 
 export function openUnder(keys: LockKey, purpose: Purpose, box: string): Bytes | undefined {
   const bytes = parseBase64(box)
-  return bytes && withKey(keys, (key) => unlock(key, bytes, toUTF8(purpose)))
-}
-
-function withKey<T>(keys: LockKey, use: (key: Bytes) => T): T {
-  assertUnlocked(keys)
-  const key = deriveKey(keys.iv, 'passkey-vault/v1/rotation')
-  try {
-    return use(key)
-  } finally {
-    zero(key)
-  }
+  return bytes && withSubkey(keys, LABEL, (key) => unlock(key, bytes, toUTF8(purpose)))
 }

@@ -1,7 +1,7 @@
 // What a rotation does in the old spaces, where a thief may be at work too.
 import type { LockKey } from '../keys/lock-key.js'
 import { exclusively } from '../platform/exclusive.js'
-import { remoteFailure } from '../remote/remote.js'
+import { notReadBack } from '../remote/remote.js'
 import { spaceOf } from '../remote/space.js'
 import type { StoreName } from '../store/cipher.js'
 import { mayHaveReplica, type Replica } from '../store/replica.js'
@@ -58,7 +58,7 @@ export async function postNotice(keys: LockKey, name: StoreName, by: string, { r
     const [object, bytes] = link.packs.sealNotice(by)
     await link.space.put(object, bytes)
     // Read back by name, as junk could crowd it out of what `look` reads.
-    if (await link.packs.fetchNotice(link.space, object) !== by) throw remoteFailure('The remote does not give back what it was sent.')
+    if (await link.packs.fetchNotice(link.space, object) !== by) throw notReadBack()
     await changeNotes(replica, (notes) => notes.set(object, { state: 'notice', name: object, by }))
     // Of two devices that rotate at once, at least one sees the other's notice now.
     return (await look())[1]

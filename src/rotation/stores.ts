@@ -6,9 +6,8 @@ import type { ProgressOptions } from '../platform/progress.js'
 import type { Remote } from '../remote/remote.js'
 import type { StoreName } from '../store/cipher.js'
 import { mayHaveReplica, openReplica, type Replica } from '../store/replica.js'
-import { rowsAt } from '../store/rows.js'
+import { scanRows } from '../store/rows.js'
 import { allValues } from '../store/store.js'
-import { batchesOf } from '../store/tables.js'
 import { LEDGER, readLedger, type Ledger } from '../sync/ledger.js'
 import { runRound } from '../sync/round.js'
 import { syncLockOf } from '../sync/syncer.js'
@@ -38,10 +37,8 @@ export async function ledgerOf(keys: LockKey): Promise<Ledger> {
 function deletedIn(replica: Replica): Promise<[string, unknown[]][]> {
   return replica.run('readonly', async (tables) => {
     const found: [string, unknown[]][] = []
-    for await (const batch of batchesOf(tables, 'versions')) {
-      for await (const { register } of rowsAt(tables, replica.cipher, batch.flatMap(([slot]) => typeof slot === 'string' ? slot : []))) {
-        if (register?.heads.length === 0) found.push([register.name, ['true']])
-      }
+    for await (const rows of scanRows(tables, replica.cipher)) {
+      for (const { register } of rows) if (register?.heads.length === 0) found.push([register.name, ['true']])
     }
     return found
   })

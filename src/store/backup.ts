@@ -1,10 +1,10 @@
 // A backup is a libsodium secret stream with one message for each entry. docs/formats.md has the layout.
 import { VaultError, attempt, invalid } from '../errors.js'
-import { assertUnlocked, type LockKey } from '../keys/lock-key.js'
-import { readUint, startsWith, writeUint, zero, type Bytes } from '../platform/bytes.js'
+import type { LockKey } from '../keys/lock-key.js'
+import { withSubkey } from '../keys/subkey.js'
+import { readUint, startsWith, writeUint, type Bytes } from '../platform/bytes.js'
 import type { Reader } from '../platform/reader.js'
 import { sodium } from '../platform/sodium.js'
-import { deriveKey } from '../platform/symmetric.js'
 import { toUTF8 } from '../platform/text.js'
 import { MAX_ENTRY_BYTES } from './values.js'
 
@@ -79,13 +79,7 @@ export async function* readBackup(reader: Reader, keys: LockKey): AsyncGenerator
 
 /** One key for all of an identity's stores, so a backup can be restored under any name. */
 function withBackupKey<T>(keys: LockKey, use: (key: Bytes) => T): T {
-  assertUnlocked(keys)
-  const key = deriveKey(keys.iv, 'passkey-vault/v1/store/backup')
-  try {
-    return use(key)
-  } finally {
-    zero(key)
-  }
+  return withSubkey(keys, 'passkey-vault/v1/store/backup', use)
 }
 
 /** The wrappers leave a stream's state, with its key, in WebAssembly memory for the caller to free. */

@@ -1,6 +1,7 @@
 // Keeps an identity's stored record, its ledger and the lockers of its wrapped passkeys in step.
 import { marksIn, standingMark } from '../identity/marks.js'
 import type { Provenance } from '../identity/provenance.js'
+import { findPasskey } from '../identity/record.js'
 import { RECORDS_CHANNEL, changeRecord, changeRecords, marking, readSlot } from '../identity/storage.js'
 import { stringify, type LockKey } from '../keys/lock-key.js'
 import { openChannel } from '../platform/events.js'
@@ -69,7 +70,7 @@ export async function followRecord(keys: LockKey, localID: string, remote: Remot
     const anyIsLeft = [...passkeys.keys()].some((id) => !removed.has(id))
     for (const [credentialID, address] of lockers) {
       const locker = spaceOf(remote as Remote, address, signal)
-      const own = record?.passkeys.find((passkey) => passkey.credentialID === credentialID)
+      const own = findPasskey(record, credentialID)
       const wrappedSeed = passkeys.get(credentialID)?.wrappedSeed ?? own?.wrappedSeed
       if (anyIsLeft && removed.has(credentialID)) await emptyLocker(locker)
       else if (wrappedSeed) await fillLocker(locker, wrappedSeed)

@@ -1,7 +1,7 @@
 // A locker is a space of its own with one wrapped seed in it, which is all that a wrapped passkey needs on a blank device.
 import { WRAPPED_SEED_BYTES } from '../identity/protection.js'
 import { fromBase64String, toBase64String } from '../platform/base64.js'
-import { remoteFailure } from '../remote/remote.js'
+import { notReadBack } from '../remote/remote.js'
 import type { Space } from '../remote/space.js'
 
 /** The format's version, as the object's name. */
@@ -15,7 +15,7 @@ export async function readLocker(locker: Space): Promise<string | undefined> {
 export async function fillLocker(locker: Space, wrappedSeed: string): Promise<void> {
   if (await readLocker(locker) === wrappedSeed) return
   await locker.put(NAME, fromBase64String(wrappedSeed))
-  if (await readLocker(locker) !== wrappedSeed) throw remoteFailure('The remote does not give back what it was sent.')
+  if (await readLocker(locker) !== wrappedSeed) throw notReadBack()
 }
 
 export function emptyLocker(locker: Space): Promise<void> {

@@ -1,10 +1,11 @@
 // Changes travel as packs: immutable, encrypted, padded, and named by their hash. docs/formats.md has the layout.
 import { bytesToHex } from '@noble/hashes/utils.js'
-import { assertUnlocked, type LockKey } from '../keys/lock-key.js'
+import type { LockKey } from '../keys/lock-key.js'
+import { withSubkey } from '../keys/subkey.js'
 import { isInteger } from '../platform/arguments.js'
 import { fromBase64String, toBase64String } from '../platform/base64.js'
-import { allocate, concat, join, readUint, writeUint, zero, type Bytes } from '../platform/bytes.js'
-import { blake2b, deriveKey, lock, unlock } from '../platform/symmetric.js'
+import { allocate, concat, join, readUint, writeUint, type Bytes } from '../platform/bytes.js'
+import { blake2b, lock, unlock } from '../platform/symmetric.js'
 import { ignore } from '../platform/waiting.js'
 import type { Space } from '../remote/space.js'
 import { decodeRegisters, encodeRegisters } from '../versions/encoding.js'
@@ -58,21 +59,15 @@ export function isPackName(name: unknown): name is string {
 
 /** It keeps no secret of its own, so it stops working when `keys` are wiped. */
 export function packCipher(keys: LockKey, storeName: string | null): PackCipher {
-  function withSubkey<T>(purpose: string, use: (key: Bytes) => T): T {
-    assertUnlocked(keys)
-    const key = deriveKey(keys.iv, `passkey-vault/v1/sync/${purpose}/${JSON.stringify(storeName)}`)
-    try {
-      return use(key)
-    } finally {
-      zero(key)
-    }
+  function withKey<T>(purpose: string, use: (key: Bytes) => T): T {
+    return withSubkey(keys, `passkey-vault/v1/sync/${purpose}/${JSON.stringify(storeName)}`, use)
   }
 
   function sealObject(kind: Kind, content: Bytes): [string, Bytes] {
     const padded = allocate(paddedSize(content.length + OVERHEAD) - OVERHEAD + 4)
     padded.set(writeUint(content.length, 4))
     padded.set(content, 4)
-    const object = concat([VERSION], withSubkey('packs', (key) => lock(key, padded, contextOf(kind))))
+    const object = concat([VERSION], withKey('packs', (key) => lock(key, padded, contextOf(kind))))
     return [nameOf(kind, object), object]
   }
 
@@ -80,7 +75,7 @@ export function packCipher(keys: LockKey, storeName: string | null): PackCipher 
     const object = await space.get(name)
     if (!object) return 'missing'
     if (object[0] !== VERSION || object.length > MAX_OBJECT_BYTES || nameOf(kind, object) !== name) return 'damaged'
-    const padded = withSubkey('packs', (key) => unlock(key, object.subarray(1), contextOf(kind)))
+    const padded = withKey('packs', (key) => unlock(key, object.subarray(1), contextOf(kind)))
     return padded?.subarray(4, 4 + readUint(padded, 0, 4)) ?? 'damaged'
   }
 
@@ -97,7 +92,7 @@ export function packCipher(keys: LockKey, storeName: string | null): PackCipher 
   }
 
   return {
-    space: withSubkey('space', bytesToHex),
+    space: withKey('space', bytesToHex),
     seal({ registers, generation, damaged }) {
       const body = encodeRegisters('remote', { generation, ...(damaged.length > 0 && { damaged }) }, registers)
       const objects: Sealed['objects'] = []

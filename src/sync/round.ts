@@ -1,7 +1,7 @@
 // One round of syncing, from listing to tidying up. It has no timers, and knows nothing of IndexedDB or HTTP.
 import { notify } from '../platform/events.js'
 import type { ProgressOptions } from '../platform/progress.js'
-import { remoteFailure, type Remote } from '../remote/remote.js'
+import { notReadBack, remoteFailure, type Remote } from '../remote/remote.js'
 import { spaceOf } from '../remote/space.js'
 import type { Replica } from '../store/replica.js'
 import { prepare } from './bookkeeping.js'
@@ -42,7 +42,7 @@ export async function runRound(replica: Replica, remote: Remote, options: RoundO
       return { active: active || sent, damaged }
     } catch (error) {
       if (!(error instanceof Unconfirmed)) throw error
-      if (tries === MAX_TRIES) throw remoteFailure('The remote does not give back what it was sent.')
+      if (tries === MAX_TRIES) throw notReadBack()
     }
   }
 }

@@ -46,6 +46,6 @@ export async function openGated(keys: LockKey, name: string, options: StoreOptio
   return { ...localStore(replica, onDamaged), ...await startSyncing(replica, { remote, interval, onDamaged, gate }) }
 }
 
-export function warnOfDamage(): void {
+function warnOfDamage(): void {
   warnOnce('A damaged entry or pack of a store was left out. Pass onDamaged to openStore() to hear of each.')
 }
