@@ -14,12 +14,19 @@ let editing
 let current
 let listings = 0
 let stopExchange
+let opening
 
-whileUnlocked(async () => {
+/** The editor is on the page by now, so this leaves alone whatever has been typed into it. */
+async function open() {
   store = await session.store('notes', { interval: 3000, onDamaged: complain })
+  editing = await openStore(session.keys, 'notes')
   showSyncStatus(store)
   store.subscribe(() => followChanges().catch(complain))
-  await show()
+  await describe()
+}
+
+whileUnlocked(async () => {
+  await (opening = open())
   stopExchange = startExchange(hearOf)
   $('#persistence').textContent = await navigator.storage.persist()
     ? 'This browser has agreed to keep your notes. A backup guards against losing both it and the server.'
@@ -117,6 +124,7 @@ async function describe(view) {
 
 /** The note in the editor, saved first if there is new typing in it. */
 async function savedNote() {
+  await opening
   if (!hasTyping()) return current
   await describe(await saveNote(current?.doc ? store : editing, current, { title: editor.title.value, text: editor.text.value }))
   if (current.doc) await followChanges()

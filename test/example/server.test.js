@@ -28,13 +28,16 @@ for (const protection of ['handle', 'prf']) {
     const { origin, folder, restart } = await start(t)
     const page = await visitor(t, '/', { origin })
     const traffic = []
-    await page.route('**/api/**', async (route) => {
+    // Syncing goes on in the background, so a request may be under way when the test ends.
+    const unlessClosed = (error) => { if (!/disposed|closed/.test(error.message)) throw error }
+    const relay = async (route) => {
       const request = route.request()
       const response = await route.fetch().catch(() => {})
       if (!response) return route.abort()
       traffic.push(request.url(), JSON.stringify([await request.allHeaders(), response.headers()]), request.postDataBuffer()?.toString('latin1'), (await response.body()).toString('latin1'))
       await route.fulfill({ response })
-    })
+    }
+    await page.route('**/api/**', (route) => relay(route).catch(unlessClosed))
     const outputs = []
     await page.exposeFunction('sawPRF', (output) => output && outputs.push(bytesOf(output, 'base64url')))
     await page.addInitScript(() => {
