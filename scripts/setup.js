@@ -14,6 +14,7 @@ const PROGRAMS = {
   xauth: { setting: 'XAUTH', names: ['xauth'], debian: 'xauth' },
   apache: { setting: 'APACHE', names: ['apache2'], debian: 'apache2-bin' },
   zbarimg: { setting: 'ZBARIMG', names: ['zbarimg'], debian: 'zbar-tools' },
+  openssl: { setting: 'OPENSSL', names: ['openssl'], debian: 'openssl' },
   age: { setting: 'AGE', names: ['age'], debian: 'age' },
   'ssh-keygen': { setting: 'SSH_KEYGEN', names: ['ssh-keygen'], debian: 'openssh-client' }
 }

@@ -1,5 +1,5 @@
 import { VaultError, invalid } from '../errors.js'
-import { ready } from '../platform/sodium.js'
+import { readyIfAble } from '../platform/sodium.js'
 import { faultOfAuthor, lateEntries, notVouchedFor, passOnDoubt, unjudged } from './admission.js'
 import { pauseFor } from './chain-check.js'
 import { RESTART_AFTER, ownerOf, parseDocument, tagOf, type SharedDocument } from './format.js'
@@ -15,7 +15,7 @@ const MAX_STEPS = 1_000_000
  */
 export async function acceptDocument(current: SharedDocument | undefined, incoming: SharedDocument): Promise<SharedDocument> {
   const [known, doc] = await parsePair(current, incoming)
-  await ready()
+  await readyIfAble()
   if (known) checkDescent(known, doc)
   const group = await verifyVersion(doc, known)
 

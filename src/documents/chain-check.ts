@@ -1,6 +1,6 @@
 // Checks a chain's links and signatures, without holding up the page and without doing so twice.
-import { publicKeyFrom } from '../keys/public-key.js'
-import { isSignedBy } from '../keys/signing.js'
+import { checkedPublicKey } from '../keys/public-key.js'
+import { verifyPromptly } from '../keys/verifying.js'
 import { fromBase64String } from '../platform/base64.js'
 import { createPacer, nextTask } from '../platform/pacing.js'
 import { MAX_CHAIN, forged, type Entry, type SharedDocument } from './format.js'
@@ -28,7 +28,7 @@ export async function checkChain({ membership, roles }: SharedDocument, trusted:
 
   for (const entry of membership.slice(start)) {
     if (previous && entry.previous !== previous) throw forged('its membership entries do not link up')
-    previous = checkEntry(entry, previous ? undefined : roles)
+    previous = await checkEntry(entry, previous ? undefined : roles)
     const pause = pace()
     if (pause) await pause
   }
@@ -40,16 +40,16 @@ export function pauseFor(doc: Pick<SharedDocument, 'membership'> | undefined): P
 }
 
 /** Gives the entry's hash. */
-function checkEntry(entry: Entry, roleList: RoleList | undefined): string {
+async function checkEntry(entry: Entry, roleList: RoleList | undefined): Promise<string> {
   const roles = roleList && JSON.stringify(roleList)
   const known = checked.get(entry.signature)
   if (known && known.roles === roles && sameEntry(entry, known.entry)) return known.hash
 
-  if (!isSignedBy(fromBase64String(entry.by), signedEntry(entry, roleList), fromBase64String(entry.signature))) {
+  if (!await verifyPromptly(fromBase64String(entry.by), signedEntry(entry, roleList), fromBase64String(entry.signature))) {
     throw forged('the signature of a membership entry is wrong')
   }
   // Nobody could seal to a bad key, so one such member would stop every later version.
-  publicKeyFrom(fromBase64String(entry.member))
+  await checkedPublicKey(fromBase64String(entry.member))
   const hash = entryHash(entry)
   if (checked.size >= MAX_CHAIN) checked.delete(checked.keys().next().value as string)
   // A copy, as the app may change the document that it gets back.

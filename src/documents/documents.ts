@@ -1,8 +1,9 @@
 // What members do. Each function leaves its document alone, and those that change it give the next version.
 import { invalid } from '../errors.js'
+import { bytesOfKey } from '../keys/import-key.js'
 import { assertUnlocked, stringify, type LockKey, type PublicKey } from '../keys/lock-key.js'
 import { checkOptions, isInteger } from '../platform/arguments.js'
-import { parseBase64, toBase64String, toBase64URL } from '../platform/base64.js'
+import { toBase64String, toBase64URL } from '../platform/base64.js'
 import { randomBytes, typeOf, type Bytes } from '../platform/bytes.js'
 import type { JSONValue } from '../platform/json.js'
 import { ready } from '../platform/sodium.js'
@@ -145,10 +146,5 @@ async function openAs(role: Role, document: unknown, keys: LockKey, overrules = 
 }
 
 function nameOf(member: MemberKey | undefined): string {
-  const key = typeof member === 'string' ? member : member?.publicKey
-  const bytes = parseBase64(key) ?? key
-  if (!(bytes instanceof Uint8Array) || bytes.length !== 32) {
-    throw invalid('member must be a PublicKey or its base64. importPublicKey() reads other forms.')
-  }
-  return toBase64String(bytes)
+  return toBase64String(bytesOfKey(member, 'member'))
 }

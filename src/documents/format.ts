@@ -1,8 +1,10 @@
 // A document's shape, and the one encoding that is signed. docs/documents.md specifies both.
+import { blake2b as portableBlake2b } from '@noble/hashes/blake2.js'
 import { VaultError, invalid } from '../errors.js'
 import { isInteger, isObject } from '../platform/arguments.js'
 import { toBase64URL } from '../platform/base64.js'
 import type { Bytes } from '../platform/bytes.js'
+import { isReady } from '../platform/sodium.js'
 import { blake2b } from '../platform/symmetric.js'
 import { toUTF8 } from '../platform/text.js'
 import { checkRoles, rightsOf, type Rights, type RoleList } from './roles.js'
@@ -58,7 +60,8 @@ export function canonical(label: 'entry' | 'version' | 'content' | 'key' | 'hash
 }
 
 export function hashOf(...fields: unknown[]): string {
-  return toBase64URL(blake2b(32, canonical('hash', ...fields)))
+  const bytes = canonical('hash', ...fields)
+  return toBase64URL(isReady() ? blake2b(32, bytes) : portableBlake2b(bytes, { dkLen: 32 }))
 }
 
 /** Names a version in later ones' history. It can be short: it catches accidents, and an author can claim any history. */

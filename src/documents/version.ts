@@ -1,10 +1,11 @@
 // Signing one version, and the checks that need no earlier one.
 import { VaultError } from '../errors.js'
 import { stringify, type LockKey } from '../keys/lock-key.js'
-import { isSignedBy, sign } from '../keys/signing.js'
+import { sign } from '../keys/signing.js'
+import { verifyPromptly } from '../keys/verifying.js'
 import { fromBase64String, toBase64String } from '../platform/base64.js'
 import type { Bytes } from '../platform/bytes.js'
-import { ready } from '../platform/sodium.js'
+import { readyIfAble } from '../platform/sodium.js'
 import { checkChain, pauseFor } from './chain-check.js'
 import { sealContent } from './content.js'
 import {
@@ -49,10 +50,11 @@ function numberAfter(current: SharedDocument, entries: number, mayRestart: boole
 
 /** Checks the signature, the chain where `trusted` doesn't have it, and the author's role. No clock is involved. */
 export async function verifyVersion(doc: SharedDocument, trusted?: SharedDocument): Promise<Group> {
-  await Promise.all([ready(), pauseFor(doc)])
+  await Promise.all([readyIfAble(), pauseFor(doc)])
   if (doc.id !== entryHash(doc.membership[0] as Entry)) throw forged('its id is not that of its first entry')
   // First, as it is one signature and the chain may be thousands.
-  if (!isSignedBy(fromBase64String(doc.author), signedBytes(doc), fromBase64String(doc.signature))) throw forged('its signature is wrong')
+  const isSigned = await verifyPromptly(fromBase64String(doc.author), signedBytes(doc), fromBase64String(doc.signature))
+  if (!isSigned) throw forged('its signature is wrong')
   await checkChain(doc, trusted)
   await pauseFor(doc)
   const group = replay(doc)

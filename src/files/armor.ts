@@ -1,7 +1,8 @@
-// age's ASCII armor: strict PEM, with only white space around it.
+// age's ASCII armor. As bytes it is strict PEM, with only white space around it.
 import { invalid } from '../errors.js'
 import { parseCanonicalBase64, toBase64String } from '../platform/base64.js'
 import { concat, type Bytes } from '../platform/bytes.js'
+import { MAX_PASTED_DATA, onlyOne, pemBlocksIn, plainText } from '../platform/pasted.js'
 import { Reader } from '../platform/reader.js'
 import { toUTF8 } from '../platform/text.js'
 import { damaged } from './failures.js'
@@ -16,7 +17,7 @@ const MAX_WHITE_SPACE = 1024
 const PIECE_BYTES = 2 ** 16
 
 export async function* armored(pieces: AsyncIterable<Bytes>): AsyncGenerator<Bytes> {
-  const lines = (bytes: Bytes) => toBase64String(bytes).replace(/.{1,64}/g, '$&\n')
+  const lines = (bytes: Bytes) => inLines(toBase64String(bytes))
   let left = new Uint8Array()
   yield toUTF8(`${BEGIN}\n`)
   for await (const piece of pieces) {
@@ -26,6 +27,14 @@ export async function* armored(pieces: AsyncIterable<Bytes>): AsyncGenerator<Byt
     if (whole) yield toUTF8(lines(bytes.subarray(0, whole)))
   }
   yield toUTF8(`${lines(left)}${END}\n`)
+}
+
+/** The armor in pasted text, as it was written. Text with none comes back as it is, for an error to describe. */
+export function armorIn(pasted: string): string {
+  if (pasted.length > MAX_PASTED_DATA) return pasted
+  const bodies = pemBlocksIn(plainText(pasted)).filter(({ label }) => label === 'AGEENCRYPTEDFILE').map(({ body }) => body)
+  const body = onlyOne(bodies, 'encrypted files')
+  return body ? `${BEGIN}\n${inLines(body.padEnd(Math.ceil(body.length / 4) * 4, '='))}${END}\n` : pasted
 }
 
 /** A reader of the binary file, whether `input` is that or its armor. For anything else, it says what it found. */
@@ -77,6 +86,10 @@ async function* decodeBody(input: Reader): AsyncGenerator<Bytes, undefined> {
     if (unfinished.length > COLUMNS + 1) throw wrongLines()
     yield bytes
   }
+}
+
+function inLines(base64: string): string {
+  return base64.replace(/.{1,64}/g, '$&\n')
 }
 
 function wrongLines(): Error {

@@ -1,4 +1,4 @@
-import { VaultError, invalid } from '../errors.js'
+import { VaultError, hasCode, invalid } from '../errors.js'
 import { isLockKey } from '../keys/lock-key.js'
 import { checkOptions } from '../platform/arguments.js'
 import { randomBytes, zero, type Bytes } from '../platform/bytes.js'
@@ -6,12 +6,13 @@ import { notify } from '../platform/events.js'
 import { PROGRESS_RULES, type ProgressOptions } from '../platform/progress.js'
 import { Reader, sourceOf, type ByteInput, type Source } from '../platform/reader.js'
 import { ready } from '../platform/sodium.js'
-import { isWellFormed, toUTF8 } from '../platform/text.js'
-import { armored, withoutArmor } from './armor.js'
+import { fromTextFile, isWellFormed, toUTF8 } from '../platform/text.js'
+import { armorIn, armored, withoutArmor } from './armor.js'
 import { damaged } from './failures.js'
 import { countingPieces, readHeader, writeHeader, type Stanza } from './header.js'
 import { runJob, type Job } from './job.js'
-import { readIdentities, readRecipients, type FileIdentity, type FileRecipient } from './parties.js'
+import { MAX_KEY_FILE, partiesIn } from './key-files.js'
+import { isPassphrase, readIdentities, readRecipients, type FileIdentity, type FileRecipient } from './parties.js'
 import { decryptPayload, encryptPayload, type Measure } from './payload.js'
 import { FILE_KEY_BYTES, unwrap, wrap, type Party } from './stanzas.js'
 
@@ -60,12 +61,13 @@ export async function decryptFile(
 ): Promise<ReadableStream<Uint8Array<ArrayBuffer>>> {
   const { signal, onProgress } = checkOptions(options, PROGRESS_RULES)
   const given = listOf(identities)
-  const parties = readIdentities(given)
+  const { parties, protectedFiles } = readIdentities(given)
   let fileKey: Bytes | undefined
   try {
-    const source = open(input)
+    const source = open(typeof input === 'string' ? armorIn(input) : input)
     return await runJob(source, given.filter(isLockKey), signal, async (job) => {
       await ready()
+      for (const file of protectedFiles) parties.push(...await openKeyFile(file, given, job.signal))
       const counted = countingPieces(job.source)
       const raw = new Reader(counted)
       const reader = await withoutArmor(raw)
@@ -77,6 +79,19 @@ export async function decryptFile(
     })
   } finally {
     zero(fileKey, ...parties.map(({ key }) => key))
+  }
+}
+
+/** A key file that `age -p` has encrypted, with the passphrases among `given`. */
+async function openKeyFile(file: string | Bytes, given: unknown[], signal: AbortSignal): Promise<Party[]> {
+  const stream = await decryptFile(file, given.filter(isPassphrase), { signal }).catch((error: unknown) => {
+    throw hasCode(error, 'DECRYPT_FAILED') ? new VaultError('DECRYPT_FAILED', `The key file did not open. ${error.message}`) : error
+  })
+  const text = await new Reader(sourceOf(stream, 'The key file')).read(MAX_KEY_FILE + 1)
+  try {
+    return partiesIn(fromTextFile(text) ?? '?', 'identities')
+  } finally {
+    zero(text)
   }
 }
 

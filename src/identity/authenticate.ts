@@ -1,19 +1,17 @@
-import { VaultError, hasCode, throwIfCancelled } from '../errors.js'
-import { wipe } from '../keys/lock-key.js'
 import type { Rules } from '../platform/arguments.js'
 import { fromBase64String } from '../platform/base64.js'
-import { equal, zero, type Bytes } from '../platform/bytes.js'
+import type { Bytes } from '../platform/bytes.js'
 import { unlessAborted } from '../platform/waiting.js'
-import type { Assertion, AuthenticationJSON } from '../webauthn/assertion.js'
+import type { AuthenticationJSON } from '../webauthn/assertion.js'
 import { CEREMONY_RULES, runCeremony, type CeremonyOptions, type Presentation } from '../webauthn/ceremony.js'
 import { idsOf } from '../webauthn/fields.js'
 import { requestAssertion } from '../webauthn/requests.js'
 import { readRequestOptions, type MaybeWrapped, type RequestOptions } from '../webauthn/server-options.js'
-import type { Identified, Identify } from './identify.js'
-import { loadBehind } from './lazy.js'
-import { parseHandle, prfInput } from './protection.js'
+import { loadBehind, type AfterPrompt } from './lazy.js'
+import { prfInput } from './protection.js'
 import { mayHold } from './record.js'
-import { readRecordSoon, readStoredIfPossible } from './storage.js'
+import { readRecordSoon } from './storage.js'
+import type { Answered } from './unlocking.js'
 
 export interface AssertionOptions extends CeremonyOptions, Presentation {
   /** A server's options. User verification is always required. */
@@ -32,55 +30,21 @@ export const ASSERTION_RULES: Rules<AssertionOptions> = {
   onAuthentication: 'function'
 }
 
-/**
- * `present` makes the result while the assertion's secrets are still there. It takes over the keys.
- * `widen` may look beyond the stored records.
- */
-export async function authenticate<T>(
-  localID: string | undefined,
-  options: AssertionOptions,
-  present: (identified: Identified, assertion: Assertion) => T,
-  widen = (identify: Identify) => identify
-): Promise<T> {
+/** Shows the prompt. It gives the answer, and the code that takes it from there. */
+export function askForPasskey(localID: string | undefined, options: AssertionOptions): Promise<[Answered, AfterPrompt]> {
   const server = readRequestOptions(options.publicKey)
   const serverAllows = idsOf(server.allowCredentials, 'publicKey.allowCredentials')
 
-  const { assertion, identify } = await runCeremony(options, { rpID: server.rpId, timeout: server.timeout }, async (ceremony) => {
+  return runCeremony(options, { rpID: server.rpId, timeout: server.timeout }, async (ceremony) => {
     const afterPrompt = loadBehind(ceremony)
     const { challenge, mediation, uiMode } = options
-    // Browsers refuse a list in immediate mode. Whose passkey it is gets checked below in any case.
+    // Browsers refuse a list in immediate mode. Whose passkey it is gets checked afterwards in any case.
     let allow = uiMode ? [] : serverAllows
     if (!uiMode && !allow.length && localID) allow = await unlessAborted(ceremony.signal, recordedPasskeys(localID))
     const answer = await requestAssertion(ceremony, { server, allow, challenge, mediation, uiMode, prfInput: prfInput() })
     const code = await afterPrompt
-    return { assertion: await code.readAssertion(ceremony, answer), identify: code.identify }
+    return [{ assertion: await code.readAssertion(ceremony, answer), localID, serverAllows }, code]
   })
-
-  const { onAuthentication, signal } = options
-  try {
-    if (serverAllows.length && !serverAllows.some((id) => equal(id, assertion.credentialID))) {
-      throw new VaultError('KEY_MISMATCH', 'This is not one of the passkeys that were asked for. Choose another.')
-    }
-    const handle = parseHandle(assertion.userHandle)
-    // Read now, not before the prompt: an autofill request may have waited for hours.
-    const load = () => unlessCancelled(signal, readStoredIfPossible())
-
-    if (onAuthentication) {
-      // A trial, so that the server hears of no passkey that is known to be the wrong one.
-      const stored = await load()
-      await identify(assertion, handle, stored, localID).then(({ keys }) => wipe(keys), (error: unknown) => {
-        const isUnknownID = localID !== undefined && !stored.records.has(localID)
-        const recordMayHelp = hasCode(error, 'RECORD_NEEDED') || (hasCode(error, 'KEY_MISMATCH') && isUnknownID)
-        if (!recordMayHelp) throw error
-      })
-      throwIfCancelled(signal)
-      await unlessCancelled(signal, onAuthentication(structuredClone(assertion.json)))
-    }
-    // After the callback, so that a record it pushed is compared too.
-    return present(await widen(identify)(assertion, handle, await load(), localID), assertion)
-  } finally {
-    zero(assertion.userHandle, assertion.prfOutput)
-  }
 }
 
 async function recordedPasskeys(localID: string): Promise<Bytes[]> {
@@ -88,11 +52,4 @@ async function recordedPasskeys(localID: string): Promise<Bytes[]> {
   // Another identity's record under this id must not hide the id's own passkeys.
   if (!record || !mayHold(localID, record.publicKey)) return []
   return record.passkeys.map(({ credentialID }) => fromBase64String(credentialID))
-}
-
-function unlessCancelled<T>(signal: AbortSignal | undefined, work: T): Promise<Awaited<T>> {
-  return (signal ? unlessAborted(signal, work) : Promise.resolve(work)).catch((error: unknown) => {
-    throwIfCancelled(signal)
-    throw error
-  }) as Promise<Awaited<T>>
 }

@@ -1,4 +1,4 @@
-import { hasWebAuthn, probe, supportsExtension } from '../webauthn/support.js'
+import { findObstacle, hasWebAuthn, probe, supportsExtension, type Obstacle } from '../webauthn/support.js'
 import { checkStorage } from './storage.js'
 
 export interface Capabilities {
@@ -12,15 +12,19 @@ export interface Capabilities {
   prf: boolean
   /** A write to IndexedDB commits. */
   storage: boolean
+  /** Why `webAuthn` is false on a page whose browser has it. */
+  obstacle?: Obstacle
 }
 
 /** What this browser offers. It never prompts or fails: whatever can't be found out is false. */
 export async function capabilities(): Promise<Capabilities> {
+  const obstacle = hasWebAuthn() ? findObstacle() : undefined
   const [platformAuthenticator, autofill, prf, storage] = await Promise.all([
-    probe(() => PublicKeyCredential.isUserVerifyingPlatformAuthenticatorAvailable()),
-    probe(() => PublicKeyCredential.isConditionalMediationAvailable()),
-    supportsExtension('prf'),
+    probe(async () => !obstacle && PublicKeyCredential.isUserVerifyingPlatformAuthenticatorAvailable()),
+    probe(async () => !obstacle && PublicKeyCredential.isConditionalMediationAvailable()),
+    probe(async () => !obstacle && supportsExtension('prf')),
     checkStorage().then(() => true, () => false)
   ])
-  return { secureContext: globalThis.isSecureContext === true, webAuthn: hasWebAuthn(), platformAuthenticator, autofill, prf, storage }
+  const [secureContext, webAuthn] = [globalThis.isSecureContext === true, hasWebAuthn() && !obstacle]
+  return { secureContext, webAuthn, platformAuthenticator, autofill, prf, storage, ...(obstacle && { obstacle }) }
 }

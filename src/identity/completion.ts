@@ -1,14 +1,16 @@
 // The second half of an enrolment: from a new passkey to its keys and its record.
 import { VaultError } from '../errors.js'
 import { keysFromSeed, stringify, type LockKey } from '../keys/lock-key.js'
+import { toBase64String } from '../platform/base64.js'
 import { equal, zero, type Bytes } from '../platform/bytes.js'
 import { blake2b } from '../platform/symmetric.js'
 import { checkSignature } from '../webauthn/algorithms.js'
 import { readAssertion, type Assertion } from '../webauthn/assertion.js'
 import type { Ceremony } from '../webauthn/ceremony.js'
-import type { Registration, RegistrationJSON } from '../webauthn/registration.js'
-import { requestAssertion } from '../webauthn/requests.js'
+import { readRegistration, type Registration, type RegistrationJSON } from '../webauthn/registration.js'
+import { requestAssertion, type Answer, type RegistrationRequest } from '../webauthn/requests.js'
 import { bindingOf } from './binding.js'
+import { waiting, type Context } from './enrolment.js'
 import { parseHandle, prfInput, type Protection } from './protection.js'
 import { withProvenance } from './provenance.js'
 import { identityOf, localIDOf, passkeyEntry, type Identity } from './record.js'
@@ -33,12 +35,47 @@ export interface NewPasskey extends Registration {
   seedDigest: Bytes | undefined
 }
 
-export function digestOf(secret: Bytes): Bytes {
+/** Checks the answer to a new passkey's request, and goes on to the second prompt if there must be one. */
+export async function acceptPasskey(
+  context: Context,
+  answer: Answer<RegistrationRequest>,
+  details: Pick<NewPasskey, 'protection' | 'seq' | 'names'>,
+  confirm = false
+): Promise<CreateResult> {
+  const { ceremony, existing } = context
+  const userHandle = answer.request.user.id
+  const registration = await readRegistration(ceremony, answer)
+  const digests = { handleDigest: digestOf(userHandle), seedDigest: existing && digestOf(existing.seed) }
+  const made = { ...registration, ...digests, ...details, rpID: ceremony.rpID }
+  if (details.protection === 'prf' || confirm) return finishPasskey(context, made)
+  return complete(made, { userHandle, prfOutput: undefined, backedUp: made.backedUp }, existing?.seed)
+}
+
+/** The second prompt. Browsers often refuse one that follows the first, so a failure leaves it open to repeat. */
+export async function finishPasskey({ ceremony, existing, leftover }: Context, made: NewPasskey): Promise<CreateResult> {
+  const none = new Uint8Array()
+  if (!equal(existing ? digestOf(existing.seed) : none, made.seedDigest ?? none)) {
+    throw new VaultError('KEY_MISMATCH', 'The unfinished passkey is for other keys. Repeat the call that made it.')
+  }
+  const unfinished = leftover.unfinished ??= Object.freeze({ credentialID: toBase64String(made.credentialID) })
+  waiting.set(unfinished, made)
+  const proof = await prove(ceremony, made)
+  try {
+    const result = complete(made, proof, existing?.seed)
+    waiting.delete(unfinished)
+    delete leftover.unfinished
+    return result
+  } finally {
+    zero(proof.userHandle, proof.prfOutput)
+  }
+}
+
+function digestOf(secret: Bytes): Bytes {
   return blake2b(32, secret)
 }
 
 /** Uses the new passkey once, as an unlock would. Only the PRF output of a get() counts, as later unlocks see that. */
-export async function prove(ceremony: Ceremony, made: NewPasskey): Promise<Assertion> {
+async function prove(ceremony: Ceremony, made: NewPasskey): Promise<Assertion> {
   const request = { allow: [made.credentialID], prfInput: made.protection === 'prf' ? prfInput() : undefined }
   const proof = await readAssertion(ceremony, await requestAssertion(ceremony, request))
   try {
@@ -55,7 +92,7 @@ export async function prove(ceremony: Ceremony, made: NewPasskey): Promise<Asser
 }
 
 /** `answer` is the proof, or else the handle that was stored. The keys come from it as they will at every unlock. */
-export function complete(
+function complete(
   made: NewPasskey,
   answer: Pick<Assertion, 'userHandle' | 'prfOutput' | 'backedUp'>,
   existingSeed: Bytes | undefined

@@ -2,7 +2,7 @@ import { VaultError, invalid, type UnfinishedPasskey } from '../errors.js'
 import { SEED_BYTES, isWiped, locked, onWipe } from '../keys/lock-key.js'
 import type { Rules } from '../platform/arguments.js'
 import { fromBase64String, toBase64String } from '../platform/base64.js'
-import { equal, randomBytes, readUint, zero, type Bytes } from '../platform/bytes.js'
+import { randomBytes, readUint, zero, type Bytes } from '../platform/bytes.js'
 import { unlessAborted } from '../platform/waiting.js'
 import { CEREMONY_RULES, runCeremony, type Ceremony, type CeremonyOptions } from '../webauthn/ceremony.js'
 import { copyBytes, fieldOf, listOf } from '../webauthn/fields.js'
@@ -55,7 +55,7 @@ export interface Enrolment {
 }
 
 /** What the steps of one enrolment share. */
-interface Context {
+export interface Context {
   ceremony: Ceremony
   afterPrompt: Promise<AfterPrompt>
   existing: Existing | undefined
@@ -63,7 +63,8 @@ interface Context {
   leftover: Leftover
 }
 
-const waiting = /* @__PURE__ */ new WeakMap<UnfinishedPasskey, NewPasskey>()
+/** Passkeys whose second prompt has yet to succeed. */
+export const waiting = /* @__PURE__ */ new WeakMap<UnfinishedPasskey, NewPasskey>()
 
 /** Makes one passkey, or finishes one. It stores nothing. */
 export async function enrol(options: CreateOptions, enrolment: Enrolment = {}): Promise<CreateResult> {
@@ -81,7 +82,7 @@ export async function enrol(options: CreateOptions, enrolment: Enrolment = {}): 
     try {
       if (existing?.keys && isWiped(existing.keys)) throw locked()
       const context = { ceremony, afterPrompt, existing, lineage: existing ?? predecessor, leftover }
-      return await (begun ? finish(context, begun) : start(context, options, server))
+      return await (begun ? (await afterPrompt).finishPasskey(context, begun) : start(context, options, server))
     } finally {
       stopListening?.()
       zero(existing?.seed)
@@ -90,7 +91,7 @@ export async function enrol(options: CreateOptions, enrolment: Enrolment = {}): 
 }
 
 async function start(context: Context, options: CreateOptions, server: CreationOptions): Promise<CreateResult> {
-  const { ceremony, existing, lineage, leftover } = context
+  const { ceremony, afterPrompt, existing, lineage, leftover } = context
   if (lineage) checkRelyingParty(ceremony, lineage)
   const attachment = options.attachment ?? attachmentOf(server)
   // A security key may give up a user handle without a PIN.
@@ -113,34 +114,9 @@ async function start(context: Context, options: CreateOptions, server: CreationO
       enforceProtection: protection === 'handle' && attachment !== 'platform'
     })
     leftover.credentialID = toBase64String(copyBytes(fieldOf(answer.credential, 'rawId')) ?? new Uint8Array())
-    const { complete, digestOf, readRegistration } = await context.afterPrompt
-    const registration = await readRegistration(ceremony, answer)
-    const digests = { handleDigest: digestOf(userHandle), seedDigest: existing && digestOf(existing.seed) }
-    const made = { ...registration, ...digests, rpID: ceremony.rpID, protection, seq, names }
-    if (protection === 'prf' || options.confirm) return await finish(context, made)
-    return complete(made, { userHandle, prfOutput: undefined, backedUp: made.backedUp }, existing?.seed)
+    return await (await afterPrompt).acceptPasskey(context, answer, { protection, seq, names }, options.confirm)
   } finally {
     zero(userHandle)
-  }
-}
-
-/** The second prompt. Browsers often refuse one that follows the first, so a failure leaves it open to repeat. */
-async function finish({ ceremony, afterPrompt, existing, leftover }: Context, made: NewPasskey): Promise<CreateResult> {
-  const { complete, digestOf, prove } = await afterPrompt
-  const none = new Uint8Array()
-  if (!equal(existing ? digestOf(existing.seed) : none, made.seedDigest ?? none)) {
-    throw new VaultError('KEY_MISMATCH', 'The unfinished passkey is for other keys. Repeat the call that made it.')
-  }
-  const unfinished = leftover.unfinished ??= Object.freeze({ credentialID: toBase64String(made.credentialID) })
-  waiting.set(unfinished, made)
-  const proof = await prove(ceremony, made)
-  try {
-    const result = complete(made, proof, existing?.seed)
-    waiting.delete(unfinished)
-    delete leftover.unfinished
-    return result
-  } finally {
-    zero(proof.userHandle, proof.prfOutput)
   }
 }
 

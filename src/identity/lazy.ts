@@ -1,4 +1,4 @@
-import { loadChunk, ready } from '../platform/sodium.js'
+import { hasWebAssembly, loadChunk, notStarted, ready } from '../platform/sodium.js'
 import { ignore, unlessAborted } from '../platform/waiting.js'
 import type { Ceremony } from '../webauthn/ceremony.js'
 
@@ -9,6 +9,7 @@ export type AfterPrompt = typeof import('../after-prompt.js')
  * the prompt closes before the user has made a passkey for nothing.
  */
 export function loadBehind(ceremony: Ceremony): Promise<AfterPrompt> {
+  if (!hasWebAssembly()) notStarted()
   const loading = Promise.all([loadChunk(import('../after-prompt.js')), ready()]).then(([code]) => code)
   loading.catch(ceremony.abort)
   const result = unlessAborted(ceremony.signal, loading)

@@ -92,9 +92,20 @@ export function checkRecord(value: unknown): Identity {
   if (isNewer(value)) throw newerRecord()
   const record = salvageRecord(value)
   if (!record || record.passkeys.length !== (value as Identity).passkeys.length) {
-    throw invalid('record must be an identity record, as create() and auth() give.')
+    throw invalid(`record${badFieldOf(value)} is missing or malformed. Pass an identity record, as create() and auth() give.`)
   }
   return record
+}
+
+function badFieldOf(value: unknown): string {
+  if (!isObject(value)) return ''
+  if ((value.version ?? 1) !== 1) return '.version'
+  if (!Array.isArray(value.passkeys) || value.passkeys.length === 0) return '.passkeys'
+  const at = value.passkeys.findIndex((entry) => !readPasskey(entry))
+  if (at < 0) return '.publicKey'
+  const good = { credentialID: 'AA', seq: 0, protection: 'handle', publicKey: null, wrappedSeed: null }
+  const entry = Object(value.passkeys[at]) as Record<string, unknown>
+  return `.passkeys[${at}].${Object.keys(good).find((field) => !readPasskey({ ...good, [field]: entry[field] }))}`
 }
 
 /** What can be read of a stored record. One without a version is an older library's. */

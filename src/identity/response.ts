@@ -1,12 +1,10 @@
 import { VaultError, invalid } from '../errors.js'
-import { keysFromSeed, wipe, type LockKey } from '../keys/lock-key.js'
+import { keysFromSeed, type LockKey } from '../keys/lock-key.js'
 import { zero, type Bytes } from '../platform/bytes.js'
-import { conceal } from '../platform/secrecy.js'
-import type { Assertion, AuthenticationJSON } from '../webauthn/assertion.js'
+import type { AuthenticationJSON } from '../webauthn/assertion.js'
 import { fieldOf, userHandleOf } from '../webauthn/fields.js'
-import type { Identified } from './identify.js'
 import { parseHandle } from './protection.js'
-import { provenanceOf, withProvenance, type Provenance } from './provenance.js'
+import { withProvenance, type Provenance } from './provenance.js'
 import type { Identity } from './record.js'
 
 /** It can give the keys for as long as it lives, so don't hold on to it. Its JSON is safe to send. */
@@ -25,22 +23,8 @@ export interface AuthResponse {
   toJSON(): AuthenticationJSON
 }
 
-/** Keyed by the inner `response`, which a shallow copy shares. */
-const secrets = /* @__PURE__ */ new WeakMap<object, { seed: Bytes, provenance: Provenance | undefined }>()
-
-export function responseOf({ keys, localID, record, verified, unrecognized }: Identified, assertion: Assertion): AuthResponse {
-  const { json } = assertion
-  const response = conceal({
-    userHandle: conceal((assertion.userHandle as Bytes).slice().buffer),
-    clientDataJSON: assertion.clientDataJSON.buffer,
-    authenticatorData: assertion.authenticatorData.buffer,
-    signature: assertion.signature.buffer
-  }, () => ({ ...json.response }))
-  secrets.set(response, { seed: new Uint8Array(keys.iv), provenance: provenanceOf(keys) })
-  wipe(keys)
-  const whole = { id: json.id, rawId: assertion.credentialID.buffer, type: json.type, response, localID, record, verified, unrecognized }
-  return conceal(whole, () => structuredClone(json)) as AuthResponse
-}
+/** Keyed by the signature's buffer, which shallow copies and the proxies of Vue and Svelte share. */
+export const secrets = /* @__PURE__ */ new WeakMap<object, { seed: Bytes, provenance: Provenance | undefined }>()
 
 /**
  * The keys behind a response of `auth()`; each call gives a new copy. It also reads a browser's own
@@ -49,7 +33,7 @@ export function responseOf({ keys, localID, record, verified, unrecognized }: Id
 export function getKeys(assertion: { response: object }): LockKey {
   const response = fieldOf(assertion, 'response')
   if (typeof response !== 'object' || !response) throw invalid('getKeys() takes the awaited result of auth().')
-  const secret = secrets.get(response)
+  const secret = secrets.get(fieldOf(response, 'signature') as object)
   if (secret) return withProvenance(keysFromSeed(secret.seed), secret.provenance)
   const userHandle = userHandleOf(assertion)
   try {

@@ -1,18 +1,22 @@
 import { VaultError, invalid } from '../errors.js'
 import { isObject } from '../platform/arguments.js'
 import { toBase64String } from '../platform/base64.js'
-import { randomBytes, viewOf, zero, type Binary } from '../platform/bytes.js'
+import { isBytes, randomBytes, viewOf, zero, type Binary } from '../platform/bytes.js'
 import { conceal } from '../platform/secrecy.js'
 import { ready, sodium } from '../platform/sodium.js'
 
 export const SEED_BYTES = 32
 
-/** Someone's public keys: enough to encrypt to them and to check their signatures. */
-export interface PublicKey {
-  /** Ed25519. */
-  readonly publicKey: Uint8Array
+/** Enough to encrypt to someone. */
+export interface EncryptionKey {
   /** X25519. */
   readonly encPK: Uint8Array
+}
+
+/** Someone's public keys: enough to encrypt to them and to check their signatures. */
+export interface PublicKey extends EncryptionKey {
+  /** Ed25519. */
+  readonly publicKey: Uint8Array
 }
 
 /** One identity's keypairs. Its JSON holds the public parts only, so JSON is no way to back it up. */
@@ -88,7 +92,11 @@ export function isLockKey(keys: unknown): keys is LockKey {
 }
 
 export function isPublicKey(keys: unknown): keys is PublicKey {
-  return hasBytes(keys, 'publicKey', 32) && hasBytes(keys, 'encPK', 32)
+  return hasBytes(keys, 'publicKey', 32) && isEncryptionKey(keys)
+}
+
+export function isEncryptionKey(keys: unknown): keys is EncryptionKey {
+  return hasBytes(keys, 'encPK', 32)
 }
 
 export function isWiped(keys: LockKey): boolean {
@@ -115,11 +123,11 @@ function assertLockKey(keys: unknown): asserts keys is LockKey {
   if (!isLockKey(keys)) throw invalid('keys must be a LockKey, as create(), getKeys() and deriveLockKey() give.')
 }
 
-function notAPublicKey(name: string): VaultError {
+export function notAPublicKey(name: string): VaultError {
   return invalid(`${name} must be a LockKey or a PublicKey. importPublicKey() makes one from text.`)
 }
 
 function hasBytes(holder: unknown, field: string, length: number): boolean {
   const value = isObject(holder) && holder[field]
-  return value instanceof Uint8Array && value.length === length
+  return isBytes(value) && value.length === length
 }

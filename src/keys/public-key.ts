@@ -1,5 +1,5 @@
 import { attempt, invalid } from '../errors.js'
-import { sodium } from '../platform/sodium.js'
+import { isReady, loadChunk, readyIfAble, sodium } from '../platform/sodium.js'
 import type { PublicKey } from './lock-key.js'
 
 /** The DER that comes before an Ed25519 key in a SubjectPublicKeyInfo (RFC 8410). */
@@ -12,7 +12,18 @@ export const ED25519_MULTICODEC = [0xed, 0x01]
 /** Both public keys, from the Ed25519 one. libsodium refuses points that are off the curve or of small order. */
 export function publicKeyFrom(publicKey: Uint8Array): PublicKey {
   const { crypto_sign_ed25519_pk_to_curve25519: convert } = sodium()
-  const encPK = attempt(() => convert(publicKey))
-  if (!encPK) throw invalid('This is not a usable Ed25519 public key: it is a small-order point, or not in the group. Ask for it again.')
-  return { publicKey, encPK }
+  return usable(publicKey, attempt(() => convert(publicKey)))
+}
+
+/** The same, also where libsodium can't run. */
+export async function checkedPublicKey(publicKey: Uint8Array): Promise<PublicKey> {
+  await readyIfAble()
+  if (isReady()) return publicKeyFrom(publicKey)
+  return usable(publicKey, (await loadChunk(import('./curve.js'))).toX25519(publicKey))
+}
+
+function usable(publicKey: Uint8Array, encPK: Uint8Array | undefined): PublicKey {
+  if (encPK) return { publicKey, encPK }
+  const advice = 'If it is an X25519 key, read it with importX25519Key(). Otherwise ask for it again.'
+  throw invalid(`This is not a usable Ed25519 public key: it is a small-order point, or not in the group. ${advice}`)
 }

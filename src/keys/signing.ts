@@ -2,11 +2,11 @@ import { attempt, invalid } from '../errors.js'
 import { checkOptions, isObject } from '../platform/arguments.js'
 import { parseBase64, toBase64String } from '../platform/base64.js'
 import { copyOf, viewOf, type Binary, type Bytes } from '../platform/bytes.js'
-import { ready, sodium } from '../platform/sodium.js'
+import { loadChunk, ready, sodium } from '../platform/sodium.js'
 import { isWellFormed, toUTF8 } from '../platform/text.js'
 import { assertUnlocked, type LockKey } from './lock-key.js'
+import { SIGNATURE_BYTES, verifySignature } from './verifying.js'
 
-export const SIGNATURE_BYTES = 64
 /** How every message begins that the library signs for itself, as plain text or as a JSON array. */
 const RESERVED = /^(\[")?passkey-vault\/v\d/
 
@@ -35,20 +35,13 @@ export async function signData(data: string | Binary, keys: LockKey, options?: S
 export async function verify(data: string | Binary, signature: string | Binary, signer: { publicKey: string | Binary }): Promise<boolean> {
   if (!isObject(signer)) throw invalid('The third argument must be { publicKey }.')
   const message = messageOf(data)
-  const signatureBytes = bytesOrBase64(signature)
-  const publicKey = bytesOrBase64(signer.publicKey)
-  await ready()
-  return Boolean(message && signatureBytes && publicKey && isSignedBy(publicKey, message, signatureBytes))
+  const [signatureBytes, publicKey] = await Promise.all([bytesOf(signature, SIGNATURE_BYTES), bytesOf(signer.publicKey, 32)])
+  return message && signatureBytes && publicKey ? verifySignature(publicKey, message, signatureBytes) : false
 }
 
 export function sign(message: Uint8Array, keys: LockKey): Bytes {
   assertUnlocked(keys)
   return sodium().crypto_sign_detached(message, keys.privateKey) as Bytes
-}
-
-export function isSignedBy(publicKey: Uint8Array, message: Uint8Array, signature: Uint8Array): boolean {
-  const { crypto_sign_verify_detached } = sodium()
-  return attempt(() => crypto_sign_verify_detached(signature, message, publicKey)) ?? false
 }
 
 /** A copy, as the caller may reuse its buffer while libsodium loads. */
@@ -57,6 +50,10 @@ function messageOf(data: unknown): Bytes | undefined {
   return isWellFormed(data) ? toUTF8(data) : undefined
 }
 
-function bytesOrBase64(value: unknown): Bytes | undefined {
-  return parseBase64(value) ?? attempt(() => viewOf(value, 'value').slice())
+/** Bytes, their base64, or a message that holds that. */
+async function bytesOf(value: unknown, length: number): Promise<Bytes | undefined> {
+  if (typeof value !== 'string') return attempt(() => viewOf(value, 'value').slice())
+  const whole = parseBase64(value)
+  if (whole?.length === length || !/[^\w+/=-]/.test(value)) return whole
+  return (await loadChunk(import('../platform/pasted-base64.js'))).onlyBase64In(value, length)
 }

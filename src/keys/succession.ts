@@ -1,15 +1,20 @@
 // A public statement that one key has replaced another, signed by both. docs/formats.md has the layout.
 import { VaultError, invalid } from '../errors.js'
-import { checkOptions, isObject } from '../platform/arguments.js'
+import { checkOptions } from '../platform/arguments.js'
 import { parseBase64, toBase64String, toBase64URL } from '../platform/base64.js'
 import { concat, equal, type Bytes } from '../platform/bytes.js'
+import { MAX_PASTED, afterPrefix, plainText } from '../platform/pasted.js'
 import { ready } from '../platform/sodium.js'
 import { toUTF8 } from '../platform/text.js'
-import { assertUnlocked, stringify, type LockKey, type PublicKey } from './lock-key.js'
-import { SIGNATURE_BYTES, isSignedBy, sign } from './signing.js'
+import { bytesOfKey } from './import-key.js'
+import { assertUnlocked, type LockKey, type PublicKey } from './lock-key.js'
+import { sign } from './signing.js'
+import { SIGNATURE_BYTES, verifySignature } from './verifying.js'
 
 const PREFIX = 'pv-succession-1.'
 const KEYS_BYTES = 64
+/** Of the two keys and the two signatures, in base64. */
+const CHARACTERS = 256
 
 /** Both are public keys in base64. */
 export interface Succession {
@@ -29,19 +34,28 @@ export async function signSuccession(from: LockKey, to: LockKey): Promise<string
 /** It proves only that the statement's maker had both keys. A thief can make one too, so compare fingerprints. */
 export async function verifySuccession(statement: string, options?: { from?: PublicKey | string }): Promise<Succession> {
   const { from: expected } = checkOptions(options, { from: 'any' })
-  const expectedKey = isObject(expected) ? parseBase64(stringify(expected as PublicKey)) : parseBase64(expected)
-  if (expected !== undefined && expectedKey?.length !== 32) throw invalid('options.from must be a PublicKey or its base64.')
-  const text = typeof statement === 'string' ? statement.trim() : ''
-  const bytes = text.startsWith(PREFIX) && text.length < 1000 ? parseBase64(text.slice(PREFIX.length)) : undefined
-  if (bytes?.length !== KEYS_BYTES + 2 * SIGNATURE_BYTES) throw invalid(`This is not a whole succession statement. One starts with "${PREFIX}".`)
-
-  await ready()
+  const expectedKey = expected === undefined ? undefined : bytesOfKey(expected, 'options.from')
+  const readings = readingsOf(statement)
+  const bytes = readings[(await Promise.all(readings.map(isSignedByBoth))).indexOf(true)]
+  if (!bytes) throw new VaultError('VERIFICATION_FAILED', 'The statement was changed after it was signed.')
   const [from, to] = [bytes.subarray(0, 32), bytes.subarray(32, KEYS_BYTES)]
-  const message = messageOf(bytes.subarray(0, KEYS_BYTES))
-  const isSigned = (key: Bytes, i: number) => isSignedBy(key, message, bytes.subarray(KEYS_BYTES + i * SIGNATURE_BYTES).subarray(0, SIGNATURE_BYTES))
-  if (![from, to].every(isSigned)) throw new VaultError('VERIFICATION_FAILED', 'The statement was changed after it was signed.')
   if (expectedKey && !equal(expectedKey, from)) throw new VaultError('KEY_MISMATCH', "This statement is about someone else's key.")
   return { from: toBase64String(from), to: toBase64String(to) }
+}
+
+function readingsOf(statement: unknown): Bytes[] {
+  const plain = typeof statement === 'string' && statement.length <= MAX_PASTED ? plainText(statement) : ''
+  const readings = afterPrefix(plain, PREFIX, CHARACTERS, 'statements')
+    .flatMap((body) => body.length < CHARACTERS ? [] : parseBase64(body.slice(0, CHARACTERS)) ?? [])
+  if (readings.length === 0) throw invalid(`This is not a whole succession statement. One starts with "${PREFIX}".`)
+  return readings
+}
+
+async function isSignedByBoth(statement: Bytes): Promise<boolean> {
+  const message = messageOf(statement.subarray(0, KEYS_BYTES))
+  const part = (at: number, length: number) => statement.subarray(at, at + length)
+  const checks = [0, 1].map((i) => verifySignature(part(32 * i, 32), message, part(KEYS_BYTES + SIGNATURE_BYTES * i, SIGNATURE_BYTES)))
+  return (await Promise.all(checks)).every(Boolean)
 }
 
 function messageOf(keys: Bytes): Bytes {

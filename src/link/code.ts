@@ -2,10 +2,10 @@
 import { bytesToHex, hexToBytes } from '@noble/hashes/utils.js'
 import { VaultError, invalid } from '../errors.js'
 import type { Bytes } from '../platform/bytes.js'
-import { withoutInvisible } from '../platform/text.js'
+import { MAX_PASTED, afterPrefix, compact, plainText, withoutInvisible } from '../platform/pasted.js'
 
 const PREFIX = 'pv-link-1.'
-const MAX_TEXT = 100_000
+const DIGITS = 128
 
 export interface Code {
   /** Names the mailbox, and encrypts what is in it. */
@@ -22,13 +22,14 @@ export function writeCode({ secret, commitment }: Code): string {
 /** Finds the code inside a URL or a message, also where that has been wrapped or quoted. */
 export function readCode(text: unknown): Code {
   if (typeof text !== 'string') throw invalid('The link must be text.')
-  if (text.length > MAX_TEXT) throw new VaultError('TOO_LARGE', 'This text is far too long for a link. Paste only the link.')
-  const compact = withoutInvisible(text).toLowerCase().replace(/%2e/g, '.').replace(/%2d/g, '-').replace(/[\s>\\]/g, '')
-  const [code, another] = new Set([...compact.matchAll(/pv-link-1\.([0-9a-f]{128})/g)].map(([, digits]) => digits as string))
-  if (another) throw invalid('This text holds two links. Paste only the newest.')
-  if (code) return { secret: hexToBytes(code.slice(0, 64)), commitment: hexToBytes(code.slice(64)) }
-  if (compact.includes(PREFIX)) throw invalid('This link is cut short or damaged. Copy it again, whole.')
-  throw invalid(/pv-link-\d+\./.test(compact) ? 'This link is from a newer release of passkey-vault. Update the app.' : 'This text holds no link to a device.')
+  if (text.length > MAX_PASTED) throw new VaultError('TOO_LARGE', 'This text is far too long for a link. Paste only the link.')
+  const plain = plainText(text).toLowerCase()
+  const bodies = afterPrefix(plain, PREFIX, DIGITS, 'links')
+  const code = bodies.map((body) => body.slice(0, DIGITS)).find((digits) => digits.length === DIGITS && /^[0-9a-f]+$/.test(digits))
+  if (code) return { secret: hexToBytes(code.slice(0, DIGITS / 2)), commitment: hexToBytes(code.slice(DIGITS / 2)) }
+  if (bodies.length > 0) throw invalid('This link is cut short or damaged. Copy it again, whole.')
+  if (/pv-link-\d+\./.test(compact(plain))) throw invalid('This link is from a newer release of passkey-vault. Update the app.')
+  throw invalid('This text holds no link to a device.')
 }
 
 /** A slip that leaves other than six digits can't be a guess, so it doesn't use up the one try. */

@@ -12,6 +12,10 @@ export function isBinary(value: unknown): value is Binary {
   return ArrayBuffer.isView(value) || (typeof value === 'object' && typeOf(value).endsWith('ArrayBuffer'))
 }
 
+export function isBytes(value: unknown): value is Bytes {
+  return ArrayBuffer.isView(value) && (value as Uint8Array)[Symbol.toStringTag] === 'Uint8Array'
+}
+
 export function isBlob(value: unknown): value is Blob {
   return ['Blob', 'File'].includes(typeOf(value))
 }

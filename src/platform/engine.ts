@@ -1,9 +1,13 @@
 // The lazy chunk. Only sodium.ts may import it, and only dynamically.
 import wrappers from 'libsodium-wrappers'
 import { isOutOfMemory, outOfMemory } from '../errors.js'
+import { isBytes, viewOf } from './bytes.js'
 
 export { decodeFirst as decodeCBOR } from 'cborg'
 export { toFaithfulJSON } from './json.js'
+export { base64In } from './pasted-base64.js'
+export { onlyOne } from './pasted.js'
+export { fromPlaintext, toPlaintext } from './plaintext.js'
 
 export type Sodium = typeof wrappers
 
@@ -35,7 +39,7 @@ function guarded(heap: Heap, name: string): (...args: unknown[]) => unknown {
       return address
     }
     try {
-      return Reflect.apply(Reflect.get(wrappers, name) as () => unknown, wrappers, args) as unknown
+      return Reflect.apply(Reflect.get(wrappers, name) as () => unknown, wrappers, args.map(ofThisRealm)) as unknown
     } catch (error) {
       if (!isOutOfMemory(error)) throw error
       for (const [address, length] of blocks) {
@@ -47,4 +51,9 @@ function guarded(heap: Heap, name: string): (...args: unknown[]) => unknown {
       heap._malloc = allocate
     }
   }
+}
+
+/** The wrappers refuse bytes that were made in another frame, or outside a test runner's sandbox. */
+function ofThisRealm(argument: unknown): unknown {
+  return isBytes(argument) && argument.constructor !== Uint8Array ? viewOf(argument, 'An argument') : argument
 }

@@ -16,11 +16,14 @@ export function toFaithfulJSON(value: unknown, name: string, checkSize: (bytes: 
   let size = 0
   let parts = 0
   let measured = false
+  const path: { value: unknown, step: string | number }[] = []
 
   function check(this: Record<string, unknown>, key: string, replaced: unknown): unknown {
     const inArray = Array.isArray(this)
     const found = faultOf(this[key], replaced, inArray)
-    if (found) throw new TypeError(fault = found)
+    while (path.length > 0 && path.at(-1)?.value !== this) path.pop()
+    path.push({ value: replaced, step: inArray ? Number(key) : key })
+    if (found) throw new TypeError(fault = found + placeOf(path.slice(1).map(({ step }) => step)))
     if (replaced === undefined) return replaced
     checkSize(size += (inArray ? 0 : key.length) + (typeof replaced === 'string' ? replaced.length : 1))
     if (!measured && size + 16 * ++parts > MEASURE_AFTER) {
@@ -33,6 +36,12 @@ export function toFaithfulJSON(value: unknown, name: string, checkSize: (bytes: 
   const text = attempt(() => JSON.stringify(value, check) as string | undefined ?? '')
   if (text) return text
   throw invalid(`${name} cannot be kept as JSON, as it holds ${text === '' ? 'undefined' : fault}. Convert that first.`)
+}
+
+/** Says where in a value something is, as in " at .tags[2]". A name that doesn't look like a field's may be private. */
+export function placeOf(path: (string | number)[]): string {
+  const steps = path.slice(-8).map((step) => typeof step === 'number' ? `[${step}]` : /^[a-z_$][\w$]{0,31}$/i.test(step) ? `.${step}` : '[…]')
+  return steps.length > 0 ? ` at ${steps.join('')}` : ''
 }
 
 /** The bytes of a string in JSON and UTF-8, without its quotes. */

@@ -1,4 +1,5 @@
 import { VaultError, invalid } from '../errors.js'
+import { hasMethods } from './arguments.js'
 import { allocate, copyOf, isBinary, isBlob, join, viewOf, type Binary, type Bytes } from './bytes.js'
 import { ignore } from './waiting.js'
 
@@ -15,10 +16,11 @@ export interface Source {
 /** Locks a stream. Bytes are copied, as the caller may wipe or transfer them long before they are read. */
 export function sourceOf(input: ByteInput, name: string): Source {
   if (isBinary(input)) {
-    const pieces = [copyOf(viewOf(input, name))]
-    return { next: () => Promise.resolve(pieces.pop()), cancel: ignore, size: input.byteLength }
+    const copy = copyOf(viewOf(input, name))
+    return wholeOf(() => Promise.resolve(copy), copy.length)
   }
   const blob = isBlob(input) ? input : undefined
+  if (blob && !hasMethods(blob, 'stream')) return wholeOf(() => readWithFileReader(blob), blob.size)
   const stream = blob?.stream() ?? input as ReadableStream<unknown> | undefined
   if (typeof stream?.getReader !== 'function' || stream.locked) throw invalid(`${name} must be a Blob, bytes or a stream that is not locked.`)
   const reader = stream.getReader()
@@ -32,6 +34,21 @@ export function sourceOf(input: ByteInput, name: string): Source {
       return done ? undefined : viewOf(value, `Each piece of ${name}`)
     }
   }
+}
+
+function wholeOf(read: () => Promise<Bytes>, size: number): Source {
+  const pieces = [read]
+  return { next: () => Promise.resolve(pieces.pop()?.()), cancel: ignore, size }
+}
+
+/** The only way into jsdom's Blob. */
+function readWithFileReader(blob: Blob): Promise<Bytes> {
+  return new Promise((resolve, reject) => {
+    const reader = new FileReader()
+    reader.onload = () => resolve(viewOf(reader.result, 'The file'))
+    reader.onerror = () => reject(invalid('The file could not be read. See the cause.', { cause: reader.error }))
+    reader.readAsArrayBuffer(blob)
+  })
 }
 
 /** Cuts a source into the lengths that a format asks for. What it gives may be a view, good until the next piece is pulled. */

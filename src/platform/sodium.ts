@@ -1,4 +1,4 @@
-import { VaultError } from '../errors.js'
+import { VaultError, attempt } from '../errors.js'
 import { within } from './waiting.js'
 
 type Chunk = typeof import('./engine.js')
@@ -8,6 +8,14 @@ const LOAD_LIMIT = 30_000
 
 let loaded: Engine | undefined
 let loading: Promise<void> | undefined
+let isRefused = false
+
+/** False where a policy or the runtime, such as Cloudflare's, compiles no WebAssembly from bytes. */
+export function hasWebAssembly(): boolean {
+  // A refusal is remembered, as each try sends the site a report of the violation.
+  isRefused ||= !loaded && !attempt(() => new WebAssembly.Module(Uint8Array.of(0, 0x61, 0x73, 0x6d, 1, 0, 0, 0)))
+  return !isRefused
+}
 
 /** Loads libsodium. It is safe to repeat. Some failures last until the page is reloaded, and the error says so. */
 export function ready(): Promise<void> {
@@ -18,7 +26,17 @@ export function ready(): Promise<void> {
   return loading
 }
 
+/** For work that needs no secret, and so can do without libsodium where that can't run. */
+export async function readyIfAble(): Promise<void> {
+  if (hasWebAssembly()) await ready()
+}
+
+export function isReady(): boolean {
+  return loaded !== undefined
+}
+
 async function load(): Promise<void> {
+  if (!hasWebAssembly()) notStarted()
   const chunk = await loadChunk(import('./engine.js'))
   loaded = { ...chunk, libsodium: await within(LOAD_LIMIT, chunk.startSodium().catch(notStarted), notLoaded) }
 }
@@ -34,12 +52,13 @@ function notLoaded(cause?: unknown): never {
 }
 
 /** libsodium starts its WebAssembly once only. */
-function notStarted(cause: unknown): never {
+export function notStarted(cause?: unknown): never {
   const advice = "Check that the Content Security Policy's script-src allows 'wasm-unsafe-eval', and reload the page."
-  throw new VaultError('ENGINE_UNAVAILABLE', `libsodium could not start. ${advice}`, { cause })
+  throw new VaultError('ENGINE_UNAVAILABLE', `libsodium could not start, as it needs WebAssembly. ${advice}`, { cause })
 }
 
 export function engine(): Engine {
+  if (isRefused) notStarted()
   if (!loaded) throw new VaultError('NOT_READY', 'libsodium is not loaded yet. Await ready() first.')
   return loaded
 }

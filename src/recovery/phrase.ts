@@ -1,13 +1,26 @@
 import { entropyToMnemonic, mnemonicToEntropy } from '@scure/bip39'
 import { wordlist } from '@scure/bip39/wordlists/english.js'
 import { VaultError, attempt, invalid } from '../errors.js'
-import { assertUnlocked, deriveLockKey, type LockKey } from '../keys/lock-key.js'
+import { bech32KeysIn } from '../keys/bech32-keys.js'
+import { fingerprint } from '../keys/fingerprint.js'
+import { bytesOfKey, importPublicKey, type KeyOrText } from '../keys/import-key.js'
+import { assertUnlocked, deriveLockKey, wipe, type LockKey } from '../keys/lock-key.js'
+import { checkOptions } from '../platform/arguments.js'
 import { zero, type Bytes } from '../platform/bytes.js'
-import { readWords } from './phrase-layout.js'
-import { completeWord, nearWords } from './words.js'
+import { MAX_PASTED, onlyOne, plainText } from '../platform/pasted.js'
+import { ignore } from '../platform/waiting.js'
+import { numberedPhrase, numberedReadings } from './phrase-numbered.js'
+import { plainPhrases, plainReadings } from './phrase-plain.js'
+import { phraseText, tokensOf, type Token } from './phrase-tokens.js'
+import { wholeText, type Reading } from './phrase-whole.js'
+import { WORD_COUNT, completeWord, nearWords } from './words.js'
 
-const WORD_COUNT = 24
-const MAX_TEXT = 10_000
+const PLURAL = 'recovery phrases'
+
+export interface PhraseOptions {
+  /** Whose phrase this must be. Pass it where you can: the phrase's own checksum misses one slip in 256. */
+  owner?: KeyOrText
+}
 
 /** The seed as 24 English BIP-39 words. Whoever reads them has the keys, with no passkey, for good. */
 export function toRecoveryPhrase(keys: LockKey): string {
@@ -15,30 +28,76 @@ export function toRecoveryPhrase(keys: LockKey): string {
   return entropyToMnemonic(keys.iv, wordlist)
 }
 
-/**
- * Reads a phrase as people save it: in any case, numbered, abbreviated or under a title. The checksum
- * misses one wrong phrase in 256, so compare the public key with a known one where you can.
- */
-export async function fromRecoveryPhrase(text: string): Promise<LockKey> {
-  const seed = seedFromPhrase(text)
+/** Reads a phrase as people save it: in any case, numbered, abbreviated, or inside a message or a printed sheet. */
+export async function fromRecoveryPhrase(text: string, options?: PhraseOptions): Promise<LockKey> {
+  // In `phrases.map(fromRecoveryPhrase)`, the second argument is an index.
+  const { owner } = checkOptions(typeof options === 'number' ? undefined : options, { owner: 'any' })
+  const seed = await seedFromPhrase(text, owner)
   return deriveLockKey(seed).finally(() => zero(seed))
 }
 
-/** Needs no libsodium. The caller wipes the result. */
-export function seedFromPhrase(text: unknown): Bytes {
-  if (typeof text !== 'string') throw invalid('The recovery phrase must be text.')
+/**
+ * A reading is chosen by a public key, or else by layout. Trying checksums would now and then give a stranger's keys.
+ * With no public key it needs no libsodium. The caller wipes the result.
+ */
+export async function seedFromPhrase(pasted: unknown, owner?: KeyOrText): Promise<Bytes> {
+  if (typeof pasted !== 'string') throw invalid('The recovery phrase must be text.')
   // One character can unfold into 18 when it is normalised.
-  if (text.length > MAX_TEXT || text.normalize('NFKC').length > 2 * MAX_TEXT) {
+  if (pasted.length > MAX_PASTED || pasted.normalize('NFKC').length > MAX_PASTED) {
     throw new VaultError('TOO_LARGE', 'This text is far too long for a recovery phrase. Paste only the 24 words.')
   }
+  const text = phraseText(pasted)
+  const tokens = tokensOf(text)
+  const owners = owner === undefined ? await fingerprintsIn(plainText(pasted)) : [fingerprint({ publicKey: bytesOfKey(owner, 'options.owner') })]
+  if (owners.length === 0) return seedOf(byLayout(text, tokens))
 
-  const { typed, misnumbered } = readWords(text, WORD_COUNT)
-  const words = typed.map((word, i) => {
-    const whole = completeWord(word)
-    if (whole) return whole
-    const position = i + 1
-    throw invalid(`Word ${position} is not a recovery word. Check its spelling.`, { reason: 'word', position, suggestions: nearWords(word) })
-  })
+  const readings = [...numberedReadings(tokens), ...plainReadings(tokens), wholeText(text).typed]
+  const owned = await byOwner(readings, owners)
+  if (owned) return seedOf({ typed: owned })
+  zero(seedOf(byLayout(text, tokens)))
+  throw new VaultError('KEY_MISMATCH', owner === undefined
+    ? "The words do not give the public key that is written with them. Check each word, or leave that key out if it is someone else's."
+    : "These words give another identity's keys. Check each word, and whose phrase it is.")
+}
+
+function byLayout(text: string, tokens: Token[]): Reading {
+  const numbered = numberedPhrase(tokens)
+  const typed = onlyOne([...numbered ? [numbered] : [], ...plainPhrases(tokens)], PLURAL)
+  return typed ? { typed } : wholeText(text)
+}
+
+async function byOwner(readings: string[][], owners: string[]): Promise<string[] | undefined> {
+  const owned: string[][] = []
+  for (const phrase of new Set(readings.map((words) => words.map(completeWord).join(' ')))) {
+    const seed = attempt(() => mnemonicToEntropy(phrase, wordlist))
+    const keys = seed && await deriveLockKey(seed).finally(() => zero(seed))
+    if (!keys) continue
+    wipe(keys)
+    if (owners.includes(fingerprint(keys))) owned.push(phrase.split(' '))
+  }
+  return onlyOne(owned, PLURAL)
+}
+
+/** Of the identities that a recovery sheet names, by a public key or by its fingerprint. */
+async function fingerprintsIn(plain: string): Promise<string[]> {
+  const checked = bech32KeysIn(plain).keys.flatMap((key) => key?.kind === 'publicKey' ? { publicKey: key.bytes } : [])
+  const base64 = [...new Set(plain.match(/(?<![\w+/])[\w+/]{43}=/g))].slice(0, 16)
+  const usable = await Promise.all(base64.map((text) => importPublicKey(text).catch(ignore)))
+  const written = Array.from(plain.matchAll(/(?<!\d)\d{5}(?:\s+\d{5}){5}(?!\d)/g), ([digits]) => digits.replace(/\s+/g, ' '))
+  return [...[...checked, ...usable].flatMap((key) => key ? fingerprint(key) : []), ...written]
+}
+
+function seedOf({ typed, misnumbered }: Reading): Bytes {
+  const words = typed.map(completeWord)
+  const position = words.indexOf(undefined) + 1
+  if (position && typed.length >= WORD_COUNT / 2 && words.filter(Boolean).length < typed.length * 2 / 3) {
+    const advice = 'A phrase in another language, or one that a browser has translated, cannot be read.'
+    throw invalid(`Many of these words are not on the English list. ${advice}`, { reason: 'word', position, suggestions: [] })
+  }
+  if (position) {
+    const suggestions = nearWords(typed[position - 1] as string)
+    throw invalid(`Word ${position} is not a recovery word. Check its spelling.`, { reason: 'word', position, suggestions })
+  }
   if (words.length !== WORD_COUNT) {
     const hint = misnumbered ? ` Check number ${misnumbered}.` : ''
     throw invalid(`A recovery phrase has ${WORD_COUNT} words, but this has ${words.length}.${hint}`, { reason: 'count', position: misnumbered })

@@ -2,13 +2,16 @@
 import { VaultError, invalid } from '../errors.js'
 import type { LockKey, PublicKey } from '../keys/lock-key.js'
 import { seal, unseal } from '../keys/sealing.js'
-import { SIGNATURE_BYTES, isSignedBy, sign } from '../keys/signing.js'
+import { sign } from '../keys/signing.js'
+import { SIGNATURE_BYTES, isSignedBy } from '../keys/verifying.js'
 import { parseBase64, toBase64URL } from '../platform/base64.js'
 import { concat, zero, type Bytes } from '../platform/bytes.js'
-import { toUTF8, withoutInvisible } from '../platform/text.js'
+import { MAX_PASTED, afterPrefix, compact, plainText } from '../platform/pasted.js'
+import { toUTF8 } from '../platform/text.js'
 
 export const SPLIT_ID_BYTES = 16
-const MAX_TEXT = 4096
+/** Of a share after its prefix, at a threshold of 1. Other shares have one more. */
+const CHARACTERS = 258
 
 /** A share is first `held` by its trustee, and then `released` to whoever is recovering. */
 type Stage = 'held' | 'released'
@@ -42,12 +45,13 @@ export function writeShare(stage: Stage, share: Share, to: PublicKey): string {
 /** Opens a share and checks its signature. The caller wipes its `secret`. */
 export function readShare(stage: Stage, text: unknown, keys: LockKey, position?: number): Share {
   const name = position ? `Share ${position}` : 'The share'
-  // Mail wraps and quotes long lines, and chat apps add invisible characters.
-  const compact = typeof text === 'string' && text.length <= MAX_TEXT ? withoutInvisible(text).replace(/[\s>"'`“”]/g, '') : ''
-  if (!compact.startsWith(PREFIXES[stage])) throw invalid(`${name} ${whyNot(stage, compact)}`, { position })
+  const plain = typeof text === 'string' && text.length <= MAX_PASTED ? plainText(text) : ''
+  const bodies = afterPrefix(plain, PREFIXES[stage], CHARACTERS, position ? `shares, in place of share ${position},` : 'shares')
+  if (bodies.length === 0) throw invalid(`${name} ${whyNot(stage, compact(plain).toLowerCase())}`, { position })
 
-  const box = parseBase64(compact.slice(PREFIXES[stage].length))
-  const plaintext = box && unseal(box, keys)
+  // Words after the share have run into it. Only the right length opens.
+  const boxes = bodies.flatMap((body) => [CHARACTERS + 1, CHARACTERS, Infinity].flatMap((length) => parseBase64(body.slice(0, length)) ?? []))
+  const plaintext = boxes.reduce<Bytes | undefined>((opened, box) => opened ?? unseal(box, keys), undefined)
   if (!plaintext) throw new VaultError('DECRYPT_FAILED', `${name} is for another key, or it is damaged. Ask for it again.`, { position })
   let offset = 0
   const take = (length: number) => plaintext.slice(offset, offset += length)
@@ -62,9 +66,9 @@ export function readShare(stage: Stage, text: unknown, keys: LockKey, position?:
 }
 
 function whyNot(stage: Stage, text: string): string {
-  if (stage === 'released' && text.startsWith(PREFIXES.held)) return 'has not been released. Its trustee must do that first.'
-  if (stage === 'held' && text.startsWith(PREFIXES.released)) return 'has been released already. Pass it to whoever is recovering.'
-  if (/^pv-(share|released)-\d+\./.test(text)) return 'is from a newer release of passkey-vault. Update the app.'
+  if (stage === 'released' && text.includes(PREFIXES.held)) return 'has not been released. Its trustee must do that first.'
+  if (stage === 'held' && text.includes(PREFIXES.released)) return 'has been released already. Pass it to whoever is recovering.'
+  if (/pv-(share|released)-\d+\./.test(text)) return 'is from a newer release of passkey-vault. Update the app.'
   return `is not a recovery share. One starts with "${PREFIXES[stage]}".`
 }
 

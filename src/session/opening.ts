@@ -1,6 +1,5 @@
 // The ceremonies as a session runs them: each also saves its record.
 import { VaultError } from '../errors.js'
-import { authenticate } from '../identity/authenticate.js'
 import { copySeed, existingSeed } from '../identity/create.js'
 import { enrol } from '../identity/enrolment.js'
 import type { Leftover } from '../identity/leftover.js'
@@ -8,14 +7,15 @@ import { mergeInto, withPasskey } from '../identity/merging.js'
 import { provenanceOf, type Provenance } from '../identity/provenance.js'
 import { findPasskey, mayHold, type Identity, type Passkey } from '../identity/record.js'
 import { changeRecord, checkStorage, readRecordSoon, readStoredIfPossible } from '../identity/storage.js'
+import { bytesOfKey } from '../keys/import-key.js'
 import { stringify, wipe, type LockKey } from '../keys/lock-key.js'
 import { isObject } from '../platform/arguments.js'
-import { zero } from '../platform/bytes.js'
+import { equal, zero, type Bytes } from '../platform/bytes.js'
 import { ignore, onAbort } from '../platform/waiting.js'
-import { seedFromPhrase } from '../recovery/phrase.js'
+import { seedFromPhrase, type PhraseOptions } from '../recovery/phrase.js'
 import { formerOpener } from '../rotation/formers.js'
 import { moveStores, type Report } from '../rotation/job.js'
-import { withRemote, type AuthOptions } from '../sync/auth.js'
+import { authenticate, type AuthOptions } from '../sync/auth.js'
 import type { AddPasskeyOptions } from '../sync/passkeys.js'
 import type { Ceremony } from '../webauthn/ceremony.js'
 import type { Unlocked } from './holder.js'
@@ -27,10 +27,14 @@ export interface Opened extends Unlocked {
   provenance?: Provenance
 }
 
+export interface Recovery extends PhraseOptions {
+  from: string | LockKey
+}
+
 /** Makes a passkey for a new identity, or for a phrase or keys. */
-export async function signUp(given: AddPasskeyOptions, leftover: Leftover, recovery?: { from: string | LockKey }): Promise<Opened> {
+export async function signUp(given: AddPasskeyOptions, leftover: Leftover, recovery?: Recovery): Promise<Opened> {
   const existing = isObject(recovery?.from) ? recovery.from as LockKey : undefined
-  const seed = recovery && (existing ? copySeed(existing) : seedFromPhrase(recovery.from))
+  const seed = recovery && await seedToRecover(recovery)
   const { onRegistration, remote, ...options } = given
   const findExisting = seed && ((ceremony: Ceremony) => existingSeed(ceremony, { seed, keys: existing, hasRemote: remote !== undefined }))
   const { keys, record, ...made } = await checkStorage()
@@ -49,7 +53,7 @@ export async function signUp(given: AddPasskeyOptions, leftover: Leftover, recov
 }
 
 export async function signIn(wantedID: string | undefined, options: AuthOptions): Promise<Opened> {
-  const { keys, localID, record, unrecognized } = await authenticate(wantedID, options, (found) => found, withRemote(options))
+  const { keys, localID, record, unrecognized } = await authenticate(wantedID, options)
   const unsaved = await save(localID, record, keys) ?? await moveWhatIsLeft({ keys, localID, record }, options.signal)
   return { keys, localID, unrecognized, unsaved, former: record.former, provenance: provenanceOf(keys) }
 }
@@ -79,10 +83,18 @@ export async function proveOwner({ keys, localID }: Unlocked, options: AuthOptio
   const ids = new Set([provenanceOf(keys), ...listed].flatMap((passkey) => passkey?.credentialID ?? []))
   const publicKey = { allowCredentials: [...ids].map((id) => ({ id })) }
   const request = { ...options, publicKey, onAuthentication: undefined }
-  const found = await authenticate(localID, request, (identified) => identified, withRemote(options))
+  const found = await authenticate(localID, request)
   wipe(found.keys)
   if (stringify(found.keys) !== stringify(keys)) throw new VaultError('KEY_MISMATCH', "This is another identity's passkey. Choose another.")
   return provenanceOf(found.keys)
+}
+
+function seedToRecover({ from, owner }: Recovery): Bytes | Promise<Bytes> {
+  if (!isObject(from)) return seedFromPhrase(from, owner)
+  if (owner !== undefined && !equal(bytesOfKey(owner, 'options.owner'), bytesOfKey(from, 'keys'))) {
+    throw new VaultError('KEY_MISMATCH', "These are another identity's keys.")
+  }
+  return copySeed(from)
 }
 
 async function storedIDOf({ publicKey }: Identity): Promise<string | undefined> {

@@ -1,6 +1,5 @@
 // Replacing the keys, as a session runs it.
 import { VaultError, aborted, throwIfCancelled } from '../errors.js'
-import { authenticate } from '../identity/authenticate.js'
 import { namingLeftover } from '../identity/leftover.js'
 import { marksIn } from '../identity/marks.js'
 import type { Provenance } from '../identity/provenance.js'
@@ -17,7 +16,7 @@ import { formerOpener, sealFormers } from '../rotation/formers.js'
 import type { Report } from '../rotation/job.js'
 import { postNotice, type PulledCounts } from '../rotation/old-spaces.js'
 import { checkStoreNames } from '../rotation/stores.js'
-import { withRemote, type AuthOptions } from '../sync/auth.js'
+import { authenticate, type AuthOptions } from '../sync/auth.js'
 import { LEDGER } from '../sync/ledger.js'
 import { ADD_PASSKEY_RULES, type AddPasskeyOptions } from '../sync/passkeys.js'
 import type { RegistrationJSON } from '../webauthn/registration.js'
@@ -146,7 +145,7 @@ async function askForSibling(workspace: Workspace, options: AuthOptions): Promis
   // The newest of its rotations holds the others.
   for (let next = sibling; next && idOf(next); [next] = await rotatedFrom(next)) sibling = next
   if (!sibling) return undefined
-  return (await authenticate(idOf(sibling), { ...options, onAuthentication: undefined }, (found) => found, withRemote(options))).keys
+  return (await authenticate(idOf(sibling), { ...options, onAuthentication: undefined })).keys
 }
 
 async function addFormer(workspace: Workspace, sibling: LockKey): Promise<void> {

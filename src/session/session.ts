@@ -1,7 +1,6 @@
 import { invalid } from '../errors.js'
 import { ASSERTION_RULES } from '../identity/authenticate.js'
 import { changeRecords, marking } from '../identity/storage.js'
-import type { LockKey } from '../keys/lock-key.js'
 import type { LinkOptions } from '../link/link.js'
 import { checkOptions } from '../platform/arguments.js'
 import { ignore } from '../platform/waiting.js'
@@ -15,10 +14,10 @@ import { watchActivity } from './activity.js'
 import { createCore } from './core.js'
 import type { Unlocked } from './holder.js'
 import { offerFromSession } from './linking.js'
-import { signIn, signUp } from './opening.js'
+import { signIn, signUp, type Recovery } from './opening.js'
 import { MOVING_RULES, ROTATE_RULES, catchUpFrom, rotate } from './rotating.js'
 import type { SessionState } from './state.js'
-import type { Session, SessionOptions } from './types.js'
+import type { RecoverOptions, Session, SessionOptions } from './types.js'
 import { openWorkspace, type Workspace } from './workspace.js'
 
 const DEFAULT_LOCK_AFTER = 15 * 60_000
@@ -45,8 +44,9 @@ export function createSession(options?: SessionOptions): Session {
     return { ...defaults, ...Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined)) as T }
   }
 
-  async function enrol(given: AddPasskeyOptions | undefined, recovery?: { from: string | LockKey }): Promise<SessionState> {
-    const chosen = withDefaults(checkOptions(given, ADD_PASSKEY_RULES))
+  async function enrol(given: RecoverOptions | undefined, source?: Pick<Recovery, 'from'>): Promise<SessionState> {
+    const { owner, ...own } = checkOptions(given, { ...ADD_PASSKEY_RULES, owner: 'any' })
+    const [chosen, recovery] = [withDefaults(own), source && { ...source, owner }]
     const { provenance } = await core.run(chosen.signal, true, (signal, leftover) => signUp({ ...chosen, signal }, leftover, recovery))
     if (chosen.remote) await workspace?.introduce(provenance, chosen).then(core.refresh)
     return core.getState()

@@ -1,6 +1,7 @@
 import type { Identity } from '../identity/record.js'
 import type { LockKey } from '../keys/lock-key.js'
 import type { LinkOffer } from '../link/link.js'
+import type { PhraseOptions } from '../recovery/phrase.js'
 import type { CaughtUp, Remains } from '../rotation/catch-up.js'
 import type { AuthOptions } from '../sync/auth.js'
 import type { AddPasskeyOptions, RemovePasskeyOptions } from '../sync/passkeys.js'
@@ -20,6 +21,8 @@ export interface SessionOptions extends
 }
 
 /** Every method works unbound. */
+export type RecoverOptions = AddPasskeyOptions & PhraseOptions
+
 export interface Session {
   /** Resolves when the status has left `'loading'`. It never rejects. */
   readonly ready: Promise<void>
@@ -36,7 +39,7 @@ export interface Session {
     (localID: string | undefined, options?: AuthOptions): Promise<SessionState>
   }
   /** Makes a new passkey for a recovery phrase or for keys, which stay the caller's, and unlocks. */
-  recover: (phraseOrKeys: string | LockKey, options?: AddPasskeyOptions) => Promise<SessionState>
+  recover: (phraseOrKeys: string | LockKey, options?: RecoverOptions) => Promise<SessionState>
   /** The same store for one name until the next lock, opened with the first call's options. Calls on it count as use. */
   store: (name?: string, options?: StoreOptions) => Promise<Store>
   addPasskey: (options?: AddPasskeyOptions) => Promise<Identity>

@@ -2,7 +2,7 @@
 import { VaultError } from '../errors.js'
 import { isWiped, locked, type LockKey } from '../keys/lock-key.js'
 import { toBase64URL } from '../platform/base64.js'
-import { concat, zero, type Bytes } from '../platform/bytes.js'
+import { concat, isBytes, zero, type Bytes } from '../platform/bytes.js'
 import { blake2b, deriveKey, lock, unlock } from '../platform/symmetric.js'
 import { toUTF8 } from '../platform/text.js'
 
@@ -84,7 +84,7 @@ function cipherOf(subkeys: Record<'names' | 'records' | 'writes', Bytes>, check:
     seal: (slot, plaintext, kind = ENTRY) => concat([kind], lock(key('records'), plaintext, concat([kind], toUTF8(slot)))),
     open(slot, record, kind = ENTRY) {
       const recordKey = key('records')
-      if (!(record instanceof Uint8Array) || record[0] !== kind) return undefined
+      if (!isBytes(record) || record[0] !== kind) return undefined
       return unlock(recordKey, record.subarray(1), concat([kind], toUTF8(slot)))
     }
   }

@@ -2,7 +2,7 @@
 import { VaultError, attempt, invalid } from '../errors.js'
 import { isPlainObject } from '../platform/arguments.js'
 import { isBinary, join, readUint, typeOf, viewOf, writeUint, type Bytes } from '../platform/bytes.js'
-import { jsonBytesOf } from '../platform/json.js'
+import { jsonBytesOf, placeOf } from '../platform/json.js'
 import { parseJSONBytes, toUTF8 } from '../platform/text.js'
 
 const MAX_VALUE_BYTES = 64 * 2 ** 20
@@ -15,9 +15,9 @@ export const MAX_ENTRY_BYTES = MAX_VALUE_BYTES + 2 ** 16
 const VIEWS = /^(DataView|(Int|Uint)(8|16|32)Array|Uint8ClampedArray|Float(16|32|64)Array|Big(Int|Uint)64Array)$/
 
 const DESCRIPTIONS: Record<string, string> = {
-  Undefined: 'undefined, which must be left out or be null',
-  Object: 'a class instance, which must be a plain object',
-  Promise: 'a promise, as from an async updater',
+  Undefined: 'undefined (leave it out, or use null)',
+  Object: 'a class instance (use a plain object)',
+  Promise: 'a promise (is the updater async?)',
   Number: 'a number that is not finite',
   Date: 'an invalid Date'
 }
@@ -27,6 +27,7 @@ export type Entry = [name: string, value: unknown]
 export function encodeEntry(name: string, value: unknown): Bytes {
   const binaries: Bytes[] = []
   const ancestors = new Set<unknown>()
+  const path: (string | number)[] = []
   let binaryBytes = 0
   let textBytes = 0
   let size = 0
@@ -47,7 +48,7 @@ export function encodeEntry(name: string, value: unknown): Bytes {
       return [type, binaryBytes, binaryBytes += bytes.length]
     }
 
-    if (ancestors.has(item)) throw invalid('The value holds a cycle, so it cannot be stored.')
+    if (ancestors.has(item)) throw invalid(`The value holds a cycle${placeOf(path)}, so it cannot be stored.`)
     if (ancestors.size === MAX_DEPTH) throw new VaultError('TOO_LARGE', 'The value is nested more than 256 deep.')
     ancestors.add(item)
     const tagged = tagContainer(item, type)
@@ -55,12 +56,19 @@ export function encodeEntry(name: string, value: unknown): Bytes {
     return tagged
   }
 
+  function tagAt(item: unknown, step: string | number): unknown {
+    path.push(step)
+    const tagged = tag(item)
+    path.pop()
+    return tagged
+  }
+
   function tagContainer(item: unknown, type: string): unknown {
-    if (type === 'Array' || type === 'Set') return [type, Array.from(item as Iterable<unknown>, tag)]
-    if (type === 'Map') return [type, Array.from(item as Map<unknown, unknown>, (pair) => pair.map(tag))]
+    if (type === 'Array' || type === 'Set') return [type, Array.from(item as Iterable<unknown>, tagAt)]
+    if (type === 'Map') return [type, Array.from(item as Map<unknown, unknown>, (pair, i) => pair.map((part) => tagAt(part, i)))]
     // An instance of a class would come back without its methods.
-    if (isPlainObject(item)) return Object.fromEntries(Object.entries(item).map(([key, inner]) => [tag(key) as string, tag(inner)]))
-    throw invalid(`The value holds ${DESCRIPTIONS[type] ?? `a ${type}`}. A store takes JSON values, bytes, Date, Map, Set and BigInt.`)
+    if (isPlainObject(item)) return Object.fromEntries(Object.entries(item).map(([key, inner]) => [tag(key) as string, tagAt(inner, key)]))
+    throw invalid(`The value holds ${DESCRIPTIONS[type] ?? `a ${type}`}${placeOf(path)}. A store takes JSON values, bytes, Date, Map, Set and BigInt.`)
   }
 
   const json = toUTF8(JSON.stringify([name, tag(value)]))

@@ -7,14 +7,15 @@ import { concat, writeUint, type Bytes } from '../platform/bytes.js'
 import { toUTF8 } from '../platform/text.js'
 import { FLAGS } from '../webauthn/checks.js'
 import { ALGORITHMS, ED25519, ES256, PS256, RS256 } from '../webauthn/cose.js'
-import { createClient, notAllowed, readBuffer } from './client.js'
+import { createClient, notAllowed, readBuffer, type ClientOptions } from './client.js'
+import { credProtectOf } from './cred-protect.js'
 import { toCredential } from './credential.js'
 import { checkFaults, type Fault } from './faults.js'
 import { evaluatePRF, generatePasskey, isPasskey, signAs, type SoftwarePasskey } from './passkey.js'
 
 const ALGORITHM_NAMES = { Ed25519: ED25519, ES256, RS256, PS256 }
 
-export interface AuthenticatorOptions {
+export interface AuthenticatorOptions extends ClientOptions {
   /** The only one that it supports. By default it takes the first on offer. */
   algorithm?: keyof typeof ALGORITHM_NAMES
   /** By default it answers as whichever kind is asked for. */
@@ -23,8 +24,6 @@ export interface AuthenticatorOptions {
   prf?: boolean
   /** Whether its passkeys say that they are synced. */
   backedUp?: boolean
-  /** By default the page's, or `https://` and the RP ID where there is no page. */
-  origin?: string
   faults?: readonly Fault[]
   passkeys?: readonly SoftwarePasskey[]
   /** Plays the user, who by default picks the newest passkey. Giving none dismisses the prompt. */
@@ -40,22 +39,26 @@ export interface Authenticator {
   setFaults: (faults: readonly Fault[]) => void
   /** A user gesture, for the `'needs-recent-click'` fault. */
   click: () => void
+  /** With `strict`, the user opens the autofill list, and `choose` picks from it. */
+  autofill: () => void
 }
 
 /** A software authenticator to pass as `credentials`. It protects nothing, so it is for tests and demos only. */
 export function createAuthenticator(options?: AuthenticatorOptions): Authenticator {
-  const { algorithm, attachment, prf = true, backedUp, origin, choose = newest, ...initial } = checkOptions(options, {
+  const { algorithm, attachment, prf = true, backedUp, origin, strict, relatedOrigins, choose = newest, ...initial } = checkOptions(options, {
     algorithm: Object.keys(ALGORITHM_NAMES),
     attachment: ['platform', 'cross-platform'],
     prf: 'boolean',
     backedUp: 'boolean',
     origin: 'string',
+    strict: 'boolean',
+    relatedOrigins: 'object',
     choose: 'function',
     faults: 'any',
     passkeys: 'any'
   })
   const supported = algorithm ? [ALGORITHM_NAMES[algorithm]] : ALGORITHMS
-  const client = createClient(origin)
+  const client = createClient({ origin, strict, relatedOrigins })
   let faults = checkFaults(initial.faults ?? [])
   let passkeys: SoftwarePasskey[] = []
 
@@ -105,12 +108,12 @@ export function createAuthenticator(options?: AuthenticatorOptions): Authenticat
       const alg = publicKey.pubKeyCredParams.find((offer) => supported.includes(offer.alg))?.alg
       if (!alg) throw new DOMException('None of the algorithms is supported.', 'NotSupportedError')
 
+      const credProtect = credProtectOf(publicKey, faults, strict)
       const resident = !faults.has('not-resident')
       const { passkey, cose, spki } = await generatePasskey({ rpID, userHandle: toBase64String(userHandle), username: user.name, algorithm: alg, resident })
       const id = fromBase64String(passkey.credentialID)
-      const guards = extensions?.enforceCredentialProtectionPolicy && !faults.has('ignores-cred-protect')
       const attested = concat(new Uint8Array(16), writeUint(id.length, 2), id, cose)
-      const authData = authenticatorData(passkey, attested, guards ? { credProtect: 3 } : undefined)
+      const authData = authenticatorData(passkey, attested, credProtect ? { credProtect } : undefined)
       const statement = (publicKey.attestation ?? 'none') === 'none'
         ? { fmt: 'none', attStmt: {} }
         : { fmt: 'packed', attStmt: { alg, sig: await signAs(passkey, authData, clientDataJSON, faults) } }
@@ -131,14 +134,16 @@ export function createAuthenticator(options?: AuthenticatorOptions): Authenticat
     })
   }
 
-  async function get({ publicKey, signal }: CredentialRequestOptions): Promise<Credential> {
+  async function get({ publicKey, signal, mediation }: CredentialRequestOptions): Promise<Credential> {
     if (!publicKey) throw new TypeError('options.publicKey is missing.')
     const { extensions, allowCredentials: allow = [] } = publicKey
-    const request = { type: 'webauthn.get', rpID: publicKey.rpId, challenge: publicKey.challenge, signal } as const
+    const offeredFor = (rpID: string) => passkeys.filter((passkey) =>
+      (passkey.rpID === rpID || faults.has('other-site')) && (allow.length ? listed(allow, passkey) : passkey.resident))
+    const canAutofill = mediation === 'conditional' ? (rpID: string) => offeredFor(rpID).length > 0 : undefined
+    const request = { type: 'webauthn.get', rpID: publicKey.rpId, challenge: publicKey.challenge, signal, canAutofill } as const
     return client.request(request, faults, async (rpID, clientDataJSON) => {
       if (faults.has('skips-on-transports') && allow.some(({ transports }) => transports?.length)) throw notAllowed()
-      const offered = passkeys.filter((passkey) =>
-        (passkey.rpID === rpID || faults.has('other-site')) && (allow.length ? listed(allow, passkey) : passkey.resident))
+      const offered = offeredFor(rpID)
       const chosen = offered.length ? await choose(structuredClone(offered)) : undefined
       const passkey = offered.find(({ credentialID }) => credentialID === chosen?.credentialID)
       if (!passkey) throw notAllowed()
@@ -171,7 +176,8 @@ export function createAuthenticator(options?: AuthenticatorOptions): Authenticat
     importPasskeys,
     exportPasskeys: () => structuredClone(passkeys),
     setFaults: (names) => { faults = checkFaults(names) },
-    click: client.click
+    click: client.click,
+    autofill: client.autofill
   }
 }
 

@@ -5,6 +5,7 @@ import { toUTF8 } from '../platform/text.js'
 import { unlessAborted } from '../platform/waiting.js'
 import { placeOf } from '../webauthn/ceremony.js'
 import type { Faults } from './faults.js'
+import { fitsInChromium, fitsLoosely, isRelated, type RelatedOrigins } from './relying-party.js'
 
 const CLICK_LIFETIME = 1000
 const SLOW_ABORT = 100
@@ -14,27 +15,44 @@ interface Request {
   rpID: string | undefined
   challenge: BufferSource
   signal: AbortSignal | undefined
+  /** For an autofill request: whether there is a passkey to pick. */
+  canAutofill?: (rpID: string) => boolean
+}
+
+export interface ClientOptions {
+  /** By default the page's, or `https://` and the RP ID where there is no page. */
+  origin?: string
+  /** Refuses what Chromium refuses, and waits for `autofill()` where Chromium waits for its user. */
+  strict?: boolean
+  relatedOrigins?: RelatedOrigins
 }
 
 export interface Client {
   click: () => void
+  autofill: () => void
   request: <T>(request: Request, faults: Faults, answer: (rpID: string, clientDataJSON: Bytes) => Promise<T>) => Promise<T>
 }
 
-export function createClient(fixedOrigin: string | undefined): Client {
+export function createClient({ origin: fixedOrigin, strict, relatedOrigins }: ClientOptions): Client {
   let clickedAt = -Infinity
   let busy = false
+  let pick: (() => void) | undefined
 
   return {
     click() {
       clickedAt = Date.now()
     },
 
-    async request({ type, signal = new AbortController().signal, ...request }, faults, answer) {
+    autofill() {
+      pick?.()
+    },
+
+    async request({ type, canAutofill, signal = new AbortController().signal, ...request }, faults, answer) {
       signal.throwIfAborted()
       if (busy) throw new DOMException('A request is already pending.', 'OperationError')
       const { rpID, origin } = placeOf(request.rpID, fixedOrigin)
-      if (!`.${new URL(origin).hostname}`.endsWith(`.${rpID}`)) throw new DOMException('The RP ID does not fit the origin.', 'SecurityError')
+      const fits = (strict ? fitsInChromium : fitsLoosely)(rpID, origin) || isRelated(rpID, origin, relatedOrigins)
+      if (!fits) throw new DOMException('The RP ID does not fit the origin.', 'SecurityError')
       const challenge = readBuffer(request.challenge, faults)
       if (faults.has('never-settles')) return new Promise<never>(() => {})
       if (
@@ -45,6 +63,7 @@ export function createClient(fixedOrigin: string | undefined): Client {
 
       busy = true
       try {
+        if (strict && canAutofill) await unlessAborted(signal, new Promise<void>((resolve) => { pick = () => canAutofill(rpID) && resolve() }))
         const clientData = { type, challenge: toBase64URL(challenge), origin, crossOrigin: false }
         const result = await unlessAborted(signal, answer(rpID, toUTF8(JSON.stringify(clientData))))
         // A finished prompt counts as a gesture, so that a second one may follow.

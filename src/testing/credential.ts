@@ -1,6 +1,6 @@
 // Dresses an answer as the PublicKeyCredential that a browser, or a careless extension, would give.
 import { toBase64URL } from '../platform/base64.js'
-import { concat, type Bytes } from '../platform/bytes.js'
+import { concat, isBytes, type Bytes } from '../platform/bytes.js'
 import { isObject } from '../platform/arguments.js'
 import type { Faults } from './faults.js'
 
@@ -34,7 +34,7 @@ export function toCredential({ id, attachment, fields, getters = {}, extensions 
 }
 
 function mapBytes(value: unknown, convert: (bytes: Uint8Array) => unknown): unknown {
-  if (value instanceof Uint8Array) return convert(value)
+  if (isBytes(value)) return convert(value)
   return isObject(value) ? Object.fromEntries(Object.entries(value).map(([name, inner]) => [name, mapBytes(inner, convert)])) : value
 }
 

@@ -2,7 +2,7 @@
 import { sha256 } from '@noble/hashes/sha2.js'
 import { VaultError, throwIfOutOfMemory } from '../errors.js'
 import { ED25519_SPKI } from '../keys/public-key.js'
-import { isSignedBy } from '../keys/signing.js'
+import { isSignedBy } from '../keys/verifying.js'
 import { fromBase64String, toBase64String, toBase64URL } from '../platform/base64.js'
 import { concat, startsWith, type Bytes } from '../platform/bytes.js'
 import { failedCheck } from './checks.js'

@@ -1,5 +1,5 @@
 import { attempt } from '../errors.js'
-import { readUint, type Bytes } from '../platform/bytes.js'
+import { isBytes, readUint, type Bytes } from '../platform/bytes.js'
 import { engine } from '../platform/sodium.js'
 import { publicKeyFromCOSE } from './algorithms.js'
 import { AUTHENTICATOR_HEADER_BYTES, failedCheck, hasFlag } from './checks.js'
@@ -24,13 +24,13 @@ export interface Attested {
  */
 export async function parseAttestation(attestationObject: Bytes): Promise<Attested> {
   const authenticatorData = firstMap(attestationObject)[0].get('authData')
-  if (!(authenticatorData instanceof Uint8Array) || !hasFlag(authenticatorData as Bytes, 'attested')) throw unreadable()
+  if (!isBytes(authenticatorData) || !hasFlag(authenticatorData, 'attested')) throw unreadable()
   const lengthAt = AUTHENTICATOR_HEADER_BYTES + AAGUID_BYTES
   const idLength = readUint(authenticatorData, lengthAt, 2)
   if (idLength > MAX_CREDENTIAL_ID_BYTES) throw unreadable()
   const keyAt = lengthAt + 2 + idLength
   const [key, rest] = firstMap(authenticatorData.subarray(keyAt))
-  const outputs = hasFlag(authenticatorData as Bytes, 'extensions') ? attempt(() => firstMap(rest)[0]) : undefined
+  const outputs = hasFlag(authenticatorData, 'extensions') ? attempt(() => firstMap(rest)[0]) : undefined
   return {
     authenticatorData: authenticatorData.slice(),
     credentialID: authenticatorData.slice(lengthAt + 2, keyAt),

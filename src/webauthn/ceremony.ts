@@ -4,7 +4,7 @@ import type { Binary } from '../platform/bytes.js'
 import { ignore, onAbort, unlessAborted, within } from '../platform/waiting.js'
 import { warnOnce } from '../platform/warnings.js'
 import { translateBrowserError } from './browser-errors.js'
-import { hasWebAuthn } from './support.js'
+import { hasWebAuthn, obstacleTo, pageAddress } from './support.js'
 
 /** The default that WebAuthn recommends, which leaves time for people who need it. */
 const DEFAULT_TIMEOUT = 300_000
@@ -101,7 +101,7 @@ export async function runCeremony<T>(
     // Some passkey managers never answer, and ignore the signal too.
     const credential = await within(limit, unlessAborted(signal, answer), () => {
       controller.abort(new VaultError('NOT_ALLOWED', 'The passkey request timed out. Try again.'))
-    }).catch((error: unknown) => { throw translateBrowserError(error, method) })
+    }).catch((error: unknown) => { throw translateBrowserError(error, method, options.credentials ? undefined : obstacleTo(method)) })
     if (credential) return credential
     signal.throwIfAborted()
     throw new VaultError('NOT_ALLOWED', 'No passkey was chosen. Try again.')
@@ -130,7 +130,7 @@ export async function runCeremony<T>(
 
 /** Fills in what the page knows. Without a page, as in Node, each of the two follows from the other. */
 export function placeOf(rpID: string | undefined, origin: string | undefined): { rpID: string, origin: string } {
-  const page = globalThis.location as Location | undefined
+  const page = pageAddress()
   rpID ??= page?.hostname ?? attempt(() => new URL(origin as string).hostname) ?? 'localhost'
   return { rpID, origin: origin ?? page?.origin ?? `https://${rpID}` }
 }

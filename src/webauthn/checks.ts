@@ -30,10 +30,15 @@ export function checkResponse(clientDataJSON: Bytes, authenticatorData: Bytes, e
   if (client.crossOrigin === true || client.topOrigin != null) checkEmbedder(client.topOrigin, expected.topOrigins)
 
   if (authenticatorData.length < AUTHENTICATOR_HEADER_BYTES) throw failedCheck('its authenticator data is cut short')
-  if (!startsWith(authenticatorData, sha256(toUTF8(expected.rpID)))) throw failedCheck("it is for another site's RP ID")
+  if (!startsWith(authenticatorData, rpIDHash(expected))) throw failedCheck("it is for another site's RP ID")
   if (!hasFlag(authenticatorData, 'present')) throw failedCheck('the user was not present')
   if (!hasFlag(authenticatorData, 'verified')) throw failedCheck('the user was not verified')
   // The counter is not checked: synced passkeys leave it at zero or set it back, and a refusal would cost the keys.
+}
+
+/** For an extension's own id, Chromium hashes the whole origin, so that no web site can share it. */
+function rpIDHash({ rpID, origin }: Pick<Expected, 'rpID' | 'origin'>): Bytes {
+  return sha256(toUTF8(origin === `chrome-extension://${rpID}` ? origin : rpID))
 }
 
 function checkEmbedder(reported: unknown, allowed: readonly string[] | undefined): void {

@@ -1,5 +1,5 @@
 // Asks the browser. What it answers is checked in registration.ts and assertion.ts.
-import { VaultError, invalid } from '../errors.js'
+import { VaultError, attempt, invalid } from '../errors.js'
 import { zero, type Bytes } from '../platform/bytes.js'
 import type { Ceremony, Presentation } from './ceremony.js'
 import { ALGORITHMS } from './cose.js'
@@ -57,9 +57,11 @@ export async function requestRegistration(ceremony: Ceremony, request: Registrat
     throw unguarded('This browser')
   }
   const options = creationOptions(ceremony.rpID, challenge, request)
+  // A WebView's bridge may rewrite the options in place, or take their buffers away.
+  const userHandle = options.user.id as Bytes
   const credential = await ceremony.create(options)
   // Not after a failure: a manager that ignores the abort could still read it, and store zeros.
-  zero(options.user.id as Bytes)
+  attempt(() => zero(userHandle))
   return { request, challenge, credential }
 }
 

@@ -12,7 +12,7 @@ const EXPORTS = `VaultError acceptDocument addPasskey auth capabilities combineS
   removePasskey revoke signData splitKey storeLocalIdentities stringify supportsWebAuthn toBase64String toCryptoKeys toRecoveryPhrase
   updateDocument verify wipe
   httpRemote s3Remote webdavRemote fingerprint joinLink offerLink signSuccession verifySuccession
-  can mergeDocuments rebaseDocument`.split(/\s+/).sort()
+  can mergeDocuments rebaseDocument importX25519Key`.split(/\s+/).sort()
 
 test('the exports', async (t) => {
   t.deepEqual(Object.keys(vault), EXPORTS)

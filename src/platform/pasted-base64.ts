@@ -1,0 +1,84 @@
+// Finds base64 or hex that has no prefix to mark it, among words and across wrapped lines.
+import { parseBase64 } from './base64.js'
+import type { Bytes } from './bytes.js'
+import { MAX_PASTED, MAX_PASTED_DATA, plainText, several } from './pasted.js'
+
+/** A piece of this length that is no word is encoded data. */
+const LONG_PIECE = 16
+/** So are shorter pieces of one size that add up to this. */
+const LONG_GROUPS = 24
+/** Each one costs its caller a decryption. */
+const MAX_RUNS = 16
+
+/** Addresses, and the fingerprint that SSH prints, look like data but are not what anyone pastes. */
+const LOOKALIKES = /https?:\/\/[^\s#]*|(?<![\w.+-])[\w.+-]+@[\w.-]+|SHA256:[\w+/]+/g
+/** As in "key", "Thanks", "PublicKey", "OK", "Ed25519" and "2026". */
+const WORD = /^(?:[a-z]*(?:[A-Z][a-z]{2,})*|[A-Z][a-z]|[A-Z]+)\d*$/
+
+/** Encoded data, and the short pieces on each side. Those may be its wrapped ends, or words. */
+export interface Run {
+  before: string
+  body: string
+  after: string
+}
+
+export function runsIn(plain: string): Run[] {
+  // Underscores are in base64url, but one that follows the padding is Markdown's. A ">" must close something.
+  const text = plain.replace(LOOKALIKES, '.').replace(/<([^<>]*)>/g, '.$1.').replace(/(?<![\w+/-])(__?)([\w+/-]+=+)\1/g, '$2')
+  return text.split(/[^\w\s+/=>-]+|(?<![\w+/])>|(?<==)(?!=)/).flatMap((chain) => chain.length < LONG_PIECE ? [] : runsAmong(chain.trim().split(/\s+/)))
+}
+
+/**
+ * The ways to read a run, without padding. Leave `withWords` off for data that can't prove itself:
+ * a word could then make up for characters that were lost.
+ */
+export function readingsOf({ before, body, after }: Run, { withWords = false } = {}): string[] {
+  const ends = (piece: string) => withWords || !isWord(piece) ? ['', piece] : ['']
+  return [...new Set(ends(before).flatMap((head) => ends(after).map((tail) => (head + body + tail).replaceAll('=', ''))))]
+}
+
+/** All that a text could hold of `least` bytes or more. The caller must be able to tell which is right. */
+export function base64In(pasted: string, least: number, plural: string): Bytes[] {
+  if (pasted.length > MAX_PASTED_DATA) return []
+  const runs = runsIn(plainText(pasted)).filter(({ before, body, after }) => before.length + body.length + after.length > least)
+  if (runs.length > MAX_RUNS) throw several(plural)
+  return runs.flatMap((run) => readingsOf(run, { withWords: true }))
+    .map(parseBase64).filter((bytes): bytes is Bytes => bytes !== undefined && bytes.length >= least)
+}
+
+/** The one value of exactly `length` bytes. Undefined for none, and for several. */
+export function onlyBase64In(pasted: string, length: number): Bytes | undefined {
+  if (pasted.length > MAX_PASTED) return undefined
+  const readings = runsIn(plainText(pasted)).flatMap((run) => readingsOf(run, { withWords: true }))
+  const [found, another] = [...new Set(readings)].map(parseBase64).filter((bytes) => bytes?.length === length)
+  return another ? undefined : found
+}
+
+function runsAmong(pieces: string[]): Run[] {
+  const isData = groupsOf(pieces).flatMap((group) => {
+    const isRegular = group.length > 1 && group.join('').length >= LONG_GROUPS && !group.every(isWord)
+    return group.map((piece) => isRegular || (piece.length >= LONG_PIECE && !isWord(piece)))
+  })
+  const runs: Run[] = []
+  for (let start = isData.indexOf(true), end; start >= 0; start = isData.indexOf(true, end)) {
+    end = isData.indexOf(false, start)
+    if (end < 0) end = pieces.length
+    runs.push({ before: pieces[start - 1] ?? '', body: pieces.slice(start, end).join(''), after: pieces[end] ?? '' })
+  }
+  return runs
+}
+
+/** Neighbours of one length go together. */
+function groupsOf(pieces: string[]): string[][] {
+  const groups: string[][] = []
+  for (const [i, piece] of pieces.entries()) {
+    if (piece.length === pieces[i - 1]?.length) groups.at(-1)?.push(piece)
+    else groups.push([piece])
+  }
+  return groups
+}
+
+function isWord(piece: string): boolean {
+  const isHex = /^([a-f]+|[A-F]+)\d+$/.test(piece)
+  return piece.length < 40 && !isHex && piece.split(/[-_/]/).every((part) => WORD.test(part))
+}

@@ -1,0 +1,69 @@
+// Cuts the text around a phrase into words and numbers, and keeps what stands between them.
+import { plainText } from '../platform/pasted.js'
+import { WORD_COUNT, completeWord } from './words.js'
+
+/** Stands for every invisible character. */
+const HIDDEN = '\u200b'
+/** A number, or a word. A digit inside a Latin word is a typing error, and stays in it. */
+const TOKEN = /\d+|\p{sc=Latin}(?:[\p{sc=Latin}\p{M}\u200b]|\d(?=\p{sc=Latin}))*|(?:(?!\p{sc=Latin})[\p{L}\p{M}])+/gu
+/** Keys, addresses, dates, times and long numbers. */
+const NOISE = /[\w+/]{43}=|pvkey1\w+|https?:\/\/[^\s#]+|(?<![\w.])[\w.]+@[\w.]+|\d{3,}(?:[:/.-]\d+)*|\d+(?:[:/.-]\d+)+|\b24[ -]word(?= \D)/gi
+const LABEL = /\bword ?#?(?=\d)/gi
+
+export interface Token {
+  /** A word in lower case, or a number. */
+  value: string | number
+  /** What stands between it and the token before. */
+  gap: string
+  isCapital: boolean
+}
+
+export function phraseText(pasted: string): string {
+  const text = plainText(pasted, HIDDEN).normalize('NFKC').replace(/```\w*$|(?<=\d)(?:st|nd|rd|th)\b/gm, '').replace(NOISE, '¶')
+  // "Word 1", "Word 2" and so on. One alone is the list's own "word".
+  return (text.match(LABEL)?.length ?? 0) > WORD_COUNT / 2 ? text.replace(LABEL, '') : text
+}
+
+export function tokensOf(text: string): Token[] {
+  let end = 0
+  const tokens = [...text.matchAll(TOKEN)].flatMap(({ 0: typed, index }) => {
+    const gap = text.slice(end, index).replaceAll(HIDDEN, '')
+    end = index + typed.length
+    const values = /^\d/.test(typed) ? [Number(typed)] : splitHidden(typed.toLowerCase())
+    return values.map((value, i): Token => ({ value, gap: i ? ' ' : gap, isCapital: i === 0 && /^\p{Lu}/u.test(typed) }))
+  })
+  return withoutLabels(tokens)
+}
+
+export function isListWord(token: Token | undefined): boolean {
+  return typeof token?.value === 'string' && completeWord(token.value) !== undefined
+}
+
+export function commonest<T>(items: T[]): T | undefined {
+  return [...countsOf(items)].sort(([, a], [, b]) => b - a)[0]?.[0]
+}
+
+/** An invisible character may be inside a word, or be all that stands between two. */
+function splitHidden(typed: string): string[] {
+  const parts = typed.split(HIDDEN).filter(Boolean)
+  const joined = parts.join('')
+  return completeWord(joined) || parts.filter(completeWord).length < Math.max(2, parts.length / 2) ? [joined] : parts
+}
+
+/** A word of no list that comes with nearly every number is a label, such as "Palabra 1". */
+function withoutLabels(tokens: Token[]): Token[] {
+  const counts = countsOf(tokens.flatMap((token) => typeof token.value === 'string' && !isListWord(token) ? token.value : []))
+  let carried = ''
+  return tokens.flatMap((token) => {
+    const gap = carried + token.gap
+    const isLabel = (counts.get(token.value as string) ?? 0) >= WORD_COUNT - 1
+    carried = isLabel ? gap.slice(-100) : ''
+    return isLabel ? [] : [{ ...token, gap }]
+  })
+}
+
+function countsOf<T>(items: T[]): Map<T, number> {
+  const counts = new Map<T, number>()
+  for (const item of items) counts.set(item, (counts.get(item) ?? 0) + 1)
+  return counts
+}
