@@ -39,7 +39,7 @@ const layers = Object.entries(MAY_IMPORT).map(([folder, allowed]) => ({
 }))
 
 export default defineConfig(
-  { ignores: ['dist/', '.scratch/'] },
+  { ignores: ['dist/', '.scratch/', 'tools/'] },
   js.configs.recommended,
   { rules: { eqeqeq: ['error', 'smart'], 'prefer-const': 'error' } },
   {

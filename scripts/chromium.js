@@ -13,9 +13,9 @@ export function launchChromium() {
 }
 
 /** A browser with a blank profile on disk, where a plain context would keep its storage in memory. */
-export async function launchOnDisk() {
+export async function launchOnDisk(extraArguments = []) {
   const folder = mkdtempSync(join(tmpdir(), 'passkey-vault-profile-'))
-  const context = await chromium.launchPersistentContext(folder, launchOptions())
+  const context = await chromium.launchPersistentContext(folder, { ...launchOptions(), args: [...QUIET, ...extraArguments], ignoreDefaultArgs: ['--disable-extensions'] })
   return {
     context,
     async close() {

@@ -1,5 +1,5 @@
 // The session, and the lock screen that stands in front of a page's #app.
-import { combineShares, createSession, deriveLockKey, httpRemote, importPublicKey, stringify, toRecoveryPhrase, wipe } from 'passkey-vault'
+import { combineShares, createSession, deriveLockKey, exportPublicKey, httpRemote, importPublicKey, toRecoveryPhrase, wipe } from 'passkey-vault'
 import { enableJoining } from './join.js'
 import { abilities, ceremony, protectionOf, usingDemo } from './passkeys.js'
 import { watchReplacement } from './replaced.js'
@@ -82,7 +82,7 @@ $('#from-link').onsubmit = action(({ link }) => join(link.value).finally(() => $
 let requestKeys
 $('#friends').ontoggle = action(async () => {
   requestKeys ??= await deriveLockKey()
-  $('#from-friends').elements.code.defaultValue = stringify(requestKeys)
+  $('#from-friends').elements.code.defaultValue = exportPublicKey(requestKeys, 'pvkey')
 })
 
 $('#from-friends').onsubmit = action(async (fields) => {

@@ -1,4 +1,4 @@
-import { fingerprint, importPublicKey, releaseShare, splitKey, stringify } from 'passkey-vault'
+import { exportPublicKey, fingerprint, importPublicKey, releaseShare, splitKey, stringify } from 'passkey-vault'
 import { session, showRecoverySheet, whileUnlocked } from '../common/lock-screen.js'
 import { protectionOf } from '../common/passkeys.js'
 import { $, action, button, element, linesOf, say } from '../common/ui.js'
@@ -9,7 +9,7 @@ whileUnlocked()
 
 session.subscribe(({ localID, publicKey, identities }) => {
   const passkeys = identities[localID]?.passkeys ?? []
-  $('#public-key').value = publicKey ?? ''
+  $('#public-key').value = publicKey ? exportPublicKey(session.keys, 'pvkey') : ''
   $('#own-fingerprint').textContent = publicKey ? fingerprint(publicKey) : ''
   $('#passkeys').replaceChildren(...passkeys.map((passkey) => element('li', {}, describe(passkey), passkeys.length > 1 ? remover(passkey) : '')))
 })

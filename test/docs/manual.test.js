@@ -23,18 +23,19 @@ const CONTEXT = `
 
 test('every snippet type-checks', (t) => {
   const snippets = PAGES.flatMap((page) => snippetsOf(page).map((snippet, i) => ({ ...snippet, name: snippet.name ?? `${page.replace(/\W/g, '-')}-${i}.ts` })))
-  t.deepEqual([...new Set(snippets.map(({ language }) => language))].sort(), ['apache', 'html', 'sh', 'svelte', 'text', 'ts', 'tsx', 'xml'], 'none slips by as js')
+  // Named files are run by other tests.
+  t.deepEqual(snippets.filter(({ language, name }) => /^(js|javascript|typescript)$/.test(language) && !name.endsWith('.js')), [], 'none slips by as js')
   const typed = snippets.filter(({ language }) => language.startsWith('ts'))
   const folder = scratchFolder(t, { 'context.d.ts': CONTEXT, ...Object.fromEntries(typed.map(({ name, code }) => [name, code])) }, '.scratch')
   const program = ts.createProgram(readdirSync(folder).map((name) => join(folder, name)), {
-    strict: true, skipLibCheck: true, types: [], module: ts.ModuleKind.NodeNext, target: ts.ScriptTarget.ES2022, jsx: ts.JsxEmit.ReactJSX
+    strict: true, skipLibCheck: true, types: [], module: ts.ModuleKind.Preserve, moduleDetection: ts.ModuleDetectionKind.Force, target: ts.ScriptTarget.ES2022, jsx: ts.JsxEmit.ReactJSX
   })
   t.deepEqual(ts.getPreEmitDiagnostics(program).map(({ file, messageText }) => `${file?.fileName}: ${ts.flattenDiagnosticMessageText(messageText, ' ')}`), [], `${typed.length} of them`)
   t.end()
 })
 
 test('every export, error code and fault is documented', (t) => {
-  const exported = (path) => [...read(path).matchAll(/{([^}]*)}/g)].flatMap(([, names]) => names.replaceAll('type ', '').match(/\w+/g))
+  const exported = (path) => [...read(path).matchAll(/{([^}]*)}/g)].flatMap(([, names]) => names.replace(/type |\w+ as /g, '').match(/\w+/g))
   const quoted = (path, pattern) => pattern.exec(read(path))[0].match(/'[\w-]+'/g)
   const missing = (page, names) => names.filter((name) => !new RegExp(`\`${name}[\`(]`).test(read(page)))
   t.deepEqual(missing('docs/api.md', [...['', 'server/', 'node/'].flatMap((entry) => exported(`src/${entry}index.ts`)), ...quoted('src/errors.ts', /VaultErrorCode =[^]*?\n\n/).map((code) => code.slice(1, -1))]), [])

@@ -6,7 +6,8 @@ import { compile } from 'svelte/compiler'
 import test from 'tape'
 import { bundle, filesHandler } from '../../scripts/site.js'
 import { addAuthenticator, newProfile, serve } from '../support/browser.js'
-import { snippetsOf } from '../support/docs.js'
+import { filesOf, printsOf, snippetsOf } from '../support/docs.js'
+import { lockScreenFlow } from '../support/flows.js'
 import { scratchFolder } from '../support/scratch.js'
 
 async function visit(t, files, prepare) {
@@ -17,9 +18,9 @@ async function visit(t, files, prepare) {
   return page
 }
 
-test("the README's snippets print what they say", async (t) => {
-  for (const { language, code } of snippetsOf('README.md').filter(({ code }) => code.includes('console.log'))) {
-    const expected = [...code.matchAll(/console\.log.* \/\/ (.*)/g)].map(([, value]) => JSON.parse(value))
+test("snippets print what they say", async (t) => {
+  for (const { language, code } of ['README.md', 'docs/runtimes.md'].flatMap(snippetsOf).filter(({ code }) => code.includes('console.log'))) {
+    const expected = printsOf(code)
     const files = language === 'html'
       ? new Map([['/index.html', code], ['/index.global.min.js', readFileSync('dist/index.global.min.js')]])
       : (await bundle([join(scratchFolder(t, { 'app.ts': `${code}\nglobalThis.finished = true` }, '.scratch'), 'app.ts')])).set('/index.html', '<script type="module" src="/app.js"></script>')
@@ -29,7 +30,7 @@ test("the README's snippets print what they say", async (t) => {
   }
 })
 
-const RECIPES = Object.fromEntries(snippetsOf('docs/recipes.md').filter(({ name }) => name).map(({ name, code }) => [name, code]))
+const RECIPES = filesOf('docs/recipes.md')
 const APPS = {
   'app.jsx': `import { StrictMode } from 'react'; import { LockScreen } from './LockScreen.tsx'
     export const app = <StrictMode><LockScreen><h1>Private</h1></LockScreen></StrictMode>`,
@@ -54,11 +55,8 @@ test('the framework recipes', async (t) => {
     const complaints = []
     const page = await visit(t, pageOf(`<main>${html}</main><script type="module" src="/${name}.js"></script>`), (page) =>
       page.on('console', (message) => ['error', 'warning'].includes(message.type()) && complaints.push(message.text())))
-    const press = (name) => page.getByRole('button', { name, exact: true }).click()
-    await press('Unlock')
-    await page.getByText('The prompt was dismissed').waitFor()
-    for (const step of ['Create a new identity', 'Lock', 'Unlock']) await press(step)
-    t.deepEqual([await page.textContent('h1'), complaints], ['Private', []], name)
+    await lockScreenFlow(t, page)
+    t.deepEqual(complaints, [], name)
   }
 
   const page = await visit(t, pageOf(''), () => {})

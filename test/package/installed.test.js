@@ -1,41 +1,32 @@
 // The package as an app gets it, in a folder outside the checkout.
-import { execFile } from 'node:child_process'
-import { cpSync, existsSync, readFileSync, readdirSync, statSync, writeFileSync } from 'node:fs'
-import { join } from 'node:path'
+import { cpSync, existsSync, readFileSync, writeFileSync } from 'node:fs'
+import { dirname, join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import test from 'tape'
-import { root } from '../../scripts/setup.js'
 import { filesHandler } from '../../scripts/site.js'
 import { addAuthenticator, newProfile, openTab, pageWith, serve } from '../support/browser.js'
-import { snippetsOf } from '../support/docs.js'
+import { printsOf, snippetsOf } from '../support/docs.js'
 import { needsFirefox, openFirefox } from '../support/firefox.js'
 import { mainFlow } from '../support/flows.js'
+import { copyOfCheckout, filesIn, pack, run, tool } from '../support/packed.js'
 import { scratchFolder } from '../support/scratch.js'
 import { needsWebKit, openWebKit } from '../support/webkit.js'
-
-const tool = (name) => join(root, 'node_modules/.bin', name)
-// Without npm's own variables, which would point a child npm back at this checkout.
-const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^npm_(config_local_prefix|package_|lifecycle_)/.test(name)))
-const run = (cwd, command, ...args) => new Promise((resolve, reject) =>
-  execFile(command, args, { cwd, env }, (error, out, err) => error ? reject(new Error(`${command} ${args.join(' ')}\n${out}${err}`)) : resolve(out)))
 
 const APP = {
   'package.json': '{ "type": "module", "private": true }',
   'index.html': pageWith('./main.js'),
   'main.js': "import * as vault from 'passkey-vault'; globalThis.vault = vault",
   'check.ts': `
-    import { auth, create, decrypt, encrypt, getKeys, type LockKey } from 'passkey-vault'
+    import { auth, create, decrypt, encrypt, getKeys, type LockKey, type RegistrationResult } from 'passkey-vault'
     import { createAuthenticator } from 'passkey-vault/testing'
     const credentials = createAuthenticator()
-    const box: string = encrypt('hello', (await create({ credentials })).keys)
+    const made: RegistrationResult = await create({ credentials })
+    const box: string = encrypt('hello', made.keys)
     const keys: LockKey = getKeys(await auth({ credentials }))
     console.log(decrypt(box, keys, { parseJSON: false }).toUpperCase())
     // @ts-expect-error The types are real, not any.
     export const wrong = () => encrypt('hello', 'not a key')`
 }
-
-const filesIn = (folder) => new Map(readdirSync(folder, { recursive: true })
-  .filter((name) => statSync(join(folder, name)).isFile()).map((name) => [`/${name}`, readFileSync(join(folder, name))]))
 
 async function flowFrom(t, name, files) {
   t.comment(name)
@@ -63,7 +54,7 @@ async function checkInstall(t, source) {
 /** The README's first example, word for word, bundled in an app that has installed the package. */
 async function readmeInEachEngine(t, app) {
   const { code } = snippetsOf('README.md').find(({ language }) => language === 'ts')
-  const expected = [...code.matchAll(/console\.log.* \/\/ (.*)/g)].map(([, value]) => JSON.parse(value))
+  const expected = printsOf(code)
   writeFileSync(join(app, 'readme.ts'), code)
   cpSync('test/support/software-passkeys.js', join(app, 'software.js'))
   await run(app, tool('esbuild'), 'readme.ts', 'software.js', '--bundle', '--splitting', '--format=esm', '--outdir=readme')
@@ -89,19 +80,9 @@ async function readmeInEachEngine(t, app) {
   t.test('in WebKit', needsWebKit, async (t) => t.deepEqual(await loggedIn(await openWebKit(t, url)), expected))
 }
 
-/** The working tree in a folder of its own, as packing here would rebuild dist under the other tests. */
-function copyOfCheckout(t) {
-  const folder = scratchFolder(t)
-  for (const name of ['src', 'scripts', 'docs', 'package.json', 'package-lock.json', 'tsconfig.json', 'README.md', 'LICENSE', '.gitignore']) {
-    cpSync(join(root, name), join(folder, name), { recursive: true })
-  }
-  return folder
-}
-
 test('from npm pack', async (t) => {
-  const copy = copyOfCheckout(t)
-  await run(copy, 'ln', '-s', join(root, 'node_modules'))
-  const tarball = join(copy, (await run(copy, 'npm', 'pack', '--silent')).trim())
+  const tarball = await pack(t)
+  const copy = dirname(tarball)
   t.match(await run(copy, tool('publint'), 'run', tarball, '--strict'), /All good/, 'publint')
   // The package is ESM only, so the profile leaves out require().
   t.match(await run(copy, tool('attw'), tarball, '--profile', 'esm-only', '--no-definitely-typed'), /passkey-vault\/testing/, 'attw')

@@ -36,3 +36,16 @@ export async function storeAndFilesFlow(t, page) {
     return [cut, (await store.keys()).length, await store.get('n0'), (await kit.collect(file)).length === backup.size]
   }), [['DECRYPT_FAILED', 0], 50, 50_000, true], 'the store and files')
 }
+
+/** Drives a lock screen of docs/recipes.md, around the heading "Private". */
+export async function lockScreenFlow(t, page) {
+  const press = (name) => page.getByRole('button', { name, exact: true }).click()
+  page.once('dialog', (dialog) => dialog.dismiss())
+  await press('Create a new identity')
+  await press('Unlock')
+  await page.getByText('The prompt was dismissed').waitFor()
+  t.equal(await page.locator('h1').count(), 0, 'Cancel makes no identity')
+  page.once('dialog', (dialog) => dialog.accept('alice'))
+  for (const step of ['Create a new identity', 'Lock', 'Unlock']) await press(step)
+  t.equal(await page.textContent('h1'), 'Private')
+}

@@ -47,7 +47,7 @@ const kit = {
       await (typeof action === 'function' ? action() : action)
       return 'no error'
     } catch (error) {
-      return error instanceof vault.VaultError ? error.code : `raw ${error}`
+      return error instanceof globalThis.vault.VaultError ? error.code : `raw ${error}`
     }
   },
   async clearStorage() {

@@ -33,9 +33,9 @@ export function startHandler(t, options) {
 }
 
 /** Runs a module worker in workerd, with no Node compatibility. */
-export async function startWorker(t, source, options) {
+export async function startWorker(t, source, options, parent = '.scratch') {
   const { Miniflare } = await import('miniflare')
-  const entry = join(scratchFolder(t, { 'worker.js': source }, '.scratch'), 'worker.js')
+  const entry = join(scratchFolder(t, { 'worker.js': source }, parent), 'worker.js')
   const files = await bundle([entry], { splitting: false, conditions: ['workerd', 'worker'] })
   const script = Buffer.from(files.get('/worker.js')).toString()
   // With `cf: false`, Miniflare fetches nothing from Cloudflare.
