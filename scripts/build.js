@@ -36,6 +36,8 @@ const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc')
 const typesOnly = ['--noEmit', 'false', '--declaration', '--emitDeclarationOnly', '--outDir', 'dist']
 execFileSync(process.execPath, [tsc, ...typesOnly], { stdio: 'inherit' })
 
+writeFileSync('dist/index.global.min.d.ts', "declare global {\n  const PasskeyVault: typeof import('./index.js')\n}\nexport {}\n")
+
 const bundled = new Set(moduleIds.filter((path) => !path.startsWith('\0')).flatMap((path) => path.replaceAll('\\', '/').match(/^.*node_modules\/(@[^/]+\/)?[^/]+/)?.[0] ?? []))
 const notices = [...bundled].sort().map((folder) => {
   const file = readdirSync(folder).find((name) => /^licen[cs]e/i.test(name))

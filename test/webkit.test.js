@@ -62,10 +62,8 @@ test('A1: a lock holds for a page in the back/forward cache', needsWebKit, async
   t.deepEqual(await roundTrip(() => {}), ['no error', 'unlocked'], 'the page is really cached, and stays unlocked with no lock')
   t.deepEqual(await roundTrip(() => globalThis.session.lock()), ['LOCKED', 'locked'])
   t.deepEqual(await roundTrip(async () => {
-    const passkeys = localStorage.getItem('test/passkeys')
     await globalThis.session.lock()
-    localStorage.clear()
-    localStorage.setItem('test/passkeys', passkeys)
+    for (const name of Object.keys(localStorage)) if (name !== 'test/passkeys') localStorage.removeItem(name)
   }), ['LOCKED', 'locked'], 'also if the app then clears localStorage')
 
   await page.evaluate(async () => {

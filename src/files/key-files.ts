@@ -12,7 +12,14 @@ import type { Party } from './stanzas.js'
 
 export type Side = 'recipients' | 'identities'
 
+interface Line {
+  text: string
+  position: number
+}
+
 export const MAX_KEY_FILE = 4 * 2 ** 20
+
+const KEY_LIKE = /\S{20}|^age1/i
 
 const TYPES = {
   publicKey: 'Ed25519',
@@ -22,11 +29,12 @@ const TYPES = {
   postQuantumIdentity: 'mlkem768x25519'
 } as const
 
-/** Keys that age knows and this library can't use. */
+/** Recipients and identities that other tools know. */
 const UNUSABLE: [pattern: RegExp, what: string][] = [
   [/\bage1tag(pq)?1/i, 'a tagged recipient (age1tag), as hardware keys have'],
   [/\bAGE-PLUGIN-|\bage1(?!pq1)[a-z][a-z\d.+-]{0,15}1[a-z\d]{20}/i, 'the key of an age plugin, such as one for a YubiKey'],
-  [/\b(ssh-(?!ed25519\s)|ecdsa-|sk-)\S{1,50}\s+AAAA/, 'an SSH key of another type than ssh-ed25519, such as RSA']
+  [/\b(ssh-(?!ed25519\s)|ecdsa-|sk-)\S{1,50}\s+AAAA/, 'an SSH key of another type than ssh-ed25519, such as RSA'],
+  [/\bgithub:\w|github\.com\/[\w-]+\.keys/, "a link to someone's keys"]
 ]
 
 export function partiesIn(text: string, side: Side): Party[] {
@@ -40,10 +48,13 @@ export function partiesIn(text: string, side: Side): Party[] {
   const parties = lines.map((line) => readLine(line.text, side))
   if (parties.every((party) => party !== undefined)) return parties
   // Skipping a bad line of a list would leave someone out, so this must be a message about one key.
-  const only = text.length <= MAX_PASTED && (side === 'recipients' ? recipientIn : identityIn)(plainText(text).replace(/^\s*#.*/gm, ''))
+  const find = side === 'recipients' ? recipientIn : identityIn
+  const plain = text.length <= MAX_PASTED ? plainText(text) : ''
+  // A key after "#" may be commented out, or be a rival.
+  const only = find(plain) && find(plain.replace(/^[ \t]*#.*/gm, ''))
   if (only) return [only]
   const unread = lines.filter((_, i) => !parties[i])
-  const { text: line, position } = unread.find((each) => /\S{20}|^age1/i.test(each.text)) ?? unread[0] as typeof lines[0]
+  const { text: line, position } = (unread.find((each) => KEY_LIKE.test(each.text)) ?? unread[0]) as Line
   throw invalid(`Line ${position} of the ${side} ${faultOf(line, side, parties.some(Boolean))}`, { position })
 }
 
@@ -77,11 +88,11 @@ function partyOf({ kind, bytes }: Bech32Key): Party {
 
 function faultOf(line: string, side: Side, othersAreKeys: boolean): string {
   const unusable = UNUSABLE.find(([pattern]) => pattern.test(line))
-  if (unusable) return `is ${unusable[1]}. Only the age command can use that.`
+  if (unusable) return `is ${unusable[1]}. That cannot be used here.`
   const [key, another] = bech32KeysIn(line).keys
   if (key && isSecret(key) && side === 'recipients') return 'is a secret key. Pass its public key, which starts with "age1".'
   if (side === 'identities' && (key ?? line.startsWith('ssh-'))) return 'is a public key. Pass the secret one, which starts with "AGE-SECRET-KEY-".'
-  if (another ?? (key ?? (othersAreKeys && !/\S{20}|^age1/i.test(line)))) {
+  if (another ?? (key ?? (othersAreKeys && !KEY_LIKE.test(line)))) {
     return 'is not a key alone, and the text holds two keys or more. List several one to a line, with nothing else.'
   }
   return 'is not an age key, or has a typing error. Other public keys go through importPublicKey(), and a passphrase in { passphrase }.'

@@ -10,8 +10,9 @@ import {
 
 const SECRET = /BEGIN\s[A-Z\d\s]{0,20}PRIVATE\sKEY|AGE-SECRET-KEY-|PuTTY-User-Key-File|PrivateKey ?=/i
 const SSH_TYPE = /(?<![\w@.-])((?:sk-)?(?:ssh|ecdsa)-[\w@.-]+)\s+AAAA/g
-/** A whole key, and the comment after it. */
-const SSH_LINE = /(ssh-ed25519\s+AAAA[\w+/]{64})[ \t].*/
+const SSH_KEY = /ssh-ed25519\s+AAAA[\w+/]{64}(?![\w+/])/
+/** What a damaged key leaves: base64 or Bech32, or more hex than a SHA-1 fingerprint has. */
+const FRAGMENT = /^(?:(?=.*[g-z]).{20,79}|[\da-fA-F]{41,79})$/
 const HEX_PAIRS = /\b[\da-f]{2}(?::\s*[\da-f]{2}){15,99}\b/gi
 
 export function findKey(pasted: string): DecodedKey {
@@ -19,21 +20,22 @@ export function findKey(pasted: string): DecodedKey {
   const plain = plainText(pasted).trim()
   if (SECRET.test(plain)) throw privateKey()
   if (/pv-(share|released|link|succession)-\d/i.test(plain)) throw invalid('This is a share, a link or a statement, not a public key.')
-  const json = jsonIn(pasted, plain)
-  if (json) return fromJWK(json)
   const token = wholeToken(plain)
   const whole = token && attempt(() => fromToken(token))
   if (whole) return whole
 
-  const { keys, rest } = bech32KeysIn(plain)
-  const marked = [...keys.map(fromBech32), ...pemKeysIn(rest)]
+  const [inJSON, outside] = jsonKeysIn(pasted, plain)
+  const { keys, rest } = bech32KeysIn(outside)
   const runs = runsIn(withoutMarkers(rest))
   const bare = runs.map(keysOf)
-  const found = onlyOne([...marked, ...bare.flat()], 'keys', ({ bytes }) => toBase64String(bytes))
+  const all = [...inJSON, ...keys.map(fromBech32), ...pemKeysIn(rest), ...bare.flat()]
+  const found = onlyOne(all, 'keys', ({ bytes }) => toBase64String(bytes))
   if (!found) throw whyNone(plain, token ?? runs[0]?.body)
   // The key that was meant may be the damaged one, and the whole one only quoted.
-  if (runs.some(({ body }, i) => body.length >= 32 && body.length < 80 && bare[i]?.length === 0)) throw several('keys')
-  return [...marked, ...bare.flat()].find(({ form }) => form) ?? found
+  if (runs.some(({ body }, i) => FRAGMENT.test(body) && bare[i]?.length === 0)) throw several('keys')
+  // A part of a longer form can be as long as a bare key.
+  if (/ssh-ed25519/.test(rest) ? !all.some(({ form }) => form === 'ssh') : /did:key:/i.test(rest) && !found.type) throw truncated()
+  return all.find(({ form }) => form) ?? found
 }
 
 /** The text without its gaps, if it is all hex, or all base64 in groups of one length and a stub. */
@@ -45,14 +47,18 @@ function wholeToken(plain: string): string | undefined {
   return isBase64 || /^(0x)?[\da-f][\da-f\s:]*$/i.test(plain) ? plain.replace(/[\s:]/g, '') : undefined
 }
 
-function jsonIn(pasted: string, plain: string): unknown {
-  const braced = plain.slice(plain.indexOf('{'), plain.lastIndexOf('}') + 1).replace(/[“”„«»]/g, '"').replace(/\n/g, '')
-  const json = [braced, withoutInvisible(pasted).trim()]
-    .map((text) => text.startsWith('{') ? attempt(() => JSON.parse(text) as unknown) : undefined).find(Boolean)
+/** The key in the text's JSON, if any, and the text around that. */
+function jsonKeysIn(pasted: string, plain: string): [DecodedKey[], string] {
   if ((plain.match(/\Wkty\W/g)?.length ?? 0) > 1) throw several('keys')
+  const parse = (text: string) => text.startsWith('{') ? attempt(() => JSON.parse(text) as object) : undefined
+  const [start, end] = [plain.indexOf('{'), plain.lastIndexOf('}') + 1]
+  const braced = plain.slice(start, end).replace(/[“”„«»]/g, '"').replace(/\n/g, '')
+  const json = parse(braced) ?? parse(withoutInvisible(pasted).trim()) ?? parse(braced.replaceAll('""', '"'))
   // In a broken JWK, nothing shows which kind of key the base64 is, or that it is public.
   if (!json && /["'“”](kty|crv|d)["'“”]|\b(kty|crv):/.test(plain)) throw unknownFormat()
-  return json
+  if (!json) return [[], plain]
+  const isKey = ['kty', 'publicKey', 'd', 'k'].some((field) => field in json)
+  return [isKey ? [fromJWK(json)] : [], `${plain.slice(0, start)}.${plain.slice(end)}`]
 }
 
 function fromBech32(key: Bech32Key | undefined): DecodedKey {
@@ -75,8 +81,8 @@ function withoutMarkers(plain: string): string {
   if (types.length > 1) throw several('keys')
   types.forEach(checkSSHType)
   return plain
-    .replace(SSH_LINE, '$1.')
-    .replace(/(?<!\p{Pd})\p{Pd}+(?=BEGIN|END)|(?<=KEY)\p{Pd}+/gu, '.')
+    .replace(SSH_KEY, '$&.')
+    .replace(/\p{Pd}BEGIN(?:[^]*\p{Pd}END|[^]*)/u, '.')
     .replace(HEX_PAIRS, (pairs) => `.${pairs.replace(/[\s:]/g, '')}.`)
 }
 

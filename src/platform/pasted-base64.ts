@@ -8,10 +8,10 @@ const LONG_PIECE = 16
 /** So are shorter pieces of one size that add up to this. */
 const LONG_GROUPS = 24
 /** Each one costs its caller a decryption. */
-const MAX_RUNS = 16
+const MAX_READINGS = 64
 
-/** Addresses, and the fingerprint that SSH prints, look like data but are not what anyone pastes. */
-const LOOKALIKES = /https?:\/\/[^\s#]*|(?<![\w.+-])[\w.+-]+@[\w.-]+|SHA256:[\w+/]+/g
+/** Addresses, hashes and ids look like data but are not what anyone pastes. */
+const LOOKALIKES = /https?:\/\/[^\s#?]*|(?<![\w.+-])[\w.+-]+@[\w.-]+|\bsha-?256: ?[\w+/]+|\b\w{8}(?:-\w{4}){3}-\w{12}\b/gi
 /** As in "key", "Thanks", "PublicKey", "OK", "Ed25519" and "2026". */
 const WORD = /^(?:[a-z]*(?:[A-Z][a-z]{2,})*|[A-Z][a-z]|[A-Z]+)\d*$/
 
@@ -22,10 +22,11 @@ export interface Run {
   after: string
 }
 
-export function runsIn(plain: string): Run[] {
+/** With `bridging`, short pieces between two runs join them, as when lines have been wrapped twice. */
+export function runsIn(plain: string, bridging = false): Run[] {
   // Underscores are in base64url, but one that follows the padding is Markdown's. A ">" must close something.
   const text = plain.replace(LOOKALIKES, '.').replace(/<([^<>]*)>/g, '.$1.').replace(/(?<![\w+/-])(__?)([\w+/-]+=+)\1/g, '$2')
-  return text.split(/[^\w\s+/=>-]+|(?<![\w+/])>|(?<==)(?!=)/).flatMap((chain) => chain.length < LONG_PIECE ? [] : runsAmong(chain.trim().split(/\s+/)))
+  return text.split(/[^\w\s+/=>-]+|(?<![\w+/])>|(?<==)(?!=)/).flatMap((chain) => chain.length < LONG_PIECE ? [] : runsAmong(chain.trim().split(/\s+/), bridging))
 }
 
 /**
@@ -40,32 +41,43 @@ export function readingsOf({ before, body, after }: Run, { withWords = false } =
 /** All that a text could hold of `least` bytes or more. The caller must be able to tell which is right. */
 export function base64In(pasted: string, least: number, plural: string): Bytes[] {
   if (pasted.length > MAX_PASTED_DATA) return []
-  const runs = runsIn(plainText(pasted)).filter(({ before, body, after }) => before.length + body.length + after.length > least)
-  if (runs.length > MAX_RUNS) throw several(plural)
-  return runs.flatMap((run) => readingsOf(run, { withWords: true }))
-    .map(parseBase64).filter((bytes): bytes is Bytes => bytes !== undefined && bytes.length >= least)
+  const found = allReadings(pasted, least).filter(({ length }) => length >= least)
+  if (found.length > MAX_READINGS) throw several(plural)
+  return found
 }
 
 /** The one value of exactly `length` bytes. Undefined for none, and for several. */
 export function onlyBase64In(pasted: string, length: number): Bytes | undefined {
   if (pasted.length > MAX_PASTED) return undefined
-  const readings = runsIn(plainText(pasted)).flatMap((run) => readingsOf(run, { withWords: true }))
-  const [found, another] = [...new Set(readings)].map(parseBase64).filter((bytes) => bytes?.length === length)
+  const [found, another] = allReadings(pasted, length).filter((bytes) => bytes.length === length)
   return another ? undefined : found
 }
 
-function runsAmong(pieces: string[]): Run[] {
+function allReadings(pasted: string, least: number): Bytes[] {
+  const plain = plainText(pasted)
+  const readings = [...runsIn(plain), ...runsIn(plain, true)].flatMap((run) => readingsOf(run, { withWords: true }))
+  return [...new Set(readings)].flatMap((reading) => reading.length > least ? parseBase64(reading) ?? [] : [])
+}
+
+function runsAmong(pieces: string[], bridging: boolean): Run[] {
   const isData = groupsOf(pieces).flatMap((group) => {
     const isRegular = group.length > 1 && group.join('').length >= LONG_GROUPS && !group.every(isWord)
     return group.map((piece) => isRegular || (piece.length >= LONG_PIECE && !isWord(piece)))
   })
+  if (bridging) isData.fill(true, isData.indexOf(true), pieces.map(isWord).lastIndexOf(false) + 1)
   const runs: Run[] = []
   for (let start = isData.indexOf(true), end; start >= 0; start = isData.indexOf(true, end)) {
     end = isData.indexOf(false, start)
     if (end < 0) end = pieces.length
-    runs.push({ before: pieces[start - 1] ?? '', body: pieces.slice(start, end).join(''), after: pieces[end] ?? '' })
+    runs.push({ before: pieces[start - 1] ?? '', body: once(pieces.slice(start, end).join('')), after: pieces[end] ?? '' })
   }
   return runs
+}
+
+/** With no padding to end it, a value runs into its own quotation. */
+function once(body: string): string {
+  const half = body.slice(0, body.length / 2)
+  return half.length > 40 && body === half + half ? half : body
 }
 
 /** Neighbours of one length go together. */

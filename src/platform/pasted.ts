@@ -6,8 +6,8 @@ export const MAX_PASTED = 100_000
 /** And for encrypted data. Longer text must be exact. */
 export const MAX_PASTED_DATA = 2 ** 24
 
-/** NUL and U+FFFD are what is left of UTF-16 that was read as UTF-8. */
-const INVISIBLE = /[\p{Cf}\p{DI}\0\ufffd]/gu
+/** NUL and U+FFFD are what is left of UTF-16 that was read as UTF-8. U+20E3 makes a digit an emoji. */
+const INVISIBLE = /[\p{Cf}\p{DI}\0\ufffd]|\u20e3/gu
 const BLOCK_TAG = /<\/?(?:br|p|div|li|[ou]l|tr|table|pre|blockquote)(?: [\w-]+=[^<>]*| )?\/?>/gi
 const INLINE_TAG = /<\/?(?:wbr|span|code|font|strong|em|[abiu])(?: [\w-]+=[^<>]*| )?\/?>/gi
 /** By code: as in JSON, in a URL and in HTML. By name: as in HTML, and after a backslash in JSON or Markdown. */
@@ -15,9 +15,9 @@ const ESCAPE = /(?:\\u|&#x)([\da-fA-F]{2,4});?|%([0-7][\da-fA-F])|&#(\d{1,5});|&
 const NAMED: Record<string, string> = {
   n: '\n', r: '', t: '\t', gt: '>', lt: '<', quot: '"', nbsp: ' ', shy: '', zwnj: '', plus: '+', sol: '/', equals: '='
 }
-const QUOTE_MARKS = /^[ \t]*(?:(?:[A-Z]{1,3}> |[>|│┃▎»])[ \t]*)+/gm
+const QUOTE_MARKS = /^[ \t]*(?:(?:[A-Z]{1,3}> |[>|│┃▎»])[ \t]*){1,99}/gm
 /** A time and a sender, with which a chat starts each message. */
-const CHAT_STAMP = /^.{0,30}?\d:\d\d(?::\d\d)?[^\n:]{1,32}: /gm
+const CHAT_STAMP = /^.{0,30}?\d:\d\d(?::\d\d)?(?=[^\n:]{0,31}\p{L})[^\n:]{1,32}: /gmu
 
 /**
  * The text without what carried it: escapes, markup, quote marks, chat stamps and lookalikes of ASCII.
@@ -27,6 +27,8 @@ export function plainText(pasted: string, invisible = ''): string {
   return withoutQuotedPrintable(pasted)
     .replace(BLOCK_TAG, '\n')
     .replace(INLINE_TAG, '')
+    // Where backslashes part words, "\rice" is no line break.
+    .replace(/\\(?=[a-z])/g, /\\[a-mo-qsv-z]/.test(pasted) ? ' ' : '\\')
     .replace(ESCAPE, unescaped)
     .replace(/\0/g, '')
     .replace(/\r\n?|[\v\f\x85\u2028\u2029]/g, '\n')

@@ -35,7 +35,9 @@ export function plainPhrases(tokens: Token[]): string[][] {
       if (isNote(words[word] as Word) && (outside === PARTING.space || standsAlone)) return false
       return isListWord(words[neighbour]) ? outside > most : outside >= most || outside > PARTING.line
     }
-    return most < PARTING.besideProse && holds(first, first - 1) && holds(last, last + 1)
+    // A word or two that nothing else in the row is parted like are a greeting or a label.
+    const hasStub = most >= PARTING.capital && !inner.slice(2, -2).includes(most)
+    return most < PARTING.besideProse && !hasStub && holds(first, first - 1) && holds(last, last + 1)
   }
   return startsIn(words).filter(isSetApart).map((start) => phraseAt(words, start))
 }

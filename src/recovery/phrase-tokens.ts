@@ -19,7 +19,13 @@ export interface Token {
 }
 
 export function phraseText(pasted: string): string {
-  const text = plainText(pasted, HIDDEN).normalize('NFKC').replace(/```\w*$|(?<=\d)(?:st|nd|rd|th)\b/gm, '').replace(NOISE, '¶')
+  const text = plainText(pasted, HIDDEN).normalize('NFKC')
+    .replaceAll('İ', 'I')
+    .replace(/(?<=\d)\u200b+/g, '')
+    .replace(/(?!\d)\p{Nd}/gu, valueOfDigit)
+    .replace(/```\w*$|(?<=\d)(?:st|nd|rd|th)\b/gm, '')
+    .replace(/(?<=(?:^|\P{L})(\p{L}{0,8}) ?)(?<!\p{L})([a-z]{1,7})-?\n([a-z]{1,7})(?!\p{L})/gu, unbroken)
+    .replace(NOISE, '¶')
   // "Word 1", "Word 2" and so on. One alone is the list's own "word".
   return (text.match(LABEL)?.length ?? 0) > WORD_COUNT / 2 ? text.replace(LABEL, '') : text
 }
@@ -41,6 +47,21 @@ export function isListWord(token: Token | undefined): boolean {
 
 export function commonest<T>(items: T[]): T | undefined {
   return [...countsOf(items)].sort(([, a], [, b]) => b - a)[0]?.[0]
+}
+
+/** Unicode keeps each script's digits in order, from zero. */
+function valueOfDigit(digit: string): string {
+  const code = digit.codePointAt(0) as number
+  let zero = code
+  while (/\p{Nd}/u.test(String.fromCodePoint(zero - 1))) zero--
+  return String((code - zero) % 10)
+}
+
+/** A terminal or a PDF may break a line inside a word. */
+function unbroken(broken: string, before: string, head: string, tail: string): string {
+  const isWord = (text: string) => completeWord(text) === text
+  const tailMayStart = isWord(tail) && (completeWord(head) || !isWord(before))
+  return isWord(head + tail) && !tailMayStart ? head + tail : broken
 }
 
 /** An invisible character may be inside a word, or be all that stands between two. */

@@ -7,6 +7,7 @@ interface Line {
   numbers: number[]
   /** It ends in a colon, or is a Markdown heading. */
   marked: boolean
+  isCapital: boolean
 }
 
 export interface Reading {
@@ -20,13 +21,15 @@ export function wholeText(text: string): Reading {
   const titled = text.replace(/^(?=[^:\n]*?\p{L})([^:\n]*):/u, '$1:\n').replace(/^([^-–\n]+) [-–] (?=[^-–]+$)/, '$1:\n')
   const lines = titled.split('\n').map(readLine).filter(({ words, numbers }) => words.length + numbers.length > 0)
   const last = lines.at(-1)
-  const body = withoutTitle(last && last.words.length > 1 && isNote(last, lines.at(-2)) ? lines.slice(0, -1) : lines)
+  const body = withoutTitle(last && isSignOff(last, lines) ? lines.slice(0, -1) : lines)
   return inOrder(body.flatMap((line) => line.words), body.flatMap((line) => line.numbers))
 }
 
 function readLine(text: string): Line {
-  const values = tokensOf(text).map(({ value }) => value)
+  const tokens = tokensOf(text)
+  const values = tokens.map(({ value }) => value)
   return {
+    isCapital: tokens[0]?.isCapital ?? false,
     numbers: values.filter((value) => typeof value === 'number'),
     words: values.filter((value) => typeof value === 'string'),
     marked: /^\s*#+ /.test(text) || (text.trimEnd().endsWith(':') && /\p{L}/u.test(text))
@@ -37,6 +40,11 @@ function readLine(text: string): Line {
 function isNote({ words, numbers }: Line, beside: Line | undefined): boolean {
   const differs = beside !== undefined && beside.words.length > 0 && (beside.words.length !== words.length || beside.numbers.length > 0)
   return differs && numbers.length === 0 && words.every((word) => NOTE_WORDS.includes(word))
+}
+
+function isSignOff(last: Line, lines: Line[]): boolean {
+  const isOnlyCapital = last.isCapital && lines.length > 1 && lines.slice(1, -1).every(({ isCapital }) => !isCapital)
+  return (isOnlyCapital && last.words.length <= 2 && last.numbers.length === 0) || (last.words.length > 1 && isNote(last, lines.at(-2)))
 }
 
 /** Drops as many leading lines as bring the count nearest to a whole phrase, if each of them looks like a title. */
@@ -53,7 +61,8 @@ function withoutTitle(lines: Line[]): Line[] {
 }
 
 /** A title can be all list words. But a row like the next one is part of the phrase, even if that makes too many. */
-function looksLikeTitle({ marked, words, numbers }: Line, next: Line): boolean {
+function looksLikeTitle({ marked, words, numbers, isCapital }: Line, next: Line): boolean {
+  if (isCapital && !next.isCapital && words.every((word) => NOTE_WORDS.includes(word))) return true
   if (marked || !words.every(completeWord)) return true
   // A date, unless it is where the numbering starts.
   if (words.length === 0) return (numbers[0] as number) > 1
@@ -62,6 +71,8 @@ function looksLikeTitle({ marked, words, numbers }: Line, next: Line): boolean {
 
 /** With a number for each word, the numbers give the order, as a sheet in columns is copied row by row. */
 function inOrder(words: string[], numbers: number[]): Reading {
+  // Markdown lets every item be "1.".
+  if (new Set(numbers).size === 1) return { typed: words }
   if (numbers.length === words.length) {
     const typed = words.map((word, i) => ({ word, number: numbers[i] as number })).sort((a, b) => a.number - b.number).map(({ word }) => word)
     return { typed, misnumbered: firstGap(numbers) }

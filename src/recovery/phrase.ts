@@ -48,7 +48,7 @@ export async function seedFromPhrase(pasted: unknown, owner?: KeyOrText): Promis
   }
   const text = phraseText(pasted)
   const tokens = tokensOf(text)
-  const owners = owner === undefined ? await fingerprintsIn(plainText(pasted)) : [fingerprint({ publicKey: bytesOfKey(owner, 'options.owner') })]
+  const owners = owner === undefined ? await fingerprintsIn(pasted) : [fingerprint({ publicKey: bytesOfKey(owner, 'options.owner') })]
   if (owners.length === 0) return seedOf(byLayout(text, tokens))
 
   const readings = [...numberedReadings(tokens), ...plainReadings(tokens), wholeText(text).typed]
@@ -78,8 +78,9 @@ async function byOwner(readings: string[][], owners: string[]): Promise<string[]
   return onlyOne(owned, PLURAL)
 }
 
-/** Of the identities that a recovery sheet names, by a public key or by its fingerprint. */
-async function fingerprintsIn(plain: string): Promise<string[]> {
+/** Of the identities that a recovery sheet names, by a public key or by its fingerprint. One in a mail's signature is the sender's. */
+async function fingerprintsIn(pasted: string): Promise<string[]> {
+  const plain = plainText(pasted).replace(/\n-- ?\n[^]*/, '')
   const checked = bech32KeysIn(plain).keys.flatMap((key) => key?.kind === 'publicKey' ? { publicKey: key.bytes } : [])
   const base64 = [...new Set(plain.match(/(?<![\w+/])[\w+/]{43}=/g))].slice(0, 16)
   const usable = await Promise.all(base64.map((text) => importPublicKey(text).catch(ignore)))

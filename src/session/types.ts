@@ -20,9 +20,9 @@ export interface SessionOptions extends
   activity?: EventTarget
 }
 
-/** Every method works unbound. */
 export type RecoverOptions = AddPasskeyOptions & PhraseOptions
 
+/** Every method works unbound. */
 export interface Session {
   /** Resolves when the status has left `'loading'`. It never rejects. */
   readonly ready: Promise<void>

@@ -1,3 +1,4 @@
+import { importPublicKey, stringify } from 'passkey-vault'
 import test from 'tape'
 import { addAuthenticator } from '../support/browser.js'
 import { patterned } from '../support/streams.js'
@@ -61,7 +62,7 @@ test('passkeys, and recovery through friends', async (t) => {
     await lost.fill('[name=shares]', released.join('\n'))
     t.match(await outcome(lost, 'Put the key together'), i ? /^Recovered/ : /takes 2 shares/)
   }
-  t.equal(await lost.inputValue('#public-key'), publicKey)
+  t.equal(stringify(await importPublicKey(await lost.inputValue('#public-key'))), publicKey)
 })
 
 test('files, with the demo authenticator', async (t) => {

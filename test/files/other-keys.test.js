@@ -106,7 +106,7 @@ test('keys that only the age command can use are named', async (t) => {
 
 test('a bad line is never left out of a list of recipients', async (t) => {
   const [good, other] = [keys, await fixedKeys(2)].map((each) => exportPublicKey(each, 'age'))
-  for (const bad of [other.replace('age1', 'agr1'), other.slice(0, 20), other.slice(4), `age1yubikey1${other.slice(4)}`, stringify(keys), `> ${other}`]) {
+  for (const bad of [other.replace('age1', 'agr1'), other.slice(0, 20), other.slice(4), `age1yubikey1${other.slice(4)}`, stringify(keys), `> ${other}`, `#2 Bob: ${other}\nThanks`, 'github:bob', exportPublicKey(keys, 'ssh').slice(0, 30)]) {
     await fails(t, encryptFile('hello', `${good}\n${bad}`), 'INVALID_INPUT', bad.slice(0, 12))
   }
 })

@@ -26,6 +26,7 @@ browserTest('every bad argument is a coded error', async (t, page) => {
       documentMembers: [doc], encrypt: [1, keys, { outputFormat: 'raw' }], encryptFile: ['a', [keys], { ...progress, armor: true }],
       exportAgeIdentity: [keys, { postQuantum: true }], exportPublicKey: [keys, 'age-pq'], fromBase64String: ['AAAA'], fromRecoveryPhrase: [vault.toRecoveryPhrase(keys)],
       getKeys: [{ response: { userHandle: new Uint8Array(34).fill(1) } }], grant: [doc, friend, 'read', keys, { expires: 2 ** 50 }], importPublicKey: [vault.exportPublicKey(keys, 'jwk')],
+      importX25519Key: [keys.encPK],
       openStore: [keys, 'a', { onDamaged() {}, remote, interval: 1000, durability: 'strict' }], pushLocalIdentity: [localID, record], readDocument: [doc, keys], releaseShare: [share, friend, keys, { owner: keys }],
       fingerprint: [keys], joinLink: [`pv-link-1.${'a'.repeat(128)}`, { remote }], offerLink: [keys, { remote, signal: ceremony.signal }],
       signSuccession: [keys, friend], verifySuccession: [await vault.signSuccession(keys, friend), { from: keys }],

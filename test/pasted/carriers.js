@@ -23,6 +23,7 @@ export const SURROUNDINGS = {
   'a whole mail': (text) => `From: Alice <alice@example.org>\nDate: Sun, 20 Dec 2026 10:15:00 +0000\nSubject: Re: your key\n\nHi Bob,\n\n${text}${SIGNATURE}`,
   'a WhatsApp line': (text) => `[20/12/2026, 10:15:22] Alice: ${text}`,
   'an Android export': (text) => `12/20/26, 10:15\u202fAM - Alice Example: ${text}\n12/20/26, 10:16\u202fAM - Bob: thank you`,
+  'ids in a signature': (text) => `${text}\n\nRef: 3f2b8c1e-9d4a-4e7b-a1c6-5b0e8f7d2a93\nPGP: 5B0E8F7D2A933F2B8C1E9D4A4E7BA1C65B0E8F7D`,
   'a Slack copy': (text) => `Alice  10:15 AM\n${text}\n:+1: 2`,
   'a time after it': (text) => `${text} 10:15 ✓✓`,
   'a printed page': (text) => `20.12.2026, 15:10 Account\n${text}\nhttp://localhost:8080/ 1/1`,

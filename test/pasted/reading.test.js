@@ -93,6 +93,13 @@ test('two candidates are an error that says so, and one that is quoted again is 
   }
   const reply = `${stringify(keys).slice(0, 38)}\n\nBob wrote:\n> ${stringify(other)}`
   t.match(await outcomeOf(KINDS.base64, reply, keys), /two keys/, 'a damaged key, above a whole one that is quoted')
+  const rivals = [
+    `New: ${KINDS.pvkey.write(keys)}\n> Old: ${KINDS.JWK.write(other)}`,
+    `New: https://app.example/add?key=${KINDS.hex.write(keys)}\n> Old: ${stringify(other)}`,
+    `New: ${stringify(keys).slice(0, 28)}…\n> ${stringify(other)}`,
+    `Not ${KINDS.SSH.write(other)} any more, use ${stringify(keys)}`
+  ]
+  for (const text of rivals) t.match(await outcomeOf(KINDS.base64, text, keys), /two keys/, text.slice(0, 12))
 }))
 
 const seeds = fc.noBias(fc.uint8Array({ minLength: 32, maxLength: 32 }))
@@ -112,11 +119,11 @@ test('being lenient never gives a wrong key', async (t) => {
 test('words never make up for lost characters', async (t) => {
   const wrong = []
   for (const name of ['base64', 'base64url', 'did:key', 'SSH']) {
-    for (let fill = 0; fill < 60; fill++) {
+    for (let fill = 0; fill < 150; fill++) {
       const keys = await fixedKeys(fill)
       const text = KINDS[name].write(keys)
       for (const word of ['Key', 'Thanks', 'Ed25519', 'PublicKey', 'cheers', '2020']) {
-        const forms = [`${word} ${text.slice(word.length)}`, `Hi:\n${word}\n${text.slice(word.length)}`, `Hi: ${text.replace('=', '').slice(0, -word.length)}\n${word}`]
+        const forms = [`${word} ${text.slice(word.length)}`, `Hi:\n${word}\n${text.slice(word.length)}`, `Hi: ${text.replace('=', '').slice(0, -word.length)}\n${word}`, text.slice(0, 51)]
         for (const form of forms) if (await outcomeOf(KINDS[name], form, keys) === 'WRONG') wrong.push(form)
       }
     }
@@ -136,7 +143,10 @@ test('a note never makes up for a lost word, even where the checksum would pass'
   t.equal(toRecoveryPhrase(await fromRecoveryPhrase(`${afterNumbers(shifting, '\n')}\nkeep safe`)), shifting.join(' '))
   const titled = (await phraseWith((words) => ['phrase', ...words.slice(1)])).slice(1).join(' ')
   const signed = (await phraseWith((words) => [...words.slice(0, 22), 'keep', 'safe'])).slice(0, 22).join(' ')
+  const thanked = (await phraseWith((words) => [...words.slice(0, 22), 'thank', 'you'])).slice(0, 22).join(' ')
+  const labelled = (await phraseWith((words) => ['account', ...words.slice(1)])).slice(1).join(' ')
   const texts = [
+    `${thanked}\nThank you`, `Hi Bob,\n\n${thanked}\n\nThank you,\nAlice`, `Account: ${labelled}`,
     `${afterNumbers(shifting, ' ')} keep safe`, `${afterNumbers(shifting.with(0, 'qwxyz'), '\n')}\nkeep safe`, `${shifting.slice(1).join(' ')} keep them dry`,
     `Recovery phrase: ${titled}`, `my phrase ${titled}`, `Phrase\n${titled}`, `Hi Bob,\nphrase\n${titled}`, `${signed}\nkeep safe`, `Hi Bob,\n${signed}\nKeep safe`
   ]
@@ -161,9 +171,25 @@ test('other languages', async (t) => {
   for (const write of [(word, n) => `Palabra ${n}: ${word}`, (word, n) => `第${n}个词：${word}`, (word, n) => `[10:${n + 10}] Иван: ${word}`]) {
     t.equal(await outcomeOf(KINDS.phrase, numbered(keys, write).join('\n'), keys), 'right', write('word', 1))
   }
+  const arabic = numbered(keys, (word, n) => `${n.toLocaleString('ar-EG')}. ${word}`)
+  t.equal(await outcomeOf(KINDS.phrase, arabic.slice(0, 12).map((cell, i) => `${cell}\t${arabic[i + 12]}`).join('\n'), keys), 'right', 'Arabic digits, in columns')
   const spanish = 'ábaco abdomen abeja abierto abogado abono aborto abrazo abrir abuelo abuso acabar academia acceso acción aceite acelga acento aceptar ácido aclarar acné acoger actor'
   const error = await errorOf(fromRecoveryPhrase(spanish))
   t.deepEqual([/another language/.test(error.message), /spelling/.test(error.message), error.suggestions], [true, false, []])
+})
+
+test('other layouts', async (t) => {
+  const layouts = {
+    'broken inside words': (words) => words.join(' ').replace(/.{80}/g, '$&\n'),
+    'a column headed Word': (words) => `Word\n${words.join('\n')}`,
+    'all numbered 1': (words) => words.map((word) => `1. ${word}`).join('\n'),
+    'after a time': (words) => `Saved 10:15 ${words.map((word, i) => `${i + 1}: ${word}`).join(' ')}`,
+    backslashes: (words) => words.join('\\')
+  }
+  const keys = await fixedKeys(2)
+  for (const [name, layout] of Object.entries(layouts)) t.equal(await outcomeOf(KINDS.phrase, layout(toRecoveryPhrase(keys).split(' ')), keys), 'right', name)
+  const rewrapped = encrypt('x'.repeat(300), keys).replace(/.{76}/g, '$&\n').replace(/^/gm, '> ').replace(/^.{72}(?=.)/gm, '$&\n> ')
+  t.equal(decrypt(`Here:\n${rewrapped}`, keys).length, 300, 'a box that was wrapped twice')
 })
 
 // At these sizes, a search that took quadratic time would not end before the test file's limit.

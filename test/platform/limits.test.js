@@ -26,6 +26,8 @@ test('A8: too little WebAssembly memory is TOO_LARGE, never damage or false', as
     const large = new Uint8Array(20 * 2 ** 20)
     const half = new Uint8Array(7 * 2 ** 20)
     const signature = await vault.signData('small', keys)
+    // So that verify takes libsodium's path.
+    crypto.subtle.verify = undefined
     return {
       signData: () => vault.signData(large, keys),
       verify: () => vault.verify(large, signature, keys),
