@@ -4,6 +4,7 @@ import { addAuthenticator, launchOnDisk } from '../scripts/chromium.js'
 import { loFiGlobals } from '../scripts/peers.js'
 import { root } from '../scripts/setup.js'
 import { bundle, filesHandler, listen } from '../scripts/site.js'
+import { openFirefox } from '../test/support/firefox.js'
 import { releasedModule } from '../test/support/released.js'
 import { withRemotes } from './servers.js'
 
@@ -40,6 +41,44 @@ export async function inBrowser(use, { withPeerGlobals } = {}) {
   } finally {
     await close()
   }
+}
+
+/** As `inBrowser`, in Firefox. */
+export async function inFirefox(use, { withPeerGlobals } = {}) {
+  let close
+  try {
+    const page = await openFirefox({ teardown: (action) => { close = action } }, site.url)
+    await page.send('WebDriver:SetTimeouts', { script: 3_600_000 })
+    await page.evaluate(async (withPeerGlobals) => {
+      await new Promise((resolve) => setTimeout(resolve, 5000))
+      if (!withPeerGlobals) return
+      await new Promise((onload) => document.head.append(Object.assign(document.createElement('script'), { src: '/peer-globals.js', onload })))
+      await globalThis.sodium.ready
+    }, withPeerGlobals)
+    return await use(page)
+  } finally {
+    await close?.()
+  }
+}
+
+export function inModule(page, module, name, ...args) {
+  return page.evaluate(async ([module, name, args]) => (await import(`/${module}.js`))[name](...args), [module, name, args])
+}
+
+export function timePull(who, count) {
+  return inBrowser(async (page) => {
+    await page.evaluate(async () => { globalThis.pulls = (await import('/sync.js')).pulls })
+    let time
+    const memory = await extraMemory(page, async () => {
+      time = await page.evaluate(async ([who, count]) => {
+        const start = performance.now()
+        globalThis.check = await globalThis.pulls[who](count)
+        return performance.now() - start
+      }, [who, count])
+    })
+    await page.evaluate(() => globalThis.check())
+    return { time, memory }
+  })
 }
 
 /** How far the renderers' resident memory rises during `work`, in MiB. It reads /proc, so it is NaN except on Linux. */

@@ -4,10 +4,18 @@ import zopfli from '@gfx/zopfli'
 const DECODING = /\(\w+=>\{for\(var [^"]*?new Uint8Array\(\d+-.{0,400}?\}\)\("(AGFzbQ[\w+/=]+)"\)/
 
 const INFLATE = `
-  async function inflateWasm(packed) {
+  async function inflateWasm(packed, length) {
     const bytes = Uint8Array.fromBase64?.(packed) ?? Uint8Array.from(atob(packed), (character) => character.charCodeAt(0))
-    const stream = new Response(bytes).body.pipeThrough(new DecompressionStream('deflate'))
-    return new Uint8Array(await new Response(stream).arrayBuffer())
+    const { readable, writable } = new DecompressionStream('deflate')
+    const reader = readable.getReader()
+    const wasm = new Uint8Array(length)
+    writable.getWriter().write(bytes)
+    for (let at = 0; at < length;) {
+      const { value } = await reader.read()
+      wasm.set(value, at)
+      at += value.length
+    }
+    return wasm
   }`
 
 let deflating
@@ -22,7 +30,8 @@ export const deflateWasm = {
     if (!path.endsWith('libsodium.mjs')) return undefined
     const [call, base64] = DECODING.exec(source) ?? []
     if (!call) throw new Error('libsodium no longer holds its WebAssembly in the form that this plugin knows.')
-    const packed = Buffer.from(await (deflating ??= zopfli.zlibAsync(Buffer.from(base64, 'base64'), { numiterations: 5 }))).toString('base64')
-    return { code: source.replace(call, `await inflateWasm("${packed}")`) + INFLATE, map: null }
+    const wasm = Buffer.from(base64, 'base64')
+    const packed = Buffer.from(await (deflating ??= zopfli.zlibAsync(wasm, { numiterations: 5 }))).toString('base64')
+    return { code: source.replace(call, `await inflateWasm("${packed}", ${wasm.length})`) + INFLATE, map: null }
   }
 }

@@ -27,7 +27,7 @@ async function consume(stream, atLeast) {
   check(length >= atLeast, 'files')
 }
 
-export async function files({ native }) {
+export async function files({ native, path, inputs = ['a stream', 'a Blob', 'bytes'] }) {
   if (!native) useLibsodium()
   const keys = await vault.deriveLockKey()
   const plaintext = randomBytes(32 * MiB)
@@ -37,15 +37,21 @@ export async function files({ native }) {
   encrypter.addRecipient(vault.exportPublicKey(keys, 'age'))
   decrypter.addIdentity(vault.exportAgeIdentity(keys))
 
-  const work = {
-    encryptFile: [() => vault.encryptFile(streamOf(plaintext), keys), () => encrypter.encrypt(streamOf(plaintext))],
-    decryptFile: [() => vault.decryptFile(streamOf(file), keys), () => decrypter.decrypt(streamOf(file))]
-  }
   const rows = []
-  for (const [method, pair] of Object.entries(work)) {
-    const contenders = pair.map((start) => () => consume(start(), plaintext.length))
-    const [ours, theirs, floor] = await race([...contenders, await bareCipher(plaintext, native)], { rounds: 21 })
-    rows.push([`\`${method}\`, 32 MiB, ${native ? 'native cipher' : 'libsodium'}`, 'age-encryption', ours, theirs, floor])
+  const directions = [['encryptFile', plaintext, (input) => encrypter.encrypt(input)], ['decryptFile', file, (input) => decrypter.decrypt(input)]]
+  for (const [method, bytes, peer] of directions) {
+    const blob = new Blob([bytes])
+    // The peer takes a Blob only as its stream. Given bytes, it gives bytes.
+    const starts = {
+      'a stream': [() => vault[method](streamOf(bytes), keys), () => peer(streamOf(bytes))],
+      'a Blob': [() => vault[method](blob, keys), () => peer(blob.stream())],
+      bytes: [() => vault[method](bytes, keys), async () => [await peer(bytes)]]
+    }
+    for (const input of inputs) {
+      const contenders = starts[input].map((start) => () => consume(start(), plaintext.length))
+      const times = await race([...contenders, await bareCipher(plaintext, native)], { rounds: 11 })
+      rows.push([`\`${method}\`, 32 MiB from ${input}, ${path}`, 'age-encryption', ...times])
+    }
   }
   return rows
 }

@@ -27,6 +27,11 @@ export async function store() {
       rows.push([`Store \`${method}\`, 1,000 entries of 1 KiB`, peerName, ...await race([work(ours), work(other)], { rounds: 41, calls: other === peer ? 5 : 25 })])
     }
   }
+  const more = Array.from({ length: 9000 }, (_, i) => [`more ${i}`, randomText(1024)])
+  await Promise.all([ours.setMany(more), idb.setMany(more, plain)])
+  const listing = (list) => async () => check((await list()).length === 10_000, 'entries')
+  const times = await race([listing(ours.entries), listing(() => idb.entries(plain))], { rounds: 15 })
+  rows.push(['Store `entries`, 10,000 entries of 1 KiB', 'idb-keyval, unencrypted', ...times])
   check(await ours.get(name(1)) === value && await peer.get(name(1)) === value, 'stores')
   return rows
 }

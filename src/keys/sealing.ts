@@ -77,9 +77,7 @@ function openText(text: string, candidates: LockKey[]): Bytes | undefined {
   const whole = parseBase64(text)
   const plaintext = whole && open(whole, candidates)
   if (plaintext || !/[^\w+/=-]/.test(text)) return plaintext
-  const { base64In, onlyOne } = engine()
-  const plural = 'encrypted messages'
-  return onlyOne(base64In(text, SEAL_OVERHEAD, plural).flatMap((box) => open(box, candidates) ?? []), plural, toBase64String)
+  return engine().openPasted(text, SEAL_OVERHEAD, (box) => open(box, candidates))
 }
 
 function checkSize(length: number): void {

@@ -4,8 +4,6 @@ import { isOutOfMemory, outOfMemory } from '../errors.js'
 import { isBytes, viewOf } from './bytes.js'
 
 export { decodeFirst as decodeCBOR } from 'cborg'
-export { base64In } from './pasted-base64.js'
-export { onlyOne } from './pasted.js'
 export { fromPlaintext, toPlaintext } from './plaintext.js'
 
 export type Sodium = typeof wrappers

@@ -1,7 +1,7 @@
 // Finds base64 or hex that has no prefix to mark it, among words and across wrapped lines.
-import { parseBase64 } from './base64.js'
+import { parseBase64, toBase64String } from './base64.js'
 import type { Bytes } from './bytes.js'
-import { MAX_PASTED, MAX_PASTED_DATA, plainText, several } from './pasted.js'
+import { MAX_PASTED, MAX_PASTED_DATA, onlyOne, plainText, several } from './pasted.js'
 
 /** A piece of this length that is no word is encoded data. */
 const LONG_PIECE = 16
@@ -38,12 +38,13 @@ export function readingsOf({ before, body, after }: Run, { withWords = false } =
   return [...new Set(ends(before).flatMap((head) => ends(after).map((tail) => (head + body + tail).replaceAll('=', ''))))]
 }
 
-/** All that a text could hold of `least` bytes or more. The caller must be able to tell which is right. */
-export function base64In(pasted: string, least: number, plural: string): Bytes[] {
-  if (pasted.length > MAX_PASTED_DATA) return []
-  const found = allReadings(pasted, least).filter(({ length }) => length >= least)
-  if (found.length > MAX_READINGS) throw several(plural)
-  return found
+/** What `open` makes of the one box in a text, which has `least` bytes or more. Only the right reading opens. */
+export function openPasted(pasted: string, least: number, open: (box: Bytes) => Bytes | undefined): Bytes | undefined {
+  if (pasted.length > MAX_PASTED_DATA) return undefined
+  const plural = 'encrypted messages'
+  const boxes = allReadings(pasted, least).filter(({ length }) => length >= least)
+  if (boxes.length > MAX_READINGS) throw several(plural)
+  return onlyOne(boxes.flatMap((box) => open(box) ?? []), plural, toBase64String)
 }
 
 /** The one value of exactly `length` bytes. Undefined for none, and for several. */

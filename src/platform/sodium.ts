@@ -2,7 +2,7 @@ import { VaultError, attempt } from '../errors.js'
 import { within } from './waiting.js'
 
 type Chunk = typeof import('./engine.js')
-type Engine = Chunk & { libsodium: Awaited<ReturnType<Chunk['startSodium']>> }
+type Engine = Chunk & typeof import('./pasted-base64.js') & { libsodium: Awaited<ReturnType<Chunk['startSodium']>> }
 
 const LOAD_LIMIT = 30_000
 
@@ -37,8 +37,9 @@ export function isReady(): boolean {
 
 async function load(): Promise<void> {
   if (!hasWebAssembly()) notStarted()
-  const chunk = await loadChunk(import('./engine.js'))
-  loaded = { ...chunk, libsodium: await within(LOAD_LIMIT, chunk.startSodium().catch(notStarted), notLoaded) }
+  // Side by side, as a chunk that imported the other would wait for it.
+  const [chunk, pasted] = await loadChunk(Promise.all([import('./engine.js'), import('./pasted-base64.js')]))
+  loaded = { ...chunk, ...pasted, libsodium: await within(LOAD_LIMIT, chunk.startSodium().catch(notStarted), notLoaded) }
 }
 
 export function loadChunk<T>(importing: Promise<T>): Promise<T> {

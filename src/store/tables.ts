@@ -1,6 +1,7 @@
 // A store's object stores, as one transaction sees them. The rest of the store knows nothing else of IndexedDB.
 import { promisifyRequest } from 'idb-keyval'
 import { database } from '../platform/database.js'
+import { ignore } from '../platform/waiting.js'
 
 /** Long enough to wait behind another tab's restore. */
 const PATIENCE = 15_000
@@ -42,14 +43,19 @@ export function storageOf(name: string, settings: { upgrade: boolean, durability
   return { run: (mode, work) => db.run(mode, ({ transaction }) => work(tablesOf(transaction, records))), close: db.close }
 }
 
-/** A whole table, piece by piece. */
+/** A whole table, piece by piece. The browser fetches each piece while the one before is being dealt with. */
 export async function* batchesOf(tables: Tables, table: Table): AsyncGenerator<[IDBValidKey, unknown][]> {
-  for (let after: IDBValidKey | undefined, count = 1; ;) {
-    const batch = await tables.page(table, after, count)
+  let count = 1
+  for (let loading = tables.page(table, undefined, count); ;) {
+    const batch = await loading
+    const isLast = batch.length < count
+    if (!isLast) {
+      count = nextBatchSize(count, batch.reduce((sum, [, record]) => sum + ((record as Uint8Array | null)?.byteLength ?? 0), 0))
+      loading = tables.page(table, batch.at(-1)?.[0], count)
+      loading.catch(ignore)
+    }
     if (batch.length) yield batch
-    if (batch.length < count) return
-    after = batch.at(-1)?.[0]
-    count = nextBatchSize(count, batch.reduce((sum, [, record]) => sum + ((record as Uint8Array | null)?.byteLength ?? 0), 0))
+    if (isLast) return
   }
 }
 

@@ -1,0 +1,86 @@
+// The parts that race a peer. Each gives its rows to `versus`.
+import { loFiGlobals } from '../scripts/peers.js'
+import { CORE, gzipped, measureApp, singleFileSize } from '../scripts/sizes.js'
+import { inBrowser, inFirefox, inModule, site, timePull } from './harness.js'
+import { median } from './page/measure.js'
+import { versus } from './report.js'
+
+const raceIn = (name, argument, open = inBrowser) => open((page) => inModule(page, name, name, argument), { withPeerGlobals: name !== 'files' })
+
+/** Runs in a blank page. The peer needs a script of globals before its module. */
+async function coldStart(module) {
+  const start = performance.now()
+  if (module === '/peer.js') {
+    await new Promise((onload) => document.head.append(Object.assign(document.createElement('script'), { src: '/peer-globals.js', onload })))
+    await globalThis.sodium.ready
+  }
+  await (await import(module)).deriveLockKey()
+  return performance.now() - start
+}
+
+async function coldStarts(first) {
+  const times = { '/ours.js': [], '/index.min.js': [], '/peer.js': [], '/bare.js': [] }
+  for (let round = 0; round < 15; round++) {
+    for (const module of round % 2 ? Object.keys(times) : Object.keys(times).reverse()) {
+      // A new context has no cache, and a new process that needs a moment to settle.
+      const context = await first.context().browser().newContext()
+      const page = await context.newPage()
+      await page.goto(site.url)
+      await page.waitForTimeout(700)
+      times[module].push(await page.evaluate(coldStart, module))
+      await context.close()
+    }
+  }
+  const [bundled, single, peer, bare] = Object.values(times).map(median)
+  return [
+    ['Cold import to first key, bundled', 'local-data-lock', bundled, peer, bare],
+    ['Cold import to first key, from `index.min.js`', 'local-data-lock', single, peer, bare]
+  ]
+}
+
+async function sizes() {
+  const peer = gzipped(loFiGlobals()) + (await measureApp("export * from '@lo-fi/local-data-lock'")).upFront.size
+  const { upFront, lazy } = await measureApp(CORE)
+  return Object.entries({
+    'Seven core functions, up front': upFront.size,
+    'Seven core functions, with the lazy chunks': upFront.size + lazy.size,
+    '`index.min.js`, all features': singleFileSize()
+  }).map(([name, size]) => [`${name}, gzipped`, 'local-data-lock', size / 1000, peer / 1000])
+}
+
+async function pulls() {
+  const times = { ours: [], pouch: [], bare: [] }
+  for (let round = 0; round < 3; round++) for (const who of Object.keys(times)) times[who].push((await timePull(who, 10_000)).time)
+  return [['A blank device pulls 10,000 entries of 1 KiB', 'PouchDB, unencrypted', ...Object.values(times).map(median)]]
+}
+
+async function rotation(count) {
+  const times = await inBrowser((page) => inModule(page, 'rotation', 'rotation', count))
+  return [[`Rotating ${count.toLocaleString('en')} entries of 1 KiB`, 'one export, import and upload', ...times]]
+}
+
+export const BESIDE_PEERS = {
+  async messages() {
+    for (const nativeBase64 of [true, false]) await versus(() => raceIn('messages', { nativeBase64 }))
+    await versus(async () => {
+      const rows = await raceIn('messages', { nativeBase64: true }, inFirefox)
+      return rows.filter(([work]) => work.includes('verify')).map(([work, ...rest]) => [`${work}, in Firefox`, ...rest])
+    })
+  },
+  cold: () => versus(() => inBrowser(coldStarts)),
+  sizes: () => versus(sizes, 'KB'),
+  store: () => versus(() => raceIn('store')),
+  async sync() {
+    await versus(() => raceIn('sync'))
+    await inBrowser((page) => inModule(page, 'sync', 'fill', 10_000, true))
+    await versus(pulls)
+  },
+  async rotation() {
+    for (const count of [10_000, 30_000]) await versus(() => rotation(count))
+  },
+  async files() {
+    await versus(() => raceIn('files', { native: true, path: 'native cipher' }))
+    await versus(() => raceIn('files', { path: 'libsodium in Firefox' }, inFirefox))
+    await versus(() => raceIn('files', { path: 'libsodium in Chromium', inputs: ['a stream'] }))
+  }
+}
