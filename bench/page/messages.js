@@ -2,6 +2,11 @@ import * as peer from '@lo-fi/local-data-lock'
 import * as vault from 'passkey-vault'
 import { MiB, check, race, randomText } from './measure.js'
 
+function bareVerify(text, signature, { publicKey }) {
+  const parts = [vault.fromBase64String(signature), new TextEncoder().encode(text)]
+  return async () => crypto.subtle.verify('Ed25519', await crypto.subtle.importKey('raw', publicKey, 'Ed25519', false, ['verify']), ...parts)
+}
+
 export async function messages({ nativeBase64 }) {
   if (!nativeBase64) {
     delete Uint8Array.fromBase64
@@ -21,7 +26,7 @@ export async function messages({ nativeBase64 }) {
       decrypt: [() => vault.decrypt(box, keys, asText), () => peer.unlockData(box, keys, asText)],
       ...(size < MiB && nativeBase64 && {
         signData: [() => vault.signData(text, keys), () => peer.signData(text, keys)],
-        verify: [() => vault.verify(text, signature, keys), () => peer.verifySignature(text, keys, signature)]
+        verify: [() => vault.verify(text, signature, keys), () => peer.verifySignature(text, keys, signature), bareVerify(text, signature, keys)]
       })
     }
     for (const [method, pair] of Object.entries(work)) {

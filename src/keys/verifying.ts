@@ -32,7 +32,7 @@ export async function verifySignature(publicKey: Bytes, message: Bytes, signatur
   if (publicKey.length !== 32 || signature.length !== SIGNATURE_BYTES) return false
   // WebCrypto leaves these checks to each engine. Under a weak key, one signature can fit any message.
   if (isWeak(publicKey) || isWeak(signature) || numberAt(signature, 32) >= GROUP_ORDER) return false
-  const verdict = await (trial ??= agreesWithSodium()) ? await onWebCrypto(publicKey, message, signature).catch(ignore) : undefined
+  const verdict = !prefersSodium() && await (trial ??= agreesWithSodium()) ? await onWebCrypto(publicKey, message, signature).catch(ignore) : undefined
   if (verdict !== undefined) return verdict
   await ready()
   return isSignedBy(publicKey, message, signature)
@@ -43,13 +43,19 @@ export function verifyPromptly(publicKey: Bytes, message: Bytes, signature: Byte
   return (isReady() ? isSignedBy : verifySignature)(publicKey, message, signature)
 }
 
+/** Only Firefox has an InternalError. Its WebCrypto takes twice as long as libsodium does. */
+function prefersSodium(): boolean {
+  return isReady() && 'InternalError' in globalThis
+}
+
 function agreesWithSodium(): Promise<boolean> {
   const signature = fromBase64String(TRIAL)
   return onWebCrypto(signature.slice(0, 32), new Uint8Array(), signature).then((accepted) => !accepted, () => false)
 }
 
 async function onWebCrypto(publicKey: Bytes, message: Bytes, signature: Bytes): Promise<boolean> {
-  return crypto.subtle.verify('Ed25519', await crypto.subtle.importKey('raw', publicKey, 'Ed25519', false, ['verify']), signature, message)
+  const key = await crypto.subtle.importKey('raw', publicKey, 'Ed25519', false, ['verify'])
+  return crypto.subtle.verify('Ed25519', key, signature, message)
 }
 
 /** Whether the point in the first 32 bytes is of small order, or is not written in its one right way. */
