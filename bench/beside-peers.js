@@ -1,15 +1,16 @@
 // The parts that race a peer. Each gives its rows to `versus`.
 import { loFiGlobals } from '../scripts/peers.js'
 import { CORE, gzipped, measureApp, singleFileSize } from '../scripts/sizes.js'
-import { inBrowser, inFirefox, inModule, site, timePull } from './harness.js'
+import { CHUNKS, inBrowser, inFirefox, inModule, site, timePull } from './harness.js'
 import { median } from './page/measure.js'
 import { versus } from './report.js'
 
 const raceIn = (name, argument, open = inBrowser) => open((page) => inModule(page, name, name, argument), { withPeerGlobals: name !== 'files' })
 
 /** Runs in a blank page. The peer needs a script of globals before its module. */
-async function coldStart(module) {
+async function coldStart([module, preloads = []]) {
   const start = performance.now()
+  for (const href of preloads) document.head.append(Object.assign(document.createElement('link'), { rel: 'modulepreload', href }))
   if (module === '/peer.js') {
     await new Promise((onload) => document.head.append(Object.assign(document.createElement('script'), { src: '/peer-globals.js', onload })))
     await globalThis.sodium.ready
@@ -18,24 +19,31 @@ async function coldStart(module) {
   return performance.now() - start
 }
 
+const COLD_STARTS = {
+  'bundled into one file': ['/whole.js'],
+  'bundled in chunks that the page preloads': ['/ours.js', CHUNKS],
+  'bundled in chunks, with no preloading': ['/ours.js'],
+  'from `index.min.js`': ['/index.min.js'],
+  peer: ['/peer.js'],
+  bare: ['/bare.js']
+}
+
 async function coldStarts(first) {
-  const times = { '/ours.js': [], '/index.min.js': [], '/peer.js': [], '/bare.js': [] }
-  for (let round = 0; round < 15; round++) {
-    for (const module of round % 2 ? Object.keys(times) : Object.keys(times).reverse()) {
+  const names = Object.keys(COLD_STARTS)
+  const times = Object.fromEntries(names.map((name) => [name, []]))
+  for (let round = 0; round < 9; round++) {
+    for (const name of round % 2 ? names : names.toReversed()) {
       // A new context has no cache, and a new process that needs a moment to settle.
       const context = await first.context().browser().newContext()
       const page = await context.newPage()
       await page.goto(site.url)
-      await page.waitForTimeout(700)
-      times[module].push(await page.evaluate(coldStart, module))
+      await page.waitForTimeout(1200)
+      times[name].push(await page.evaluate(coldStart, COLD_STARTS[name]))
       await context.close()
     }
   }
-  const [bundled, single, peer, bare] = Object.values(times).map(median)
-  return [
-    ['Cold import to first key, bundled', 'local-data-lock', bundled, peer, bare],
-    ['Cold import to first key, from `index.min.js`', 'local-data-lock', single, peer, bare]
-  ]
+  const { peer, bare, ...ours } = times
+  return Object.entries(ours).map(([name, own]) => [`Cold import to first key, ${name}`, 'local-data-lock', ...[own, peer, bare].map(median)])
 }
 
 async function sizes() {

@@ -10,10 +10,14 @@ import { withRemotes } from './servers.js'
 
 const MODULES = ['measure', 'messages', 'store', 'files', 'growth', 'sync', 'rotation', 'documents']
 
+const inChunks = await bundle({ ours: 'bench/page/cold.js' }, { minify: true })
+/** What a page would preload: all but the code for runtimes with no WebAssembly. */
+export const CHUNKS = [...inChunks.keys()].filter((path) => !path.includes('curve'))
+
 const files = new Map([
   ...await bundle(MODULES.map((name) => `bench/page/${name}.js`), { minify: true, define: { global: 'globalThis' } }),
-  ...await bundle({ ours: 'bench/page/cold.js' }, { minify: true }),
-  ...await bundle({ bare: 'bench/page/bare.js' }, { minify: true, splitting: false }),
+  ...inChunks,
+  ...await bundle({ bare: 'bench/page/bare.js', whole: 'bench/page/cold.js' }, { minify: true, splitting: false }),
   ...await bundle({ peer: '@lo-fi/local-data-lock' }, { minify: true }),
   ['/index.min.js', readFileSync(join(root, 'dist/index.min.js'))],
   ['/released.js', await releasedModule()],

@@ -30,7 +30,10 @@ export async function store() {
   const more = Array.from({ length: 9000 }, (_, i) => [`more ${i}`, randomText(1024)])
   await Promise.all([ours.setMany(more), idb.setMany(more, plain)])
   const listing = (list) => async () => check((await list()).length === 10_000, 'entries')
-  const times = await race([listing(ours.entries), listing(() => idb.entries(plain))], { rounds: 15 })
+  const { name: database } = (await indexedDB.databases()).find(({ name }) => name.startsWith('passkey-vault/store/'))
+  // The floor is reading our records without opening them.
+  const sealed = idb.createStore(database, 'records')
+  const times = await race([ours.entries, () => idb.entries(plain), () => idb.entries(sealed)].map(listing), { rounds: 15 })
   rows.push(['Store `entries`, 10,000 entries of 1 KiB', 'idb-keyval, unencrypted', ...times])
   check(await ours.get(name(1)) === value && await peer.get(name(1)) === value, 'stores')
   return rows

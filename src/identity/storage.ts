@@ -96,7 +96,8 @@ export function readStoredIfPossible(): Promise<Stored> {
 
 /** Gives up rather than hold up a prompt. */
 export async function readRecordSoon(localID: string): Promise<Identity | undefined> {
-  return (await within(PROMPT_PATIENCE, readStoredIfPossible(), ignore))?.records.get(localID)
+  const reading = Promise.all([get<unknown>(localID, records.run), legacyEntries()])
+  return within(PROMPT_PATIENCE, reading.then(([own, legacy]) => resolve(own, legacy?.get(localID)), ignore), ignore)
 }
 
 export async function readSlot(localID: string): Promise<Slot> {
