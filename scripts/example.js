@@ -11,12 +11,12 @@ const POLICY = [
   "base-uri 'none'", "form-action 'none'", "frame-ancestors 'none'", "require-trusted-types-for 'script'"
 ].join('; ')
 
-/** The URL path, source and title of each page. */
+/** The URL path, source and title of each page, and whether it is for developers. */
 export const NOTES_APP = [
   ['/index.html', 'pages/notes', 'Notes'],
   ['/files.html', 'pages/files', 'Files'],
   ['/account.html', 'pages/account', 'Account'],
-  ['/helpers.html', 'pages/helpers', 'Helpers']
+  ['/helpers.html', 'pages/helpers', 'Helpers', true]
 ]
 
 /** A request handler. A page is its HTML inside the layout, in which `<!-- include name -->` stands for common/name.html. */
@@ -25,9 +25,14 @@ export async function exampleHandler(pages) {
   const expand = (html) => html.replace(/<!-- include (\S+) -->/g, (_, name) => expand(read(`common/${name}`)))
   const entries = ['example/common/style.css', 'example/common/icon.svg', ...pages.map(([, source]) => `example/${source}.js`)]
   const files = await bundle(entries, { entryNames: '[name]' })
+  // The library loads these on first need. Fetching them now lets the first unlock start sooner.
+  const preloads = [...files.keys()].filter((path) => /^\/(engine|after-prompt|pasted-base64)-/.test(path))
+    .map((path) => `<link rel="modulepreload" href="${path}">`).join('')
   for (const [path, source, title] of pages) {
-    const links = pages.map(([href, , name]) => `<a href="${href}"${href === path ? ' aria-current="page"' : ''}>${name}</a>`)
-    const slots = { title, script: basename(source), links: links.join(''), main: read(source) }
+    const linkTo = ([href, , name]) => `<a href="${href}"${href === path ? ' aria-current="page"' : ''}>${name}</a>`
+    const links = pages.length > 1 ? pages.filter((page) => !page[3]).map(linkTo).join('') : ''
+    const footer = pages.filter((page) => page[3]).map((page) => `For developers: ${linkTo(page)}`).join('')
+    const slots = { title, script: basename(source), preloads, links, footer, main: read(source) }
     files.set(path, expand(read('common/layout').replace(/{{(\w+)}}/g, (_, slot) => slots[slot])))
   }
   return filesHandler(files, { 'content-security-policy': POLICY, 'x-content-type-options': 'nosniff' })

@@ -20,21 +20,42 @@ async function ask(method, options) {
 export const ceremony = {
   // Pinned, so that no server can choose a wider one.
   relyingPartyID: location.hostname,
-  relyingPartyName: 'passkey-vault example',
+  relyingPartyName: 'Private Notes',
   credentials: { create: (options) => ask('create', options), get: (options) => ask('get', options) }
 }
 
+const OPTIONS = { handle: { protection: 'handle' }, prf: { protection: 'prf' }, key: { attachment: 'cross-platform' } }
+
 /** The options for what a form's protection field says. */
 export function protectionOf(fields) {
-  if (!$('#demo').hidden && !usingDemo() && fields.protection.value !== 'key') {
-    throw new Error('This device has no authenticator. Tick the demo one, or choose a security key or phone.')
-  }
-  return { handle: { protection: 'handle' }, prf: { protection: 'prf' }, key: { attachment: 'cross-platform' } }[fields.protection.value]
+  const options = OPTIONS[fields.protection.value]
+  if (!options) throw new Error("This device can't keep a passkey. Try another device, or demo mode.")
+  return options
 }
 
-export const abilities = capabilities().then((found) => {
-  $('#demo').hidden = found.platformAuthenticator && !usingDemo()
-  return found
-})
+let canKeep = { handle: true, prf: true, key: true }
+
+/** Leaves only the choices that this device has. With `needsPRF`, the keys' other passkeys have that, so this one must too. */
+export function offerChoices(select, needsPRF = false) {
+  const isOffered = ({ value }) => canKeep[value] && !(needsPRF && value === 'handle')
+  for (const option of select.options) option.hidden = option.disabled = !isOffered(option)
+  const offered = [...select.options].filter(isOffered)
+  select.value = offered[0]?.value ?? ''
+  select.closest('label').hidden = offered.length === 0 || (offered.length === 1 && offered[0].value !== 'key')
+}
+
+function adaptTo({ webAuthn, platformAuthenticator, prf }) {
+  const demo = usingDemo()
+  canKeep = { handle: demo || platformAuthenticator, prf: demo || (platformAuthenticator && prf), key: !demo && prf }
+  for (const select of document.querySelectorAll('.protection select')) offerChoices(select)
+  $('#demo').hidden = platformAuthenticator && !demo
+  $('#demo-why').textContent = webAuthn ? "This device can't keep a passkey itself." : "Passkeys don't work in this browser, or at this address."
+}
+
+export const abilities = capabilities()
+abilities.then(adaptTo)
 $('#use-demo').checked = usingDemo()
-$('#use-demo').onchange = ({ target }) => localStorage.setItem(USE_DEMO, target.checked)
+$('#use-demo').onchange = ({ target }) => {
+  localStorage.setItem(USE_DEMO, target.checked)
+  abilities.then(adaptTo)
+}

@@ -71,13 +71,18 @@ export function download(blob, name) {
 
 export const linesOf = (text) => text.split('\n').map((line) => line.trim()).filter(Boolean)
 
-/** Makes each button with `data-copy` copy the field that it names. */
+/** Shows one `.step` of a dialog, or with no `id` none. */
+export function showStep(dialog, id) {
+  for (const step of dialog.querySelectorAll('.step')) step.hidden = step.id !== id
+}
+
+/** Makes each button with `data-copy` copy the field beside it. */
 document.addEventListener('click', async ({ target }) => {
-  if (!target.dataset?.copy) return
-  const field = $(target.dataset.copy)
-  field.select?.()
-  await navigator.clipboard.writeText(field.value ?? field.textContent).then(() => {
+  if (!target.matches('[data-copy]')) return
+  const field = target.parentElement.querySelector('input, textarea')
+  field.select()
+  await navigator.clipboard.writeText(field.value).then(() => {
     target.textContent = 'Copied'
     setTimeout(() => { target.textContent = 'Copy' }, 2000)
-  }, () => {})
+  }, () => say("It is selected, but this browser won't copy it for you."))
 })

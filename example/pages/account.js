@@ -1,22 +1,23 @@
-import { exportPublicKey, fingerprint, importPublicKey, releaseShare, splitKey, stringify } from 'passkey-vault'
-import { session, showRecoverySheet, whileUnlocked } from '../common/lock-screen.js'
+import { exportPublicKey, fingerprint, importPublicKey, releaseShare, splitKey } from 'passkey-vault'
+import '../common/lock-screen.js'
 import { protectionOf } from '../common/passkeys.js'
+import { session, whileUnlocked } from '../common/session.js'
+import { showRecoverySheet } from '../common/sheet.js'
 import { $, action, button, element, linesOf, say } from '../common/ui.js'
 import { addDevice } from './add-device.js'
 import { replaceKeys } from './lost-device.js'
 
-whileUnlocked()
+whileUnlocked(() => { $('#public-key').value = exportPublicKey(session.keys, 'pvkey') }, () => { $('#answer').hidden = true })
 
 session.subscribe(({ localID, publicKey, identities }) => {
   const passkeys = identities[localID]?.passkeys ?? []
-  $('#public-key').value = publicKey ? exportPublicKey(session.keys, 'pvkey') : ''
   $('#own-fingerprint').textContent = publicKey ? fingerprint(publicKey) : ''
   $('#passkeys').replaceChildren(...passkeys.map((passkey) => element('li', {}, describe(passkey), passkeys.length > 1 ? remover(passkey) : '')))
 })
 
 function describe({ protection, deviceID, createdAt, backedUp }) {
   const facts = [
-    protection === 'prf' ? 'PRF protection' : 'Standard protection',
+    protection === 'prf' ? 'Extra protection' : 'Standard protection',
     backedUp ? 'synced' : 'not synced',
     createdAt && `added ${new Date(createdAt).toLocaleDateString()}`
   ]
@@ -31,9 +32,22 @@ function remover({ credentialID, wrappedSeed }) {
   })
 }
 
+function shareFor(friend, value) {
+  const field = element('textarea', { className: 'code', rows: 2, readOnly: true, value })
+  const copy = element('button', { type: 'button' }, 'Copy')
+  copy.dataset.copy = ''
+  const label = element('label', {}, `For ${exportPublicKey(friend, 'pvkey').slice(0, 14)}…`, field)
+  return element('li', { className: 'field' }, element('div', { className: 'with-button' }, label, copy))
+}
+
 $('#add-device').onclick = action(addDevice)
 $('#lost-device').onclick = action(replaceKeys)
-$('#show-sheet').onclick = action(showRecoverySheet)
+
+$('#show-sheet').onclick = action(async () => {
+  // Whoever finds the app unlocked must not walk off with the keys.
+  await session.unlock(session.getState().localID)
+  showRecoverySheet()
+})
 
 $('#add').onsubmit = action(async (fields) => {
   await session.addPasskey(protectionOf(fields))
@@ -41,14 +55,20 @@ $('#add').onsubmit = action(async (fields) => {
 })
 
 $('#split').onsubmit = action(async (fields) => {
-  const trustees = await Promise.all(linesOf(fields.trustees.value).map((line) => importPublicKey(line)))
-  const shares = await splitKey(session.keys, { trustees, threshold: fields.threshold.valueAsNumber })
-  $('#shares').replaceChildren(...shares.map((value, i) => element('li', { className: 'field' },
-    element('label', {}, `Share for ${stringify(trustees[i]).slice(0, 8)}…`, element('textarea', { className: 'code', rows: 2, readOnly: true, value })))))
+  const trustees = await Promise.all(linesOf(fields.trustees.value).map(importPublicKey))
+  const threshold = fields.needed.valueAsNumber
+  if (threshold > trustees.length) throw new Error(`It can't take ${threshold} friends if you list only ${trustees.length}.`)
+  // Shares give the keys away as the recovery sheet does.
+  await session.unlock(session.getState().localID)
+  const shares = await splitKey(session.keys, { trustees, threshold }).catch((error) => {
+    throw error.position ? new Error(`Line ${error.position} is your own key, or is there twice.`) : error
+  })
+  $('#shares').replaceChildren(...shares.map((value, i) => shareFor(trustees[i], value)))
   say('Send each friend their share.')
 })
 
 $('#release').onsubmit = action(async ({ share, owner, code, released }) => {
   released.value = await releaseShare(share.value, session.keys, await importPublicKey(code.value), { owner: await importPublicKey(owner.value) })
-  say('Released.')
+  $('#answer').hidden = false
+  say('Now send your answer back to them.')
 })

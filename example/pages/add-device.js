@@ -1,14 +1,10 @@
 // The old device's side of adding a device.
 import { fingerprint } from 'passkey-vault'
 import encodeQR from 'qr'
-import { session } from '../common/lock-screen.js'
-import { $, action, complain } from '../common/ui.js'
+import { session } from '../common/session.js'
+import { $, action, complain, showStep } from '../common/ui.js'
 
 const dialog = $('#offer')
-
-function showStep(id) {
-  for (const step of ['offer-code', 'offer-confirm', 'offer-done']) $(`#${step}`).hidden = step !== id
-}
 
 /** Black on white in either colour scheme, as cameras expect. */
 function drawQR(canvas, text) {
@@ -29,15 +25,15 @@ export async function addDevice() {
   $('#offer-confirm').reset()
   $('#offer-confirm').onsubmit = action(({ digits }) => offer.confirm(digits.value))
   dialog.onclose = offer.cancel
-  showStep('offer-code')
+  showStep(dialog, 'offer-code')
   dialog.showModal()
 
   offer.joined.then(() => {
-    showStep('offer-confirm')
+    showStep(dialog, 'offer-confirm')
     $('#offer-confirm').elements.digits.focus()
   }, () => {})
-  await offer.done.then(() => showStep('offer-done'), (error) => {
-    showStep()
+  await offer.done.then(() => showStep(dialog, 'offer-done'), (error) => {
+    showStep(dialog)
     if (dialog.open) complain(error)
   })
 }

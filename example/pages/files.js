@@ -1,8 +1,12 @@
 import { decryptFile, encryptFile, exportPublicKey, importPublicKey } from 'passkey-vault'
-import { session, whileUnlocked } from '../common/lock-screen.js'
+import '../common/lock-screen.js'
+import { session, whileUnlocked } from '../common/session.js'
 import { $, action, download, linesOf, say, withProgress } from '../common/ui.js'
 
-whileUnlocked(() => { $('#recipient').value = exportPublicKey(session.keys, 'age') })
+whileUnlocked(() => {
+  $('#public-key').value = exportPublicKey(session.keys, 'pvkey')
+  $('#age-key').value = exportPublicKey(session.keys, 'age')
+})
 
 for (const type of ['dragover', 'dragleave', 'drop']) {
   $('#drop').addEventListener(type, (event) => {
@@ -29,14 +33,18 @@ async function convert(start, rename) {
   say('Done.')
 }
 
-$('#encrypt').onsubmit = action(async ({ self, others, passphrase, armor }) => {
+$('#encrypt').onsubmit = action(async ({ self, others, passphrase, asText }) => {
   const listed = await Promise.all(linesOf(others.value).map((line) => /^(age1|#)/.test(line) ? line : importPublicKey(line)))
-  if (passphrase.value && listed.length) throw new Error('Use either a passphrase or recipients.')
+  if (passphrase.value && listed.length) throw new Error('Use either a passphrase or public keys.')
+  if (!passphrase.value && !listed.length && !self.checked) throw new Error('Choose who may open the file.')
   const recipients = passphrase.value ? { passphrase: passphrase.value } : [...self.checked ? [session.keys] : [], ...listed]
-  await convert((file, options) => encryptFile(file, recipients, { ...options, armor: armor.checked }), (name) => `${name}.age`)
+  await convert((file, options) => encryptFile(file, recipients, { ...options, armor: asText.checked }), (name) => `${name}.age`)
 })
 
-$('#decrypt').onsubmit = action(({ passphrase }) => convert(
-  (file, options) => decryptFile(file, [session.keys, ...passphrase.value ? [{ passphrase: passphrase.value }] : []], options),
-  (name) => name.replace(/\.age$/, '')
-))
+$('#decrypt').onsubmit = action(async ({ passphrase }) => {
+  const identities = [session.keys, ...session.formerKeys, ...passphrase.value ? [{ passphrase: passphrase.value }] : []]
+  await convert((file, options) => decryptFile(file, identities, options), (name) => name.replace(/\.age$/, '')).catch((error) => {
+    if (/takes a passphrase/.test(error.message)) throw new Error("This file takes a passphrase, and that isn't it.")
+    throw error.code === 'INVALID_INPUT' ? new Error("That isn't an encrypted file.") : error
+  })
+})

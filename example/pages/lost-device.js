@@ -1,15 +1,12 @@
 // Walks the user through replacing the keys.
-import { session, showRecoverySheet } from '../common/lock-screen.js'
-import { protectionOf } from '../common/passkeys.js'
-import { $, action, say } from '../common/ui.js'
+import { offerChoices, protectionOf } from '../common/passkeys.js'
+import { session } from '../common/session.js'
+import { showRecoverySheet } from '../common/sheet.js'
+import { $, action, say, showStep } from '../common/ui.js'
 import { copyOwnedNotes } from './notebook.js'
 
 const dialog = $('#lost')
 const DOING = { pull: 'Fetching your latest notes…', move: 'Moving your notes to the new keys…', send: 'Sending them to the server…' }
-
-function showStep(id) {
-  for (const step of ['lost-start', 'lost-working', 'lost-pulled', 'lost-done']) $(`#${step}`).hidden = step !== id
-}
 
 function showProgress(done, total, { step }) {
   $('#lost-working p').textContent = DOING[step]
@@ -24,32 +21,30 @@ function askToGoOn(counts) {
     : `Another device has changed ${changed} and deleted ${deleted} of your notes. If that wasn't you, close this, and start again ` +
       'on a device that has been offline, or restore a backup afterwards.'
   if (unreadable) $('#lost-pulled p').textContent = "Some changes on the server can't be read, and would stay behind. Close this to try again later."
-  showStep('lost-pulled')
-  return new Promise((resolve) => { $('#lost-pulled button').onclick = () => resolve(showStep('lost-working')) })
+  showStep(dialog, 'lost-pulled')
+  return new Promise((resolve) => { $('#lost-pulled button').onclick = () => resolve(showStep(dialog, 'lost-working')) })
 }
 
 export function replaceKeys() {
   const closing = new AbortController()
   const { identities, localID } = session.getState()
-  const { protection } = $('#lost-start').elements
   $('#lost-start').reset()
-  protection.options[0].hidden = protection.options[0].disabled = identities[localID]?.passkeys[0].protection === 'prf'
-  if (protection.options[0].hidden) protection.value = 'prf'
+  offerChoices($('#lost-start select'), identities[localID]?.passkeys[0].protection === 'prf')
   dialog.onclose = () => closing.abort()
-  showStep('lost-start')
+  showStep(dialog, 'lost-start')
   dialog.showModal()
 
   $('#lost-start').onsubmit = action(async (fields) => {
     const options = { ...protectionOf(fields), phrase: fields.phrase.value.trim() || undefined, signal: closing.signal }
-    showStep('lost-working')
+    showStep(dialog, 'lost-working')
     await session.rotate({ ...options, onProgress: showProgress, onPulled: askToGoOn }).catch((error) => {
-      showStep('lost-start')
+      showStep(dialog, 'lost-start')
       throw error
     })
     $('#lost-start').reset()
     await copyOwnedNotes(await session.store('notes'))
     say()
-    showStep('lost-done')
+    showStep(dialog, 'lost-done')
   })
   $('#lost-done button').onclick = () => dialog.close() ?? showRecoverySheet()
 }

@@ -1,6 +1,6 @@
 // Where the members of one note leave messages for each other. The server sees only ciphertext, and anyone with the link can write.
 import { decrypt, deriveLockKey, encrypt, fromBase64String, toBase64String } from 'passkey-vault'
-import { remote } from '../common/lock-screen.js'
+import { remote } from '../common/session.js'
 
 const hex = (bytes) => Array.from(bytes, (byte) => byte.toString(16).padStart(2, '0')).join('')
 const random = (length) => crypto.getRandomValues(new Uint8Array(length))

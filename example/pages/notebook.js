@@ -1,6 +1,6 @@
 // Notes in the encrypted store. A private one is `{ title, text }`. A shared one is `{ doc, value, mailbox }`, with its last readable value.
 import { createDocument, documentMembers, mergeDocuments, readDocument, rebaseDocument, stringify, updateDocument } from 'passkey-vault'
-import { session } from '../common/lock-screen.js'
+import { session } from '../common/session.js'
 import { edited, fieldsIn, joined } from './shared-text.js'
 
 export async function entriesOf(store, kind) {
@@ -9,13 +9,13 @@ export async function entriesOf(store, kind) {
 
 /** A note as the page shows it. */
 export async function viewOf(name, note) {
-  if (!note.doc) return { name, title: String(note.title || 'Untitled'), text: String(note.text ?? '') }
+  if (!note.doc) return { name, title: String(note.title ?? ''), text: String(note.text ?? '') }
   const identity = [session.keys, ...session.formerKeys].find((keys) => note.doc.content?.keys[stringify(keys)])
   const value = note.value ?? await valueOf(note.doc, identity ?? session.keys)
   const { title, text } = fieldsIn(value)
   // Former keys may be in a thief's hands too, so nothing is written with them.
   const role = identity === session.keys ? await roleIn(note.doc, identity) : 'read'
-  return { name, title: title || 'Untitled', text, doc: note.doc, value, role }
+  return { name, title, text, doc: note.doc, value, role }
 }
 
 export async function roleIn(doc, keys) {
@@ -77,7 +77,7 @@ export async function withVersion(note, incoming, keys) {
 export async function changeShared(store, name, change) {
   for (;;) {
     const before = await store.get(name)
-    if (!before) throw new Error('This note is no longer here.')
+    if (!before) throw Object.assign(new Error('This note is no longer here.'), { code: 'FORBIDDEN' })
     const after = await change(before)
     const overtaken = new Error('The note has changed meanwhile.')
     try {

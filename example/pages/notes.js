@@ -1,69 +1,61 @@
-import { openStore } from 'passkey-vault'
-import { session, whileUnlocked } from '../common/lock-screen.js'
+import '../common/lock-screen.js'
+import { session, whileUnlocked } from '../common/session.js'
 import { showSyncStatus } from '../common/sync-status.js'
 import { $, action, button, complain, download, element, say, withProgress } from '../common/ui.js'
-import { saveNote, settleNote, settleShared, viewOf } from './notebook.js'
+import { createEditor } from './editor.js'
+import { settleNote, settleShared, viewOf } from './notebook.js'
 import { prepareMembers, startExchange } from './sharing-panel.js'
 import { invite, revokeMember } from './sharing.js'
 
-const editor = $('#editor').elements
+const titleOf = ({ title, text }) => title || text.trim().split('\n')[0].slice(0, 40) || 'Untitled'
+const unlessLocked = (error) => error.code === 'LOCKED' || complain(error)
+const editor = createEditor(() => showList().catch(unlessLocked))
 let store
-/** The editor's own view of the store. Its writes replace only the text that the editor was given. */
-let editing
-/** The note in the editor, unless it is a new one. */
-let current
 let listings = 0
 let stopExchange
-let opening
-
-/** The editor is on the page by now, so this leaves alone whatever has been typed into it. */
-async function open() {
-  store = await session.store('notes', { interval: 3000, onDamaged: complain })
-  editing = await openStore(session.keys, 'notes')
-  showSyncStatus(store)
-  store.subscribe(() => followChanges().catch(complain))
-  await describe()
-}
+/** The note that was open at the last lock. */
+let lastOpen
 
 whileUnlocked(async () => {
-  await (opening = open())
+  store = await session.store('notes', { interval: 3000, onDamaged: complain })
+  showSyncStatus(store)
+  store.subscribe(() => followChanges().catch(unlessLocked))
   stopExchange = startExchange(hearOf)
+  await (lastOpen ? editor.show(lastOpen) : showList())
   $('#persistence').textContent = await navigator.storage.persist()
     ? 'This browser has agreed to keep your notes. A backup guards against losing both it and the server.'
     : 'This browser may clear your notes to free space. They then come back from the server, or from a backup that only your keys open.'
 }, () => {
-  current = editing = undefined
+  lastOpen = editor.note()?.name
+  editor.forget()
+  store = undefined
   listings++
   stopExchange?.()
 })
 
-const hasTyping = () => editor.title.value !== (current?.title ?? '') || editor.text.value !== (current?.text ?? '')
-const isBeingEdited = () => hasTyping() || (!current?.doc && [editor.title, editor.text].includes(document.activeElement))
+/** A phone shows either the list or a note. */
+async function open(name) {
+  await editor.show(name)
+  $('#app').dataset.view = 'note'
+}
 
 async function hearOf(news, name, formerName) {
-  const typed = hasTyping() && [editor.title.value, editor.text.value]
-  if (current?.name === formerName && (current || !typed)) {
-    await show(name)
-    if (typed) [editor.title.value, editor.text.value] = typed
-  }
+  if ((await editor.saved().catch(editor.note))?.name === formerName) await editor.show(name)
   say(news === 'arrived' ? 'A shared note has arrived.' : 'A note is no longer shared with you. Your last copy is now a private note.')
 }
 
-/** Typing is never replaced. On saving, a shared note joins both edits, and a private one keeps both versions. */
 async function followChanges() {
-  const shown = current
+  const shown = await editor.saved()
   const note = shown && await store.get(shown.name)
   const latest = note && await viewOf(shown.name, note)
-  const isOutdated = shown && shown === current && ['title', 'text', 'role'].some((field) => latest?.[field] !== shown[field])
-  // Who is a member can change while the text doesn't.
-  if (latest?.doc) shown.doc = latest.doc
-  if (isOutdated) await show(shown.name, () => shown !== current || isBeingEdited())
-  if (isOutdated && shown === current) $('#newer').hidden = false
-  await showList()
+  const isOutdated = shown && (['title', 'text', 'role'].some((field) => latest?.[field] !== shown[field]) || latest.doc?.signature !== shown.doc?.signature)
+  await (isOutdated ? editor.refresh() : showList())
 }
 
 async function showList() {
+  if (!store) return
   const listing = ++listings
+  const current = editor.note()
   const conflicts = new Map(await store.conflicts())
   for (const [name, notes] of conflicts) if (notes[0].doc) return settleShared(store, name, notes)
   const notes = (await store.entries()).filter(([name]) => /^(note|shared)\//.test(name))
@@ -72,98 +64,57 @@ async function showList() {
   if (listing !== listings) return
   showMembers()
   const hadFocus = $('#notes').contains(document.activeElement)
-  const labelOf = ({ name, title, doc }) => title + (doc ? ' (shared)' : conflicts.has(name) ? ' (two versions)' : '')
+  const labelOf = (view) => titleOf(view) + (view.doc ? ' (shared)' : conflicts.has(view.name) ? ' (two versions)' : '')
   $('#no-notes').hidden = views.length > 0
-  $('#notes').replaceChildren(...views.sort((a, b) => a.title.localeCompare(b.title)).map((view) =>
-    element('li', {}, button(labelOf(view), () => show(view.name), { ariaCurrent: String(view.name === current?.name) }))))
+  $('#notes').replaceChildren(...views.sort((a, b) => titleOf(a).localeCompare(titleOf(b))).map((view) =>
+    element('li', {}, button(labelOf(view), () => open(view.name), { ariaCurrent: String(view.name === current?.name) }))))
   if (hadFocus) $('#notes [aria-current=true]')?.focus()
-  showConflict(current?.name, conflicts.get(current?.name) ?? [])
+  showConflict(conflicts.get(current?.name) ?? [])
 }
 
-function showConflict(name, versions) {
+function showConflict(versions) {
   const keep = (chosen) => async () => {
-    if (hasTyping()) throw new Error('Save your typing first.')
-    await settleNote(store, name, versions, chosen)
-    await show(name)
+    await editor.replace((handle, { name }) => settleNote(handle, name, versions, chosen).then(() => name))
     say('Settled.')
   }
   $('#conflict').hidden = versions.length === 0
   $('#keep-all').onclick = action(keep(versions))
   $('#versions').replaceChildren(...versions.map((version) => element('li', { className: 'choice' },
-    element('h3', {}, version.title), element('p', {}, version.text), button('Keep this version', keep([version])))))
-}
-
-/** Puts a note into the editor, or with no `name` empties it. `isBusy` can call that off at the last moment. */
-async function show(name, isBusy) {
-  const handle = await openStore(session.keys, 'notes')
-  const note = name && await handle.get(name)
-  const view = note && await viewOf(name, note)
-  if (isBusy?.()) return handle.close()
-  editing?.close()
-  editing = handle
-  for (const field of ['title', 'text']) fill(editor[field], view?.[field] ?? '')
-  if (name !== current?.name) $('#invitation').hidden = true
-  await describe(view)
-}
-
-/** It leaves the caret where it was. */
-function fill(field, value) {
-  const { selectionStart, selectionEnd } = field
-  field.value = value
-  if (field === document.activeElement) field.setSelectionRange(selectionStart, selectionEnd)
-}
-
-/** All that is shown of a note but its text. */
-async function describe(view) {
-  current = view
-  $('#newer').hidden = true
-  editor.title.readOnly = editor.text.readOnly = editor.save.hidden = view?.role === 'read'
-  editor.remove.hidden = !view
-  await showList()
-}
-
-/** The note in the editor, saved first if there is new typing in it. */
-async function savedNote() {
-  await opening
-  if (!hasTyping()) return current
-  await describe(await saveNote(current?.doc ? store : editing, current, { title: editor.title.value, text: editor.text.value }))
-  if (current.doc) await followChanges()
-  return current
+    element('h3', {}, titleOf(version)), element('p', {}, version.text), button('Keep this version', keep([version])))))
 }
 
 async function revokeFromCurrent(member) {
-  // Unsaved typing is for those who stay, so it goes in after the revocation.
-  await revokeMember(store, current.name, member)
-  await savedNote()
-  say("Revoked. They can't read later versions.")
+  await editor.replace((handle, { name }) => revokeMember(handle, name, member).then(() => name))
+  say("Removed. They can't read later versions.")
 }
 
-$('#newer button').onclick = action(async () => show((await savedNote()).name))
+$('#lock').onclick = action(() => editor.saved().finally(session.lock))
+
+$('#back').onclick = () => {
+  $('#app').dataset.view = 'list'
+  $('#notes [aria-current=true]')?.focus()
+}
 
 $('#new').onclick = action(async () => {
-  await show()
-  editor.title.focus()
+  await open()
+  $('#editor').elements.title.focus()
 })
 
-$('#editor').onsubmit = action(async () => {
-  await savedNote()
-  say('Saved.')
-})
-
-editor.remove.onclick = action(async () => {
-  if (!confirm(`Delete "${current.title}" on all your devices?`)) return
-  await editing.delete(current.name)
-  await show()
+$('#editor').elements.remove.onclick = action(async () => {
+  if (!confirm(`Delete "${titleOf(editor.note())}" on all your devices?`)) return
+  await editor.replace((handle, { name }) => handle.delete(name))
+  $('#app').dataset.view = 'list'
   say('Deleted.')
 })
 
 $('#share').onsubmit = action(async ({ contact, role }) => {
-  const note = await savedNote()
-  const { name, link } = await invite(note.doc ? store : editing, note, contact.value, role.value)
-  await show(name)
+  await editor.replace(async (handle, note) => {
+    const { name, link } = await invite(handle, note, contact.value, role.value)
+    Object.assign($('#invitation-link'), { value: link }).dataset.note = name
+    return name
+  })
   $('#share').reset()
-  $('#invitation-link').value = link
-  $('#invitation').hidden = false
+  await showList()
   say('Now send them the link.')
 })
 

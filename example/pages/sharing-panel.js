@@ -1,6 +1,6 @@
 // What the notes page shows of sharing: the members, invitations, and news from the mailboxes.
 import { documentMembers, fingerprint, openStore } from 'passkey-vault'
-import { session } from '../common/lock-screen.js'
+import { session } from '../common/session.js'
 import { $, action, button, complain, element, say } from '../common/ui.js'
 import { entriesOf } from './notebook.js'
 import { accept, closeMailboxes, exchange, invitationIn } from './sharing.js'
@@ -50,7 +50,7 @@ export async function prepareMembers(store, view, onRevoke) {
       element('div', {},
         element('strong', {}, name ?? 'No name yet'), `, ${ROLE_NAMES[member.role]}`,
         element('small', { className: 'fingerprint', translate: false }, fingerprint(member.publicKey))),
-      element('div', { className: 'row' }, isSelf ? '' : button('Rename', rename), mayManage && !isSelf ? button('Revoke', () => onRevoke(member)) : ''))
+      element('div', { className: 'row' }, isSelf ? '' : button('Rename', rename), mayManage && !isSelf ? button('Remove', () => onRevoke(member)) : ''))
   }
 
   const invitedRow = ([name, { contact }]) => element('li', {},
@@ -58,9 +58,9 @@ export async function prepareMembers(store, view, onRevoke) {
 
   return () => {
     $('#sharing').hidden = !view
-    $('#role').textContent = role ? `Your role: ${ROLE_NAMES[role]}` : ''
+    $('#role').textContent = role ? `Your role: ${ROLE_NAMES[role]}.` : ''
     $('#share').hidden = !mayManage
-    if (waiting.length === 0) $('#invitation').hidden = true
+    $('#invitation').hidden = waiting.length === 0 || !$('#invitation-link').value || $('#invitation-link').dataset.note !== view.name
     $('#members').replaceChildren(...members.map(memberRow), ...waiting.map(invitedRow))
   }
 }

@@ -1,7 +1,7 @@
 // Invitations, and the loop that carries shared notes between their members. Besides notes, the store has
 // `invitation/<token>` for a link that was sent, `request/<id>` for one that was opened, and `contact/<public key>` for names.
 import { decrypt, encrypt, grant, importPublicKey, mergeDocuments, revoke, stringify } from 'passkey-vault'
-import { session } from '../common/lock-screen.js'
+import { session } from '../common/session.js'
 import { newSecret, openMailbox } from './mailbox.js'
 import { changeShared, entriesOf, roleIn, startSharing, valueOf, withVersion } from './notebook.js'
 import { fieldsIn } from './shared-text.js'

@@ -13,7 +13,10 @@ const MAX_STEPS = 1_000_000
  * Gives `incoming` back if it follows `current`, which must have come from this function or from one's own
  * change. It needs no secret. A fork is CONFLICT: `mergeDocuments` settles those.
  */
-export async function acceptDocument(current: SharedDocument | undefined, incoming: SharedDocument): Promise<SharedDocument> {
+export async function acceptDocument(
+  current: SharedDocument | undefined,
+  incoming: SharedDocument
+): Promise<SharedDocument> {
   const [known, doc] = await parsePair(current, incoming)
   await readyIfAble()
   if (known) checkDescent(known, doc)
@@ -29,13 +32,18 @@ export async function acceptDocument(current: SharedDocument | undefined, incomi
   return doc
 }
 
-export async function parsePair(current: SharedDocument | undefined, incoming: SharedDocument): Promise<[SharedDocument | undefined, SharedDocument]> {
+export async function parsePair(
+  current: SharedDocument | undefined,
+  incoming: SharedDocument
+): Promise<[SharedDocument | undefined, SharedDocument]> {
   if (incoming === undefined) throw invalid('incoming is missing. For a new document, pass undefined as current.')
   const known = current == null ? undefined : parseDocument(current)
   const pause = pauseFor(known)
   if (pause) await pause
   const doc = parseDocument(incoming)
-  if (known && doc.id !== known.id) throw new VaultError('CONFLICT', 'This cannot replace the current version: it is another document.')
+  if (known && doc.id !== known.id) {
+    throw new VaultError('CONFLICT', 'This cannot replace the current version: it is another document.')
+  }
   if (known && unjudged.has(current as object)) unjudged.add(known)
   return [known, doc]
 }
@@ -51,13 +59,18 @@ function checkDescent(known: SharedDocument, doc: SharedDocument): void {
   if (steps < 0 && !isRestart) throw conflict('it is older')
   if (steps !== 0 && !known.content && !overrules) throw conflict('the document has been deleted')
   if (steps > MAX_STEPS && doc.author !== owner) throw conflict('it skips too many versions')
-  if (commonLength(known.membership, doc.membership) < known.membership.length) throw conflict('it drops or changes a membership entry')
+  if (commonLength(known.membership, doc.membership) < known.membership.length) {
+    throw conflict('it drops or changes a membership entry')
+  }
   if (steps === 0 ? doc.signature !== known.signature : !isRestart && !continuesHistory(known, doc, steps)) {
     throw conflict('it is a fork, made from another version')
   }
 }
 
-/** Every tag that both have must agree, or one that was altered would be copied on, and shut out whoever holds its version. */
+/**
+ * Every tag that both have must agree, or one that was altered would be copied on, and shut out whoever holds its
+ * version.
+ */
 function continuesHistory(known: SharedDocument, doc: SharedDocument, steps: number): boolean {
   const tags = [...known.history, tagOf(known)]
   const claimed = doc.history.slice(0, Math.max(0, doc.history.length - steps + 1))

@@ -24,13 +24,16 @@ export function refuseIfUnjudged(doc: SharedDocument, keys: LockKey): void {
 /** Why the author's own part of a version is refused, if it is. No clock refuses the owner's. */
 export function faultOfAuthor(doc: SharedDocument, group: Group): VaultError | undefined {
   if (doc.author === ownerOf(doc)) return undefined
-  if (hasExpired(group.members.get(doc.author))) return forbidden("This version was signed by a member who has expired, by this device's clock.")
+  if (hasExpired(group.members.get(doc.author))) {
+    return forbidden("This version was signed by a member who has expired, by this device's clock.")
+  }
   return isSealedToMembers(doc, group, Date.now() + CLOCK_SLACK) ? undefined : notSealed()
 }
 
 /** For each entry that `known` lacks and that the owner has not vouched for, whether its signer has expired. */
 export function lateEntries(doc: SharedDocument, group: Group, known: SharedDocument | undefined): boolean[] {
-  return unvouched(doc.membership, commonLength(doc.membership, known?.membership ?? [])).map(({ by }) => hasExpired(group.members.get(by)))
+  const added = unvouched(doc.membership, commonLength(doc.membership, known?.membership ?? []))
+  return added.map(({ by }) => hasExpired(group.members.get(by)))
 }
 
 export function notVouchedFor(): VaultError {

@@ -21,8 +21,12 @@ interface Checked {
 const checked = /* @__PURE__ */ new Map<string, Checked>()
 
 /** `trusted` is a version that the caller has accepted before. What only it vouches for is not remembered. */
-export async function checkChain({ membership, roles }: SharedDocument, trusted: SharedDocument | undefined): Promise<void> {
-  const start = trusted && JSON.stringify(trusted.roles) === JSON.stringify(roles) ? commonLength(membership, trusted.membership) : 0
+export async function checkChain(
+  { membership, roles }: SharedDocument,
+  trusted: SharedDocument | undefined
+): Promise<void> {
+  const hasSameRoles = trusted && JSON.stringify(trusted.roles) === JSON.stringify(roles)
+  const start = hasSameRoles ? commonLength(membership, trusted.membership) : 0
   const pace = createPacer()
   let previous = start > 0 ? entryHash(membership[start - 1] as Entry) : undefined
 

@@ -10,7 +10,9 @@ import { ready } from '../platform/sodium.js'
 import { refuseIfUnjudged } from './admission.js'
 import { deleted, openContent, plaintextOf, valueIn } from './content.js'
 import { MAX_MEMBERS, forbidden, ownerOf, parseDocument, type SharedDocument } from './format.js'
-import { hasExpired, hasRole, mayChange, revocationOf, revocationsOf, signEntry, type Change, type Group, type Member } from './membership.js'
+import {
+  hasExpired, hasRole, mayChange, revocationOf, revocationsOf, signEntry, type Change, type Group, type Member
+} from './membership.js'
 import { allows, listRoles, type Role, type RoleDefinition } from './roles.js'
 import { nextVersion, verifyVersion } from './version.js'
 
@@ -54,12 +56,16 @@ export async function createDocument(value: unknown, keys: LockKey, options?: Do
   const listed = listRoles(checkOptions(options, { roles: 'object' }).roles ?? {})
   const roles = listed.length ? listed : undefined
   await ready()
-  const first = signEntry({ previous: toBase64URL(randomBytes(32)), member: stringify(keys), role: 'owner', expires: null }, keys, roles)
+  const previous = toBase64URL(randomBytes(32))
+  const first = signEntry({ previous, member: stringify(keys), role: 'owner', expires: null }, keys, roles)
   return nextVersion({ membership: [first], roles }, [], plaintext, keys)
 }
 
 /** Checks all that needs no clock and no earlier version. Run what you receive through `mergeDocuments` first. */
-export async function readDocument<T = JSONValue, R extends string = Role>(document: SharedDocument, keys: LockKey): Promise<DocumentView<T, R>> {
+export async function readDocument<T = JSONValue, R extends string = Role>(
+  document: SharedDocument,
+  keys: LockKey
+): Promise<DocumentView<T, R>> {
   const { doc, group } = await openAs('read', document, keys)
   const value = valueIn(openContent(doc, keys)) as T
   return { value, role: group.members.get(stringify(keys))?.role as R, author: doc.author, version: doc.version }
@@ -72,14 +78,26 @@ export async function updateDocument(document: SharedDocument, value: unknown, k
   return nextVersion(doc, [], plaintext, keys)
 }
 
-/** The last version: its `content` is null. Only the owner can overrule an admin's. Members keep whatever copies they have. */
+/**
+ * The last version: its `content` is null. Only the owner can overrule an admin's. Members keep whatever copies they
+ * have.
+ */
 export async function deleteDocument(document: SharedDocument, keys: LockKey): Promise<SharedDocument> {
   const { doc } = await openAs('admin', document, keys, true)
   return nextVersion(doc, [], null, keys)
 }
 
-/** Adds a member, or replaces their role and expiry. `role` is `'read'`, `'write'`, `'admin'` or one of the document's own. */
-export async function grant(document: SharedDocument, member: MemberKey, role: string, keys: LockKey, options?: GrantOptions): Promise<SharedDocument> {
+/**
+ * Adds a member, or replaces their role and expiry. `role` is `'read'`, `'write'`, `'admin'` or one of the document's
+ * own.
+ */
+export async function grant(
+  document: SharedDocument,
+  member: MemberKey,
+  role: string,
+  keys: LockKey,
+  options?: GrantOptions
+): Promise<SharedDocument> {
   const { expires: given = null, value } = checkOptions(options, { expires: 'any', value: 'any' })
   const expires = typeOf(given) === 'Date' ? Number(given) : given
   if (expires !== null && !isInteger(expires, Date.now() + 1)) {
@@ -93,7 +111,12 @@ export async function grant(document: SharedDocument, member: MemberKey, role: s
 }
 
 /** The member can't read any later version. What they have already seen, they keep. */
-export async function revoke(document: SharedDocument, member: MemberKey, keys: LockKey, options?: RevokeOptions): Promise<SharedDocument> {
+export async function revoke(
+  document: SharedDocument,
+  member: MemberKey,
+  keys: LockKey,
+  options?: RevokeOptions
+): Promise<SharedDocument> {
   const { value, cascade, evenIfAbsent } = checkOptions(options, { value: 'any', cascade: 'boolean', evenIfAbsent: 'boolean' })
   const name = nameOf(member)
   return changeMembership(document, keys, value, (doc, group) => {
@@ -103,7 +126,8 @@ export async function revoke(document: SharedDocument, member: MemberKey, keys: 
     if (group.members.has(name) || !evenIfAbsent) return [revocationOf(name), ...others]
     if (group.members.size < MAX_MEMBERS) return [...revocationsOf(group, name), ...others]
     // A full document has no room for them even for a moment, but any entry outranks theirs.
-    return [...[...group.members.values()].slice(-1).map(({ publicKey, role, expires }) => ({ member: publicKey, role, expires })), ...others]
+    const { publicKey, role, expires } = [...group.members.values()].at(-1) as Member<string>
+    return [{ member: publicKey, role, expires }, ...others]
   })
 }
 
@@ -112,7 +136,10 @@ export async function documentMembers<R extends string = Role>(document: SharedD
   return [...(await verifyVersion(parseDocument(document))).members.values()] as Member<R>[]
 }
 
-/** Whether the member may `'read'`, `'write'`, `'manage'`, `'delete'` or do one of the app's own actions, now. It needs no secret. */
+/**
+ * Whether the member may `'read'`, `'write'`, `'manage'`, `'delete'` or do one of the app's own actions, now. It
+ * needs no secret.
+ */
 export async function can(document: SharedDocument, member: MemberKey, action: string): Promise<boolean> {
   if (typeof action !== 'string') throw invalid('action must be a string.')
   const [doc, name] = [parseDocument(document), nameOf(member)]
@@ -133,7 +160,12 @@ async function changeMembership(
 }
 
 /** `overrules` lets the owner go on from an admin's deletion. */
-async function openAs(role: Role, document: unknown, keys: LockKey, overrules = false): Promise<{ doc: SharedDocument, group: Group }> {
+async function openAs(
+  role: Role,
+  document: unknown,
+  keys: LockKey,
+  overrules = false
+): Promise<{ doc: SharedDocument, group: Group }> {
   assertUnlocked(keys)
   const doc = parseDocument(document)
   const group = await verifyVersion(doc)
@@ -141,7 +173,9 @@ async function openAs(role: Role, document: unknown, keys: LockKey, overrules = 
   if (!doc.content && !(overrules && me === owner && doc.author !== owner)) throw deleted()
   if (!hasRole(group, me, role)) throw forbidden(`This takes the role '${role}', which these keys do not have.`)
   // An expired member can open what was sealed to them in any case, so refusing would only pretend.
-  if (role !== 'read' && hasExpired(group.members.get(me))) throw forbidden('This membership has expired. Ask for a new one.')
+  if (role !== 'read' && hasExpired(group.members.get(me))) {
+    throw forbidden('This membership has expired. Ask for a new one.')
+  }
   return { doc, group }
 }
 

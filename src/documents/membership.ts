@@ -26,7 +26,8 @@ export type Change = Pick<Entry, 'member' | 'role' | 'expires'>
 
 /** The first entry's signature covers the custom roles, which fixes them for good. */
 export function signEntry(change: Change & Pick<Entry, 'previous'>, keys: LockKey, roles?: RoleList): Entry {
-  const entry = { previous: change.previous, by: stringify(keys), member: change.member, role: change.role, expires: change.expires }
+  const { previous, member, role, expires } = change
+  const entry = { previous, by: stringify(keys), member, role, expires }
   return { ...entry, signature: toBase64String(sign(signedEntry(entry, roles), keys)) }
 }
 
@@ -56,7 +57,9 @@ export function apply(group: Group, entry: Change & Pick<Entry, 'by'>): void {
   const { members } = group
   const { by, member, role, expires } = entry
   if (members.size === 0) {
-    if (role !== 'owner' || by !== member || expires !== null) throw forbidden("A document must start with its owner's own entry.")
+    if (role !== 'owner' || by !== member || expires !== null) {
+      throw forbidden("A document must start with its owner's own entry.")
+    }
   } else if (!hasRole(group, by, 'admin')) {
     throw forbidden('Only an admin or the owner can change who is a member.')
   } else if (!mayChange(group, entry)) {
@@ -77,7 +80,10 @@ export function revocationOf(member: string): Change {
   return { member, role: null, expires: null }
 }
 
-/** Only a member can be revoked, so anyone else is first made one. That has long expired, in case the chain is cut between the two. */
+/**
+ * Only a member can be revoked, so anyone else is first made one. That has long expired, in case the chain is cut
+ * between the two.
+ */
 export function revocationsOf(group: Group, member: string): Change[] {
   const revocation = revocationOf(member)
   return group.members.has(member) ? [revocation] : [{ member, role: 'read', expires: 1 }, revocation]

@@ -13,10 +13,15 @@ export interface MergeOptions {
 }
 
 /**
- * Gives the one of two versions that stands, in any order of arrival. It needs no secret. `current` must have come from this
- * function or from one's own change. A forged `incoming` is an error, and one that comes too late leaves `current`.
+ * Gives the one of two versions that stands, in any order of arrival. It needs no secret. `current` must have come
+ * from this function or from one's own change. A forged `incoming` is an error, and one that comes too late leaves
+ * `current`.
  */
-export async function mergeDocuments(current: SharedDocument | undefined, incoming: SharedDocument, options?: MergeOptions): Promise<SharedDocument> {
+export async function mergeDocuments(
+  current: SharedDocument | undefined,
+  incoming: SharedDocument,
+  options?: MergeOptions
+): Promise<SharedDocument> {
   const { adopt } = checkOptions(options, { adopt: 'any' })
   if (adopt !== undefined) assertUnlocked(adopt)
   const [known, doc] = await parsePair(current, incoming)
@@ -34,7 +39,9 @@ export async function mergeDocuments(current: SharedDocument | undefined, incomi
 
   // Wherever `doc` was let in, it has beaten a change of the owner's. Keeping `known` would hide that from her.
   if (known?.membership.slice(commonLength(known.membership, doc.membership)).some(({ by }) => by === ownerOf(doc))) {
-    if (!adopt) throw forbidden("This version came too late, but it outranks a change of the owner's. She must merge it with adopt, and rebase.")
+    if (!adopt) {
+      throw forbidden("This version came too late, but it outranks a change of the owner's. She must merge it with adopt, and rebase.")
+    }
     checkAdopter(group, adopt)
     const plaintext = isWhole && readable(doc, adopt)
     if (plaintext) return nextVersion(doc, [], plaintext, adopt)
@@ -51,10 +58,15 @@ export async function mergeDocuments(current: SharedDocument | undefined, incomi
 
 function checkAdopter(group: Group, keys: LockKey): void {
   const adopter = stringify(keys)
-  if (!hasRole(group, adopter, 'admin') || hasExpired(group.members.get(adopter))) throw forbidden('Only an admin or the owner can adopt a version.')
+  if (!hasRole(group, adopter, 'admin') || hasExpired(group.members.get(adopter))) {
+    throw forbidden('Only an admin or the owner can adopt a version.')
+  }
 }
 
-/** One total order, with no clock and no limit on jumps. Membership comes before version numbers, which any writer can choose. */
+/**
+ * One total order, with no clock and no limit on jumps. Membership comes before version numbers, which any writer can
+ * choose.
+ */
 export function outranks(a: SharedDocument, b: SharedDocument): boolean {
   const [ours, theirs] = [standingOf(a), standingOf(b)]
   const first = ours.findIndex((part, i) => part !== theirs[i])

@@ -7,7 +7,9 @@ import { parsePair } from './accept.js'
 import { refuseIfUnjudged } from './admission.js'
 import { checkedContent, openContent, plaintextOf, readable, valueIn } from './content.js'
 import { MAX_ENTRIES, MAX_MEMBERS, ownerOf, tagOf, type Entry, type SharedDocument } from './format.js'
-import { apply, commonLength, hasExpired, hasRole, mayChange, revocationsOf, type Change, type Group } from './membership.js'
+import {
+  apply, commonLength, hasExpired, hasRole, mayChange, revocationsOf, type Change, type Group
+} from './membership.js'
 import { nextVersion, verifyVersion } from './version.js'
 
 export interface RebaseOptions<T = JSONValue> {
@@ -17,7 +19,10 @@ export interface RebaseOptions<T = JSONValue> {
   value?: T
 }
 
-/** Makes the changes that these keys made in `mine` again on `winner`, as far as their role still allows. With nothing to do, it gives `winner`. */
+/**
+ * Makes the changes that these keys made in `mine` again on `winner`, as far as their role still allows. With nothing
+ * to do, it gives `winner`.
+ */
 export async function rebaseDocument<T = JSONValue>(
   winner: SharedDocument,
   mine: SharedDocument,
@@ -37,7 +42,8 @@ export async function rebaseDocument<T = JSONValue>(
   const isFinal = !doc.content && (doc.author === ownerOf(doc) || me !== ownerOf(doc))
   if (isFinal || !hasRole(group, me, 'write') || hasExpired(group.members.get(me))) return doc
   const changes = changesToRepeat(doc, lost, group, me)
-  const hasOwnValue = merge && lost.author === me && lost.content !== null && doc.content !== null && !doc.history.includes(tagOf(lost))
+  const bothHaveValues = lost.content !== null && doc.content !== null
+  const hasOwnValue = merge && lost.author === me && bothHaveValues && !doc.history.includes(tagOf(lost))
   if (changes.length === 0 && !hasOwnValue) return doc
   if (changes.length === 0) refuseIfUnjudged(winner, keys)
 
@@ -66,7 +72,9 @@ function changesToRepeat(winner: SharedDocument, lost: SharedDocument, group: Gr
   for (const entry of byMember(lost.membership.slice(fork).filter((entry) => entry.by === by)).values()) {
     const { member, role } = entry
     // Someone who is absent is revoked all the same, or the signer of their grant would rebase that.
-    const isDue = role === null ? onWinner.get(member)?.role !== null : !onWinner.has(member) && onLost.get(member) === entry && isNews(group, entry)
+    const isDue = role === null
+      ? onWinner.get(member)?.role !== null
+      : !onWinner.has(member) && onLost.get(member) === entry && isNews(group, entry)
     const repeated = role === null ? revocationsOf(group, member) : [entry]
     const fits = changes.length + repeated.length <= room && (group.members.has(member) || group.members.size < MAX_MEMBERS)
     if (!isDue || !fits || !mayChange(group, entry)) continue

@@ -39,12 +39,16 @@ export function checkRoles(list: unknown): RoleList {
   if (list.length > MAX_ROLES) throw new VaultError('TOO_LARGE', 'A document can have 64 roles of its own at most.')
   const roles = Array.from(list, (role: unknown): RoleList[number] => {
     const [name, inherits, can] = Array.isArray(role) && role.length === 3 ? role as unknown[] : []
-    if (!isName(name) || !isName(inherits)) throw invalid('Each role needs a name, and a role that it inherits, of 1 to 64 characters.')
+    if (!isName(name) || !isName(inherits)) {
+      throw invalid('Each role needs a name, and a role that it inherits, of 1 to 64 characters.')
+    }
     if (!Array.isArray(can) || can.length > MAX_ACTIONS || !Array.from(can).every(isName)) {
       throw invalid(`The role "${name}" must list up to 64 actions in "can", each of 1 to 64 characters.`)
     }
     const builtIn = (can as string[]).find((action) => ACTIONS.has(action))
-    if (builtIn) throw invalid(`The role "${name}" cannot list "${builtIn}": that comes only from the role that it inherits.`)
+    if (builtIn) {
+      throw invalid(`The role "${name}" cannot list "${builtIn}": that comes only from the role that it inherits.`)
+    }
     return [name, inherits, [...can as string[]]]
   })
   rightsOf(roles)
@@ -54,7 +58,9 @@ export function checkRoles(list: unknown): RoleList {
 export function rightsOf(roles: RoleList = []): Rights {
   const rights: Rights = new Map(ROLES.map((name, rank) => [name, { rank, actions: new Set() }]))
   const waiting = new Map(roles.map((role) => [role[0], role]))
-  if (waiting.size < roles.length || ROLES.some((name) => waiting.has(name))) throw invalid('A role has the name of a built-in one, or of another.')
+  if (waiting.size < roles.length || ROLES.some((name) => waiting.has(name))) {
+    throw invalid('A role has the name of a built-in one, or of another.')
+  }
 
   while (waiting.size > 0) {
     const next = [...waiting.values()].find(([, inherits]) => rights.has(inherits) && inherits !== 'owner')
@@ -85,7 +91,9 @@ export function allows(rights: Rights, role: string, action: string): boolean {
 
 function whyUnresolved(waiting: RoleList): VaultError {
   const orphan = waiting.find(([, inherits]) => !waiting.some(([name]) => name === inherits))
-  if (!orphan) return invalid(`The role "${waiting[0]?.[0]}" inherits in a cycle, and so never reaches 'read', 'write' or 'admin'.`)
+  if (!orphan) {
+    return invalid(`The role "${waiting[0]?.[0]}" inherits in a cycle, and so never reaches 'read', 'write' or 'admin'.`)
+  }
   return invalid(`The role "${orphan[0]}" inherits "${orphan[1]}", which is neither one of the roles nor 'read', 'write' or 'admin'.`)
 }
 

@@ -16,8 +16,16 @@ import { apply, entryHash, hasExpired, hasRole, replay, signEntry, type Change, 
 /** A version, or for a new document only its roles and first entry. */
 export type Base = SharedDocument | Pick<SharedDocument, 'membership' | 'roles'>
 
-/** The version after `base`, with an entry for each change. A null `plaintext` deletes. It checks the rights to the changes only. */
-export async function nextVersion(base: Base, changes: Change[], plaintext: Bytes | null, keys: LockKey): Promise<SharedDocument> {
+/**
+ * The version after `base`, with an entry for each change. A null `plaintext` deletes. It checks the rights to the
+ * changes only.
+ */
+export async function nextVersion(
+  base: Base,
+  changes: Change[],
+  plaintext: Bytes | null,
+  keys: LockKey
+): Promise<SharedDocument> {
   await pauseFor(base)
   const group = replay(base)
   const membership = [...base.membership]
@@ -39,13 +47,18 @@ export async function nextVersion(base: Base, changes: Change[], plaintext: Byte
 }
 
 /** A writer can jump to the last number. Changes that outrank version numbers can afford to start them again. */
-function numberAfter(current: SharedDocument, entries: number, mayRestart: boolean): Pick<SharedDocument, 'version' | 'history'> {
+function numberAfter(
+  current: SharedDocument,
+  entries: number,
+  mayRestart: boolean
+): Pick<SharedDocument, 'version' | 'history'> {
   const version = Math.max(mayRestart && current.version > RESTART_AFTER ? 2 : current.version + 1, entries)
   if (!Number.isSafeInteger(version)) {
     throw new VaultError('TOO_LARGE', 'This document has run out of version numbers. A grant or a revocation starts them again.')
   }
   const steps = Math.min(Math.max(version - current.version, 1), HISTORY_LENGTH)
-  return { version, history: [...current.history, ...Array<string>(steps).fill(tagOf(current))].slice(-Math.min(version - 1, HISTORY_LENGTH)) }
+  const tags = [...current.history, ...Array<string>(steps).fill(tagOf(current))]
+  return { version, history: tags.slice(-Math.min(version - 1, HISTORY_LENGTH)) }
 }
 
 /** Checks the signature, the chain where `trusted` doesn't have it, and the author's role. No clock is involved. */

@@ -55,7 +55,9 @@ export async function withoutArmor(input: Reader): Promise<Reader> {
 function whyNotArmor(opening: string): Error {
   if (opening.includes(`${BEGIN}\r`) && !opening.includes('\n')) return rewrittenLineEnds()
   if (/BEGIN AGE/i.test(opening)) return damaged('armor', `its first line must be exactly ${BEGIN}`)
-  if (/BEGIN AGE|age-encryption\.org/.test(opening.replaceAll('\0', ''))) return damaged('header', 'it was saved again in another text encoding, or with text before it')
+  if (/BEGIN AGE|age-encryption\.org/.test(opening.replaceAll('\0', ''))) {
+    return damaged('header', 'it was saved again in another text encoding, or with text before it')
+  }
   return invalid('This is not an age file: it has neither an age header nor age armor.')
 }
 

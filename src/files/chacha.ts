@@ -25,7 +25,8 @@ export function open(key: Bytes, nonce: Bytes, ciphertext: Bytes): Bytes | undef
 /** Wipes `key` when `done` aborts. From then on, nothing that it gives may be used. */
 export async function payloadCipher(key: Bytes, done: AbortSignal): Promise<Cipher> {
   onAbort(done, () => zero(key))
-  const native = await attempt(() => crypto.subtle.importKey('raw-secret' as 'raw', key, NAME, false, ['encrypt', 'decrypt']))?.catch(ignore)
+  const importKey = () => crypto.subtle.importKey('raw-secret' as 'raw', key, NAME, false, ['encrypt', 'decrypt'])
+  const native = await attempt(importKey)?.catch(ignore)
   if (!native) {
     return {
       depth: 1,

@@ -112,7 +112,9 @@ async function findFileKey(job: Job, stanzas: Stanza[], identities: Party[]): Pr
 }
 
 function open(input: ByteInput | string): Source {
-  if (typeof input === 'string' && !isWellFormed(input)) throw invalid('input has a lone surrogate, which UTF-8 cannot hold.')
+  if (typeof input === 'string' && !isWellFormed(input)) {
+    throw invalid('input has a lone surrogate, which UTF-8 cannot hold.')
+  }
   return sourceOf(typeof input === 'string' ? toUTF8(input) : input, 'input')
 }
 

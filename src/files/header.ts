@@ -51,7 +51,8 @@ export async function readHeader(job: Job, reader: Reader): Promise<Header> {
     await job.breathe()
     const bytes = await reader.read(MAX_HEADER_BYTES - reader.position, 0x0a)
     if (bytes.at(-1) !== 0x0a) {
-      throw reader.position < MAX_HEADER_BYTES ? damaged('header', 'it is cut short') : new VaultError('TOO_LARGE', "The file's header is over 4 MiB.")
+      if (reader.position < MAX_HEADER_BYTES) throw damaged('header', 'it is cut short')
+      throw new VaultError('TOO_LARGE', "The file's header is over 4 MiB.")
     }
     const line = fromUTF8(bytes.subarray(0, -1))
     if (line?.endsWith('\r')) throw rewrittenLineEnds()
@@ -70,7 +71,9 @@ export async function readHeader(job: Job, reader: Reader): Promise<Header> {
     return body
   }
 
-  if (await readLine() !== VERSION_LINE) throw new VaultError('UNSUPPORTED', "The file's header names a version of age other than v1.")
+  if (await readLine() !== VERSION_LINE) {
+    throw new VaultError('UNSUPPORTED', "The file's header names a version of age other than v1.")
+  }
   const stanzas: Stanza[] = []
   let line
   while ((line = await readLine()).startsWith('-> ')) {

@@ -27,7 +27,10 @@ export async function runJob(
   const controller = new AbortController()
   const { signal } = controller
   const stop = (reason: unknown) => controller.abort(reason)
-  const listeners = [onAbort(callerSignal, (theirs) => stop(aborted(theirs))), ...keys.map((held) => onWipe(held, () => stop(locked())))]
+  const listeners = [
+    onAbort(callerSignal, (theirs) => stop(aborted(theirs))),
+    ...keys.map((held) => onWipe(held, () => stop(locked())))
+  ]
   onAbort(signal, () => {
     listeners.forEach((stopListening) => stopListening())
     source.cancel(signal.reason)

@@ -90,15 +90,22 @@ function faultOf(line: string, side: Side, othersAreKeys: boolean): string {
   const unusable = UNUSABLE.find(([pattern]) => pattern.test(line))
   if (unusable) return `is ${unusable[1]}. That cannot be used here.`
   const [key, another] = bech32KeysIn(line).keys
-  if (key && isSecret(key) && side === 'recipients') return 'is a secret key. Pass its public key, which starts with "age1".'
-  if (side === 'identities' && (key ?? line.startsWith('ssh-'))) return 'is a public key. Pass the secret one, which starts with "AGE-SECRET-KEY-".'
+  if (key && isSecret(key) && side === 'recipients') {
+    return 'is a secret key. Pass its public key, which starts with "age1".'
+  }
+  if (side === 'identities' && (key ?? line.startsWith('ssh-'))) {
+    return 'is a public key. Pass the secret one, which starts with "AGE-SECRET-KEY-".'
+  }
   if (another ?? (key ?? (othersAreKeys && !KEY_LIKE.test(line)))) {
     return 'is not a key alone, and the text holds two keys or more. List several one to a line, with nothing else.'
   }
   return 'is not an age key, or has a typing error. Other public keys go through importPublicKey(), and a passphrase in { passphrase }.'
 }
 
-/** OpenSSH's own format (PROTOCOL.key). In it the public key comes twice, and the second time the 64-byte secret follows. */
+/**
+ * OpenSSH's own format (PROTOCOL.key). In it the public key comes twice, and the second time the 64-byte secret
+ * follows.
+ */
 function sshIdentityIn(text: string): Party {
   const block = onlyOne(pemBlocksIn(plainText(text)), 'secret keys', ({ body }) => body)
   const file = block?.label === 'OPENSSHPRIVATEKEY' ? parseBase64(block.body) : undefined
@@ -109,7 +116,8 @@ function sshIdentityIn(text: string): Party {
     }
     const publicKey = file.subarray(62, 94)
     const secret = file.slice(161, 225)
-    const isEd25519 = equal(file.subarray(106, 161), concat(ED25519_SSH, publicKey, [0, 0, 0, 64])) && equal(secret.subarray(32), publicKey)
+    const beforeSecret = concat(ED25519_SSH, publicKey, [0, 0, 0, 64])
+    const isEd25519 = equal(file.subarray(106, 161), beforeSecret) && equal(secret.subarray(32), publicKey)
     if (!isEd25519) throw invalid('This SSH key is damaged, or of another type than ssh-ed25519, such as RSA.')
     return { type: 'ssh-ed25519', key: secret }
   } finally {

@@ -10,7 +10,10 @@ import { MAX_RECIPIENTS, tooManyRecipients } from './failures.js'
 import { MAX_KEY_FILE, keyFileTooLarge, partiesIn, type Side } from './key-files.js'
 import { MAX_WORK_FACTOR, type Party } from './stanzas.js'
 
-/** Keys, a public key or a recipients file as text, or a passphrase. `workFactor` is scrypt's log2 cost: 18 by default, 20 at most. */
+/**
+ * Keys, a public key or a recipients file as text, or a passphrase. `workFactor` is scrypt's log2 cost: 18 by
+ * default, 20 at most.
+ */
 export type FileRecipient = EncryptionKey | string | { passphrase: string, workFactor?: number }
 /** Keys, a key file of age or SSH, or a passphrase. A passphrase also opens a key file that age has protected. */
 export type FileIdentity = LockKey | string | Binary | { passphrase: string }
@@ -23,8 +26,11 @@ export interface Identities {
 }
 
 export function readRecipients(given: unknown[]): Party[] {
-  const recipients = readAll(given, 'recipients', (item) => isEncryptionKey(item) ? [{ type: 'X25519', key: copyOf(item.encPK) }] : undefined)
-  if (recipients.length > 1 && recipients.some(({ type }) => type === 'scrypt')) throw invalid('A passphrase must be the only recipient of a file.')
+  const recipients = readAll(given, 'recipients', (item) =>
+    isEncryptionKey(item) ? [{ type: 'X25519', key: copyOf(item.encPK) }] : undefined)
+  if (recipients.length > 1 && recipients.some(({ type }) => type === 'scrypt')) {
+    throw invalid('A passphrase must be the only recipient of a file.')
+  }
   if (new Set(recipients.map(({ type }) => type === 'mlkem768x25519')).size > 1) {
     throw invalid('Post-quantum and classic recipients cannot be mixed: the classic one would undo the protection.')
   }
@@ -35,7 +41,8 @@ export function readRecipients(given: unknown[]): Party[] {
 
 export function readIdentities(given: unknown[]): Identities {
   const items = given.map((item) => isBinary(item) ? keyFileOf(item) : item)
-  const protectedFiles = items.filter((item): item is string | Bytes => isBinary(item) || (typeof item === 'string' && /BEGIN\sAGE\sENCRYPTED/.test(item)))
+  const isArmor = (item: unknown) => typeof item === 'string' && /BEGIN\sAGE\sENCRYPTED/.test(item)
+  const protectedFiles = items.filter((item) => isBinary(item) || isArmor(item)) as (string | Bytes)[]
   const others = items.filter((item) => !protectedFiles.includes(item as string))
   if (protectedFiles.length > 0 && !others.some(isPassphrase)) {
     throw invalid('This key file is protected by a passphrase. Pass both, as [keyFile, { passphrase }].')
@@ -78,10 +85,15 @@ export function isPassphrase(item: unknown): item is { passphrase: string } {
 function readPassphrase(item: unknown, side: Side): Party[] {
   if (!isPassphrase(item)) throw invalid(`Each of the ${side} must be keys, an age string or { passphrase }.`)
   const { passphrase, workFactor } = checkOptions<Record<string, unknown>>(item, { passphrase: 'any', workFactor: 'any' })
-  if (typeof passphrase !== 'string' || !passphrase || !isWellFormed(passphrase)) throw invalid('passphrase must be well-formed text that is not empty.')
+  if (typeof passphrase !== 'string' || !passphrase || !isWellFormed(passphrase)) {
+    throw invalid('passphrase must be well-formed text that is not empty.')
+  }
   if (isInteger(workFactor, MAX_WORK_FACTOR + 1)) throw new VaultError('TOO_LARGE', 'workFactor can be 20 at most.')
-  if (workFactor !== undefined && !isInteger(workFactor, 1)) throw invalid('workFactor must be a whole number from 1 to 20.')
+  if (workFactor !== undefined && !isInteger(workFactor, 1)) {
+    throw invalid('workFactor must be a whole number from 1 to 20.')
+  }
   // Keyboards differ in whether an accent is a character of its own.
-  const forms = side === 'recipients' ? [passphrase] : new Set([passphrase, passphrase.normalize('NFC'), passphrase.normalize('NFD')])
+  const others = side === 'identities' ? [passphrase.normalize('NFC'), passphrase.normalize('NFD')] : []
+  const forms = new Set([passphrase, ...others])
   return Array.from(forms, (form) => ({ type: 'scrypt', key: toUTF8(form), workFactor }))
 }

@@ -21,14 +21,25 @@ type Transform = (chunk: Bytes, index: number, isLast: boolean) => Promise<Step>
 /** `measure` is called as each chunk is read, and its result once that chunk has been given out. */
 export type Measure = () => () => void
 
-export async function encryptPayload(job: Job, reader: Reader, fileKey: Bytes, header: Bytes, measure: Measure): Promise<AsyncGenerator<Bytes>> {
+export async function encryptPayload(
+  job: Job,
+  reader: Reader,
+  fileKey: Bytes,
+  header: Bytes,
+  measure: Measure
+): Promise<AsyncGenerator<Bytes>> {
   const nonce = randomBytes(NONCE_BYTES)
   const cipher = await cipherFor(job, fileKey, nonce)
   const transform: Transform = async (chunk, index, isLast) => ({ output: await cipher.seal(nonceOf(index, isLast), chunk) })
   return inOrder(job, reader, { size: CHUNK_BYTES, depth: cipher.depth, transform, measure, first: concat(header, nonce) })
 }
 
-export async function decryptPayload(job: Job, reader: Reader, fileKey: Bytes, measure: Measure): Promise<AsyncGenerator<Bytes>> {
+export async function decryptPayload(
+  job: Job,
+  reader: Reader,
+  fileKey: Bytes,
+  measure: Measure
+): Promise<AsyncGenerator<Bytes>> {
   const nonce = await reader.read(NONCE_BYTES)
   if (nonce.length < NONCE_BYTES) throw damaged('header', 'it ends with the header')
   const cipher = await cipherFor(job, fileKey, nonce)

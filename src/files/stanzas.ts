@@ -46,13 +46,18 @@ export async function wrap(fileKey: Bytes, recipient: Party, signal: AbortSignal
     const salt = randomBytes(16)
     return stanza(await stretch(key, salt, workFactor, signal), toUnpadded(salt), String(workFactor))
   }
-  const made = attempt(() => ({ X25519: encapsulateX25519, mlkem768x25519: encapsulateXWing, 'ssh-ed25519': encapsulateSSH })[type](key))
+  const encapsulate = { X25519: encapsulateX25519, mlkem768x25519: encapsulateXWing, 'ssh-ed25519': encapsulateSSH }[type]
+  const made = attempt(() => encapsulate(key))
   if (!made) throw invalid("A recipient's key is not usable: it is a low-order point, or malformed.")
   return stanza(made.wrapping, ...type === 'ssh-ed25519' ? [sshTag(key)] : [], toUnpadded(made.share))
 }
 
 /** The file key, or undefined if the stanza is for someone else. A malformed one of the identity's type is an error. */
-export async function unwrap({ args: [type, ...args], body }: Stanza, identity: Party, signal: AbortSignal): Promise<Bytes | undefined> {
+export async function unwrap(
+  { args: [type, ...args], body }: Stanza,
+  identity: Party,
+  signal: AbortSignal
+): Promise<Bytes | undefined> {
   const { key } = identity
   if (type !== identity.type || type === 'Ed25519') return undefined
   if (type === 'ssh-ed25519' && args[0] !== sshTag(key.subarray(32))) return undefined
@@ -61,13 +66,19 @@ export async function unwrap({ args: [type, ...args], body }: Stanza, identity: 
   // A longer body could be made to open under many keys, and so test many guesses at once.
   if (args.length !== count || share?.length !== shareBytes || body.length !== FILE_KEY_BYTES + TAG_BYTES) throw malformed()
 
-  const wrapping = type === 'scrypt' ? await stretch(key, share, workFactorOf(args[1]), signal) : attempt(() => decapsulate(type, key, share))
+  const wrapping = type === 'scrypt'
+    ? await stretch(key, share, workFactorOf(args[1]), signal)
+    : attempt(() => decapsulate(type, key, share))
   // libsodium refuses a share that makes the shared secret zero.
   if (!wrapping) throw malformed()
   return applying(wrapping, open, body)
 }
 
-function applying<T>({ key, nonce = new Uint8Array(12) }: Wrapping, cipher: (key: Bytes, nonce: Bytes, data: Bytes) => T, data: Bytes): T {
+function applying<T>(
+  { key, nonce = new Uint8Array(12) }: Wrapping,
+  cipher: (key: Bytes, nonce: Bytes, data: Bytes) => T,
+  data: Bytes
+): T {
   const result = cipher(key, nonce, data)
   zero(key)
   return result
@@ -108,7 +119,12 @@ function agreeWith(recipient: Uint8Array): { share: Uint8Array, shared: Uint8Arr
   return agreed
 }
 
-function x25519Wrapping(shared: Uint8Array, share: Uint8Array, recipient: Uint8Array, label = 'age-encryption.org/v1/X25519'): Wrapping {
+function x25519Wrapping(
+  shared: Uint8Array,
+  share: Uint8Array,
+  recipient: Uint8Array,
+  label = 'age-encryption.org/v1/X25519'
+): Wrapping {
   const key = deriveKey(shared, label, concat(share, recipient))
   zero(shared)
   return { key }
@@ -129,8 +145,10 @@ function sshTag(publicKey: Bytes): string {
 
 /** The base-mode key schedule of RFC 9180, for X-Wing (0x647a), HKDF-SHA-256 (1) and ChaCha20-Poly1305 (3). */
 function hpkeWrapping(shared: Uint8Array): Wrapping {
-  const labelled = (label: string, data: ArrayLike<number> = []) => concat(toUTF8('HPKE-v1HPKE'), [0x64, 0x7a, 0, 1, 0, 3], toUTF8(label), data)
-  const context = concat([0], extract(sha256, labelled('psk_id_hash')), extract(sha256, labelled('info_hash', toUTF8('age-encryption.org/mlkem768x25519'))))
+  const suite = concat(toUTF8('HPKE-v1HPKE'), [0x64, 0x7a, 0, 1, 0, 3])
+  const labelled = (label: string, data: ArrayLike<number> = []) => concat(suite, toUTF8(label), data)
+  const info = toUTF8('age-encryption.org/mlkem768x25519')
+  const context = concat([0], extract(sha256, labelled('psk_id_hash')), extract(sha256, labelled('info_hash', info)))
   const secret = extract(sha256, labelled('secret'), shared)
   const derive = (label: string, length: number) => expand(sha256, secret, concat([0, length], labelled(label, context)), length)
   const wrapping = { key: derive('key', 32), nonce: derive('base_nonce', 12) }
@@ -150,7 +168,9 @@ async function stretch(passphrase: Bytes, salt: Bytes, workFactor: number, signa
 
 function workFactorOf(text = ''): number {
   if (!/^[1-9]\d*$/.test(text)) throw malformed()
-  if (Number(text) > MAX_WORK_FACTOR) throw new VaultError('TOO_LARGE', "The file's header asks for a scrypt work factor over 20.")
+  if (Number(text) > MAX_WORK_FACTOR) {
+    throw new VaultError('TOO_LARGE', "The file's header asks for a scrypt work factor over 20.")
+  }
   return Number(text)
 }
 

@@ -114,7 +114,8 @@ function complete(
     binding: bindingOf(answer.userHandle as Bytes, stringify(keys), made.publicKey),
     ...(wrappedSeed && { wrappedSeed })
   })
-  const provenance = { credentialID: passkey.credentialID, kind: handle.kind, relyingPartyID: made.rpID, locker: lockerOf(handle, result) }
+  const locker = lockerOf(handle, result)
+  const provenance = { credentialID: passkey.credentialID, kind: handle.kind, relyingPartyID: made.rpID, locker }
   return {
     localID: localIDOf(keys.publicKey),
     record: identityOf(stringify(keys), [passkey], made.names),

@@ -23,7 +23,8 @@ export async function create(first?: unknown, second?: CreateOptions): Promise<C
   const options = checkOptions(optionsFirst ? first : second, CREATE_RULES)
   if (!given) return enrol(options)
 
-  const findExisting = async (ceremony: Ceremony) => existingSeed(ceremony, { seed: copySeed(await given), keys: await given as LockKey })
+  const findExisting = async (ceremony: Ceremony) =>
+    existingSeed(ceremony, { seed: copySeed(await given), keys: await given as LockKey })
   const result = await enrol(options, { findExisting })
   const keys = await given as LockKey
   // The caller's own keys come back, so that one wipe() ends them. Another library's would leak into JSON.
@@ -33,7 +34,10 @@ export async function create(first?: unknown, second?: CreateOptions): Promise<C
 }
 
 /** What is known of a seed here. It avoids the numbers of all stored passkeys, whoever's they are. */
-export async function existingSeed(ceremony: Ceremony, from: Pick<Existing, 'seed' | 'keys' | 'hasRemote'>): Promise<Existing> {
+export async function existingSeed(
+  ceremony: Ceremony,
+  from: Pick<Existing, 'seed' | 'keys' | 'hasRemote'>
+): Promise<Existing> {
   const { seed, keys, hasRemote } = from
   const all = [...(await readStoredIfPossible()).records.values()]
   // Telling whose a bare seed is means waiting for libsodium, so the prompt does that only if it could matter.

@@ -70,7 +70,9 @@ export async function identify(
     const recorded = agreeing.length + withKey.length > 0
     const { credentialID } = entry
     return {
-      keys: withProvenance(keys, { credentialID, kind: handle.kind, relyingPartyID: assertion.rpID, locker: lockerOf(handle, assertion) }),
+      keys: withProvenance(keys, {
+        credentialID, kind: handle.kind, relyingPartyID: assertion.rpID, locker: lockerOf(handle, assertion)
+      }),
       localID,
       record: withPasskey({ ...base, publicKey }, entry),
       verified: claim?.signed ?? false,
@@ -97,7 +99,12 @@ async function claimsTo(assertion: Assertion, { records }: Stored): Promise<Clai
   return claims
 }
 
-function keysOf(assertion: Assertion, handle: Handle, { wrappedSeeds }: Stored, claims: Claim[]): { keys: LockKey, wrappedSeed?: string } {
+function keysOf(
+  assertion: Assertion,
+  handle: Handle,
+  { wrappedSeeds }: Stored,
+  claims: Claim[]
+): { keys: LockKey, wrappedSeed?: string } {
   const found = seedOf(handle, assertion, wrappedSeeds)
   if (!found && claims.some(({ passkey, signed }) => signed && passkey.wrappedSeed)) {
     throw mismatch('This passkey does not open its record. Try the device that it was made on, or another passkey.')

@@ -98,7 +98,8 @@ export function losingNothing(record: Identity, stored: unknown, amendments: Ame
     return typeof entry.spare === 'string' && (entry.spare === removed || wrappedSeeds.includes(entry.wrappedSeed as string))
   }
 
-  const marks: Mark[] = [...mark, ...(record.former ?? []).map((box): Mark => ['former', box]), ...removed ? [['removed', removed] as Mark] : []]
+  const marks = [...mark, ...(record.former ?? []).map((box): Mark => ['former', box])]
+  if (removed) marks.push(['removed', removed])
   const added = marks.filter(([kind, value]) => !marksIn(stored, kind).includes(value)).map(([kind, value]) => ({ [kind]: value }))
   const { version, publicKey, username, displayName, lastSeq } = record
   return { version, publicKey, username, displayName, lastSeq, passkeys: [...record.passkeys, ...kept, ...added] }

@@ -72,7 +72,11 @@ export function passkeyEntry(id: Bytes, details: Omit<Passkey, 'credentialID' | 
   return { credentialID: toBase64String(id), deviceID: bytesToHex(blake2b(id, { dkLen: 32 })), ...details }
 }
 
-export function identityOf(publicKey: string | null, passkeys: Passkey[], names: { username?: unknown, displayName?: unknown } = {}): Identity {
+export function identityOf(
+  publicKey: string | null,
+  passkeys: Passkey[],
+  names: { username?: unknown, displayName?: unknown } = {}
+): Identity {
   const text = (name: unknown) => typeof name === 'string' ? name : ''
   const lastSeq = passkeys.reduce((highest, { seq }) => Math.max(highest, seq), 0)
   return { version: 1, publicKey, username: text(names.username), displayName: text(names.displayName), lastSeq, passkeys }

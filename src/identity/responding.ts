@@ -6,7 +6,10 @@ import type { Identified } from './identify.js'
 import { provenanceOf } from './provenance.js'
 import { secrets, type AuthResponse } from './response.js'
 
-export function responseOf({ keys, localID, record, verified, unrecognized }: Identified, assertion: Assertion): AuthResponse {
+export function responseOf(
+  { keys, localID, record, verified, unrecognized }: Identified,
+  assertion: Assertion
+): AuthResponse {
   const { json } = assertion
   const response = conceal({
     userHandle: conceal((assertion.userHandle as Bytes).slice().buffer),

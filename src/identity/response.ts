@@ -38,7 +38,9 @@ export function getKeys(assertion: { response: object }): LockKey {
   const userHandle = userHandleOf(assertion)
   try {
     const handle = parseHandle(userHandle)
-    if (handle.kind !== 'seed') throw new VaultError('PRF_UNAVAILABLE', 'This passkey is protected by PRF. Unlock it with auth().')
+    if (handle.kind !== 'seed') {
+      throw new VaultError('PRF_UNAVAILABLE', 'This passkey is protected by PRF. Unlock it with auth().')
+    }
     return keysFromSeed(handle.seed)
   } finally {
     zero(userHandle)

@@ -12,7 +12,11 @@ export interface PRFResult {
 }
 
 /** The seed that a passkey stands for, as a copy that the caller wipes. Undefined if it opens none of `wrappedSeeds`. */
-export function seedOf(handle: Handle, result: PRFResult, wrappedSeeds: readonly string[]): { seed: Bytes, wrappedSeed?: string } | undefined {
+export function seedOf(
+  handle: Handle,
+  result: PRFResult,
+  wrappedSeeds: readonly string[]
+): { seed: Bytes, wrappedSeed?: string } | undefined {
   if (handle.kind === 'seed') return { seed: handle.seed.slice() }
   if (handle.kind === 'derived') return { seed: keyFromPRF(result, handle.salt, 'seed') }
   const key = keyFromPRF(result, handle.salt, 'wrap')

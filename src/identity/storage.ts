@@ -39,7 +39,10 @@ export async function pushLocalIdentity(localID: string, record: Identity): Prom
   await changeRecord(localID, (slot) => mergeInto(slot, incoming))
 }
 
-/** Replaces every record that `localIdentities` lists, in one transaction. An identity that stays keeps its wrapped seeds. */
+/**
+ * Replaces every record that `localIdentities` lists, in one transaction. An identity that stays keeps its wrapped
+ * seeds.
+ */
 export async function storeLocalIdentities(all: Record<string, Identity>): Promise<void> {
   if (!isObject(all)) throw invalid('The identities must be an object of records, by localID.')
   const checked = Object.entries(all).map(([localID, record]) => {
@@ -112,7 +115,11 @@ export interface Change {
 }
 
 /** Reads, changes and writes one record, atomically across tabs. */
-export async function changeRecord(localID: string, change: (slot: Slot) => Identity, amendments?: Amendments): Promise<Identity> {
+export async function changeRecord(
+  localID: string,
+  change: (slot: Slot) => Identity,
+  amendments?: Amendments
+): Promise<Identity> {
   checkLocalID(localID)
   return (await changeRecords({ localID, change, amendments }))[0] as Identity
 }
@@ -141,7 +148,9 @@ export async function checkStorage(): Promise<void> {
   await records.run('readwrite', (store) => [store.put(0, 0), store.delete(0)])
 }
 
-async function write<T>(work: (store: IDBObjectStore, legacy: Map<string, unknown> | undefined) => T | Promise<T>): Promise<T> {
+async function write<T>(
+  work: (store: IDBObjectStore, legacy: Map<string, unknown> | undefined) => T | Promise<T>
+): Promise<T> {
   const legacy = await legacyEntries()
   const result = await records.run('readwrite', (store) => work(store, legacy))
   broadcast(RECORDS_CHANNEL, null)
@@ -159,5 +168,6 @@ function resolve(own: unknown, legacy: unknown): Identity | undefined {
 }
 
 function legacyUnreadable(): VaultError {
-  return new VaultError('STORAGE', "The database keyval-store, which may hold older identities, is blocked. Close this site's other tabs and try again.")
+  const advice = "Close this site's other tabs and try again."
+  return new VaultError('STORAGE', `The database keyval-store, which may hold older identities, is blocked. ${advice}`)
 }

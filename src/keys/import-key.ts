@@ -25,7 +25,10 @@ export async function importPublicKey(key: string | Binary | JsonWebKey): Promis
   return publicKey
 }
 
-/** Reads a key that is for encryption only, such as a libsodium server's `crypto_box` key. Bare bytes don't show their kind. */
+/**
+ * Reads a key that is for encryption only, such as a libsodium server's `crypto_box` key. Bare bytes don't show their
+ * kind.
+ */
 export async function importX25519Key(key: string | Binary | JsonWebKey): Promise<EncryptionKey> {
   const { bytes, type = 'X25519' } = decode(key)
   if (type === 'Ed25519') throw invalid('This key is of type Ed25519. Read it with importPublicKey().')
@@ -53,7 +56,8 @@ function decode(key: unknown): DecodedKey {
 
 function ed25519Of({ bytes, type = 'Ed25519', form }: DecodedKey): Bytes {
   if (type === 'Ed25519') return bytes
-  throw form === 'age' ? ageRecipient() : invalid('This key is of type X25519, which can only be encrypted to. Read it with importX25519Key().')
+  if (form === 'age') throw ageRecipient()
+  throw invalid('This key is of type X25519, which can only be encrypted to. Read it with importX25519Key().')
 }
 
 function ageRecipient(): Error {

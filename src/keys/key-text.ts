@@ -19,7 +19,9 @@ export function findKey(pasted: string): DecodedKey {
   if (pasted.length > MAX_PASTED) throw unknownFormat()
   const plain = plainText(pasted).trim()
   if (SECRET.test(plain)) throw privateKey()
-  if (/pv-(share|released|link|succession)-\d/i.test(plain)) throw invalid('This is a share, a link or a statement, not a public key.')
+  if (/pv-(share|released|link|succession)-\d/i.test(plain)) {
+    throw invalid('This is a share, a link or a statement, not a public key.')
+  }
   const token = wholeToken(plain)
   const whole = token && attempt(() => fromToken(token))
   if (whole) return whole

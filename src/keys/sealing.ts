@@ -37,17 +37,29 @@ export function encrypt(data: unknown, to: EncryptionKey, options?: EncryptOptio
 type Keys = LockKey | readonly LockKey[]
 
 /** Opens what `encrypt` sealed. Text that reads as JSON, such as `'123'`, is parsed unless `parseJSON` is false. */
-export function decrypt(data: string | Binary, keys: Keys, options: DecryptOptions & { outputFormat: 'raw' }): Uint8Array<ArrayBuffer>
+export function decrypt(
+  data: string | Binary,
+  keys: Keys,
+  options: DecryptOptions & { outputFormat: 'raw' }
+): Uint8Array<ArrayBuffer>
 export function decrypt(data: string | Binary, keys: Keys, options: { outputFormat?: 'utf8', parseJSON: false }): string
-export function decrypt<T = JSONValue>(data: string | Binary, keys: Keys, options?: DecryptOptions & { outputFormat?: 'utf8' }): T
+export function decrypt<T = JSONValue>(
+  data: string | Binary,
+  keys: Keys,
+  options?: DecryptOptions & { outputFormat?: 'utf8' }
+): T
 export function decrypt(data: string | Binary, keys: Keys, options?: DecryptOptions): unknown
 export function decrypt(data: string | Binary, keys: Keys, options?: DecryptOptions): unknown {
   const { outputFormat, parseJSON } = checkOptions(options, { outputFormat: ['utf8', 'raw'], parseJSON: 'boolean' })
   const candidates = [keys].flat()
   if (candidates.length === 0) throw invalid('keys must not be an empty list.')
   for (const candidate of candidates) assertUnlocked(candidate)
-  const plaintext = typeof data === 'string' ? openText(data, candidates) : open(viewOf(data, 'data, unless it is base64 text,'), candidates)
-  if (!plaintext) throw new VaultError('DECRYPT_FAILED', 'Could not decrypt: the data is for another key, or it is damaged.')
+  const plaintext = typeof data === 'string'
+    ? openText(data, candidates)
+    : open(viewOf(data, 'data, unless it is base64 text,'), candidates)
+  if (!plaintext) {
+    throw new VaultError('DECRYPT_FAILED', 'Could not decrypt: the data is for another key, or it is damaged.')
+  }
   return outputFormat === 'raw' ? plaintext : engine().fromPlaintext(plaintext, parseJSON)
 }
 
@@ -81,5 +93,7 @@ function openText(text: string, candidates: LockKey[]): Bytes | undefined {
 }
 
 function checkSize(length: number): void {
-  if (length > MAX_PLAINTEXT) throw new VaultError('TOO_LARGE', 'The data is over 256 MiB. Stream it with encryptFile() and decryptFile().')
+  if (length > MAX_PLAINTEXT) {
+    throw new VaultError('TOO_LARGE', 'The data is over 256 MiB. Stream it with encryptFile() and decryptFile().')
+  }
 }

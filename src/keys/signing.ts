@@ -16,8 +16,16 @@ export interface SignOptions {
 
 /** A detached Ed25519 signature of bytes, or of text as UTF-8. */
 export function signData(data: string | Binary, keys: LockKey, options?: { outputFormat?: 'base64' }): Promise<string>
-export function signData(data: string | Binary, keys: LockKey, options: { outputFormat: 'raw' }): Promise<Uint8Array<ArrayBuffer>>
-export function signData(data: string | Binary, keys: LockKey, options?: SignOptions): Promise<string | Uint8Array<ArrayBuffer>>
+export function signData(
+  data: string | Binary,
+  keys: LockKey,
+  options: { outputFormat: 'raw' }
+): Promise<Uint8Array<ArrayBuffer>>
+export function signData(
+  data: string | Binary,
+  keys: LockKey,
+  options?: SignOptions
+): Promise<string | Uint8Array<ArrayBuffer>>
 export async function signData(data: string | Binary, keys: LockKey, options?: SignOptions): Promise<string | Bytes> {
   const { outputFormat } = checkOptions(options, { outputFormat: ['base64', 'raw'] })
   const message = messageOf(data)
@@ -32,7 +40,11 @@ export async function signData(data: string | Binary, keys: LockKey, options?: S
 }
 
 /** Whether `signature` is that key's, over `data`. A malformed signature or key is simply false. */
-export async function verify(data: string | Binary, signature: string | Binary, signer: { publicKey: string | Binary }): Promise<boolean> {
+export async function verify(
+  data: string | Binary,
+  signature: string | Binary,
+  signer: { publicKey: string | Binary }
+): Promise<boolean> {
   if (!isObject(signer)) throw invalid('The third argument must be { publicKey }.')
   const message = messageOf(data)
   const [signatureBytes, publicKey] = await Promise.all([bytesOf(signature, SIGNATURE_BYTES), bytesOf(signer.publicKey, 32)])

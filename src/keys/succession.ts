@@ -39,7 +39,9 @@ export async function verifySuccession(statement: string, options?: { from?: Pub
   const bytes = readings[(await Promise.all(readings.map(isSignedByBoth))).indexOf(true)]
   if (!bytes) throw new VaultError('VERIFICATION_FAILED', 'The statement was changed after it was signed.')
   const [from, to] = [bytes.subarray(0, 32), bytes.subarray(32, KEYS_BYTES)]
-  if (expectedKey && !equal(expectedKey, from)) throw new VaultError('KEY_MISMATCH', "This statement is about someone else's key.")
+  if (expectedKey && !equal(expectedKey, from)) {
+    throw new VaultError('KEY_MISMATCH', "This statement is about someone else's key.")
+  }
   return { from: toBase64String(from), to: toBase64String(to) }
 }
 
@@ -54,7 +56,8 @@ function readingsOf(statement: unknown): Bytes[] {
 async function isSignedByBoth(statement: Bytes): Promise<boolean> {
   const message = messageOf(statement.subarray(0, KEYS_BYTES))
   const part = (at: number, length: number) => statement.subarray(at, at + length)
-  const checks = [0, 1].map((i) => verifySignature(part(32 * i, 32), message, part(KEYS_BYTES + SIGNATURE_BYTES * i, SIGNATURE_BYTES)))
+  const signatureOf = (i: number) => part(KEYS_BYTES + SIGNATURE_BYTES * i, SIGNATURE_BYTES)
+  const checks = [0, 1].map((i) => verifySignature(part(32 * i, 32), message, signatureOf(i)))
   return (await Promise.all(checks)).every(Boolean)
 }
 

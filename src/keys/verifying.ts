@@ -30,9 +30,11 @@ export function isSignedBy(publicKey: Uint8Array, message: Uint8Array, signature
 /** It loads libsodium only where WebCrypto has no Ed25519, or one that judges otherwise. */
 export async function verifySignature(publicKey: Bytes, message: Bytes, signature: Bytes): Promise<boolean> {
   if (publicKey.length !== 32 || signature.length !== SIGNATURE_BYTES) return false
+  if (prefersSodium()) return isSignedBy(publicKey, message, signature)
   // WebCrypto leaves these checks to each engine. Under a weak key, one signature can fit any message.
   if (isWeak(publicKey) || isWeak(signature) || numberAt(signature, 32) >= GROUP_ORDER) return false
-  const verdict = !prefersSodium() && await (trial ??= agreesWithSodium()) ? await onWebCrypto(publicKey, message, signature).catch(ignore) : undefined
+  const isTrusted = await (trial ??= agreesWithSodium())
+  const verdict = isTrusted ? await onWebCrypto(publicKey, message, signature).catch(ignore) : undefined
   if (verdict !== undefined) return verdict
   await ready()
   return isSignedBy(publicKey, message, signature)

@@ -22,7 +22,9 @@ export function writeCode({ secret, commitment }: Code): string {
 /** Finds the code inside a URL or a message, also where that has been wrapped or quoted. */
 export function readCode(text: unknown): Code {
   if (typeof text !== 'string') throw invalid('The link must be text.')
-  if (text.length > MAX_PASTED) throw new VaultError('TOO_LARGE', 'This text is far too long for a link. Paste only the link.')
+  if (text.length > MAX_PASTED) {
+    throw new VaultError('TOO_LARGE', 'This text is far too long for a link. Paste only the link.')
+  }
   const plain = plainText(text).toLowerCase()
   const bodies = afterPrefix(plain, PREFIX, DIGITS, 'links')
   const code = bodies.map((body) => body.slice(0, DIGITS)).find((digits) => digits.length === DIGITS && /^[0-9a-f]+$/.test(digits))
@@ -34,7 +36,8 @@ export function readCode(text: unknown): Code {
 
 /** A slip that leaves other than six digits can't be a guess, so it doesn't use up the one try. */
 export function readDigits(typed: unknown): string {
-  const digits = typeof typed === 'string' ? withoutInvisible(typed.slice(0, 100)).normalize('NFKC').replace(/[\s\p{Pd}]/gu, '') : ''
+  const text = typeof typed === 'string' ? typed.slice(0, 100) : ''
+  const digits = withoutInvisible(text).normalize('NFKC').replace(/[\s\p{Pd}]/gu, '')
   if (!/^\d{6}$/.test(digits)) throw invalid('Type the six digits that the new device shows.')
   return digits
 }

@@ -12,7 +12,9 @@ import { parseJSONBytes, toUTF8 } from '../platform/text.js'
 import { anyOf, ignore } from '../platform/waiting.js'
 import type { Remote } from '../remote/remote.js'
 import { readCode, readDigits, writeCode } from './code.js'
-import { confirm, joinerHears, leave, offererHears, refuse, startJoin, startOffer, type Joiner, type Offerer } from './exchange.js'
+import {
+  confirm, joinerHears, leave, offererHears, refuse, startJoin, startOffer, type Joiner, type Offerer
+} from './exchange.js'
 import { runMailbox, type Mailbox, type Rules } from './mailbox.js'
 import { END, failureOf, wipeSide, type Side } from './messages.js'
 
@@ -66,7 +68,8 @@ export async function offerLink(keys: LockKey, options: LinkOptions): Promise<Li
   const done = quiet(outcomeOf(mailbox).finally(release).finally(stopListening))
 
   /** It throws the reason if the offer has ended first. */
-  const reaching = (reached: (side: Offerer) => unknown) => mailbox.until(reached).then(() => mailbox.state().ending && done).then(ignore)
+  const reaching = (reached: (side: Offerer) => unknown) =>
+    mailbox.until(reached).then(() => mailbox.state().ending && done).then(ignore)
   await reaching(() => true)
 
   return {

@@ -102,7 +102,10 @@ export function runMailbox<S extends Side>(remote: Remote, initial: S, rules: Ru
       } catch (error) {
         if (!side.ending && ++strikes.failing === PATIENCE.failing) failure = error as VaultError
       }
-      step((current) => failure || strikes.unreadable === PATIENCE.unreadable ? rules.end(current, failure ? 'cancelled' : 'tampered') : current)
+      step((current) => {
+        if (failure) return rules.end(current, 'cancelled')
+        return strikes.unreadable === PATIENCE.unreadable ? rules.end(current, 'tampered') : current
+      })
       await pause(POLL_INTERVAL, wake.signal)
     }
   }

@@ -59,7 +59,9 @@ function unmet(rule: Rule, value: unknown): string | undefined {
   if (typeof rule !== 'string') return rule.includes(value as string) ? undefined : `one of '${rule.join("', '")}'`
   if (rule === 'duration') return typeof value === 'number' && value >= 0 ? undefined : 'a number of milliseconds'
   if (rule === 'signal') return typeOf(value) === 'AbortSignal' ? undefined : 'an AbortSignal'
-  if (rule === 'remote') return hasMethods(value, 'list', 'get', 'put', 'delete') ? undefined : 'a Remote, as httpRemote() gives'
+  if (rule === 'remote') {
+    return hasMethods(value, 'list', 'get', 'put', 'delete') ? undefined : 'a Remote, as httpRemote() gives'
+  }
   if (rule === 'object') return isObject(value) ? undefined : 'an object'
   return typeof value === rule ? undefined : `a ${rule}`
 }

@@ -39,7 +39,9 @@ export function database(name: string, storeName: string, settings: Settings = {
     if (connection) return connection
     const request = upgrade ? indexedDB.open(name, 2) : indexedDB.open(name)
     request.onupgradeneeded = ({ oldVersion }) => {
-      for (const added of [...oldVersion ? [] : [storeName], ...upgrade ? laterStores : []]) request.result.createObjectStore(added)
+      for (const added of [...oldVersion ? [] : [storeName], ...upgrade ? laterStores : []]) {
+        request.result.createObjectStore(added)
+      }
     }
     const opening = promisifyRequest(request)
     const opened = within(OPEN_LIMIT, opening, () => {

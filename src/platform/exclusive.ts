@@ -8,7 +8,9 @@ export async function exclusively<T>(name: string, signal: AbortSignal, work: ()
   if (locks) return locks.request(name, { signal }, work)
   const before = queues.get(name)
   const result = unlessAborted(signal, before).then(work)
-  const queue: Promise<unknown> = Promise.all([before, result.catch(ignore)]).then(() => queues.get(name) === queue && queues.delete(name))
+  const queue: Promise<unknown> = Promise.all([before, result.catch(ignore)]).then(() => {
+    if (queues.get(name) === queue) queues.delete(name)
+  })
   queues.set(name, queue)
   return result
 }

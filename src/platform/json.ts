@@ -40,7 +40,10 @@ export function toFaithfulJSON(value: unknown, name: string, checkSize: (bytes: 
 
 /** Says where in a value something is, as in " at .tags[2]". A name that doesn't look like a field's may be private. */
 export function placeOf(path: (string | number)[]): string {
-  const steps = path.slice(-8).map((step) => typeof step === 'number' ? `[${step}]` : /^[a-z_$][\w$]{0,31}$/i.test(step) ? `.${step}` : '[…]')
+  const steps = path.slice(-8).map((step) => {
+    if (typeof step === 'number') return `[${step}]`
+    return /^[a-z_$][\w$]{0,31}$/i.test(step) ? `.${step}` : '[…]'
+  })
   return steps.length > 0 ? ` at ${steps.join('')}` : ''
 }
 
@@ -84,6 +87,8 @@ function faultOf(original: unknown, replaced: unknown, inArray: boolean): string
   if (typeof replaced === 'number') return Number.isFinite(replaced) ? undefined : 'a number that is not finite'
   if (replaced === null) return original === null ? undefined : `an invalid ${typeOf(original)}`
   const type = typeOf(replaced)
-  if (isObject(replaced) && !isPlainObject(replaced) && Object.keys(replaced).length === 0) return 'a class instance with no public fields'
+  if (isObject(replaced) && !isPlainObject(replaced) && Object.keys(replaced).length === 0) {
+    return 'a class instance with no public fields'
+  }
   return ['String', 'Boolean', 'Array', 'Object'].includes(type) ? undefined : `a value of type ${type}`
 }

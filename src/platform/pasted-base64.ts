@@ -26,7 +26,9 @@ export interface Run {
 export function runsIn(plain: string, bridging = false): Run[] {
   // Underscores are in base64url, but one that follows the padding is Markdown's. A ">" must close something.
   const text = plain.replace(LOOKALIKES, '.').replace(/<([^<>]*)>/g, '.$1.').replace(/(?<![\w+/-])(__?)([\w+/-]+=+)\1/g, '$2')
-  return text.split(/[^\w\s+/=>-]+|(?<![\w+/])>|(?<==)(?!=)/).flatMap((chain) => chain.length < LONG_PIECE ? [] : runsAmong(chain.trim().split(/\s+/), bridging))
+  // Only white space parts the pieces of one chain. Punctuation and padding end it.
+  const chains = text.split(/[^\w\s+/=>-]+|(?<![\w+/])>|(?<==)(?!=)/).filter(({ length }) => length >= LONG_PIECE)
+  return chains.flatMap((chain) => runsAmong(chain.trim().split(/\s+/), bridging))
 }
 
 /**

@@ -9,9 +9,12 @@ export function toPlaintext(data: unknown, checkSize: (bytes: number) => void): 
   if (data == null) throw invalid('data is missing: null and undefined cannot be encrypted.')
   if (typeof data === 'string') {
     checkSize(data.length)
-    if (!isWellFormed(data)) throw invalid('data has a lone surrogate, which UTF-8 cannot hold. Was it cut inside a character?')
+    if (!isWellFormed(data)) {
+      throw invalid('data has a lone surrogate, which UTF-8 cannot hold. Was it cut inside a character?')
+    }
   }
-  const bytes = isBinary(data) ? viewOf(data, 'data') : toUTF8(typeof data === 'string' ? data : toFaithfulJSON(data, 'data', checkSize))
+  const textOf = () => typeof data === 'string' ? data : toFaithfulJSON(data, 'data', checkSize)
+  const bytes = isBinary(data) ? viewOf(data, 'data') : toUTF8(textOf())
   checkSize(bytes.length)
   return bytes
 }

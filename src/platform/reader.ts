@@ -22,7 +22,9 @@ export function sourceOf(input: ByteInput, name: string): Source {
   const blob = isBlob(input) ? input : undefined
   if (blob && !hasMethods(blob, 'stream')) return wholeOf(() => readWithFileReader(blob), blob.size)
   const stream = blob?.stream() ?? input as ReadableStream<unknown> | undefined
-  if (typeof stream?.getReader !== 'function' || stream.locked) throw invalid(`${name} must be a Blob, bytes or a stream that is not locked.`)
+  if (typeof stream?.getReader !== 'function' || stream.locked) {
+    throw invalid(`${name} must be a Blob, bytes or a stream that is not locked.`)
+  }
   const reader = stream.getReader()
   return {
     size: blob?.size,
@@ -51,7 +53,10 @@ function readWithFileReader(blob: Blob): Promise<Bytes> {
   })
 }
 
-/** Cuts a source into the lengths that a format asks for. What it gives may be a view, good until the next piece is pulled. */
+/**
+ * Cuts a source into the lengths that a format asks for. What it gives may be a view, good until the next piece is
+ * pulled.
+ */
 export class Reader {
   #piece: Bytes = new Uint8Array()
   #ended = false

@@ -46,7 +46,8 @@ export function later(ms: number, action: () => void): () => void {
 /** Resolves after `ms`, or as soon as the signal aborts. */
 export function pause(ms: number, signal: AbortSignal): Promise<void> {
   let stopListening: () => void
-  return within(ms, new Promise<void>((resolve) => { stopListening = onAbort(signal, () => resolve()) }), ignore).finally(() => stopListening())
+  const aborting = new Promise<void>((resolve) => { stopListening = onAbort(signal, () => resolve()) })
+  return within(ms, aborting, ignore).finally(() => stopListening())
 }
 
 export function ignore(): undefined {

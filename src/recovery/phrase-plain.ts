@@ -70,7 +70,9 @@ function partingsOf(words: Word[]): number[] {
   const [usualMarks, usualCase] = [commonest(inLists.map(marksOf)), commonest(inLists.map(({ isCapital }) => isCapital))]
 
   const partings = words.map((word, i) => {
-    if ((marksOf(word) && marksOf(word) !== usualMarks) || isLatin(word) !== isLatin(words[i - 1] ?? word)) return PARTING.punctuation
+    if ((marksOf(word) && marksOf(word) !== usualMarks) || isLatin(word) !== isLatin(words[i - 1] ?? word)) {
+      return PARTING.punctuation
+    }
     if (/\n\s*\n/.test(word.gap)) return PARTING.blankLine
     if (word.isCapital && !usualCase) return PARTING.capital
     return word.gap.includes('\n') ? PARTING.line : PARTING.space

@@ -38,13 +38,15 @@ function readLine(text: string): Line {
 
 /** "Secret phrase" above, or "keep safe" below, must not make up for words that are missing. */
 function isNote({ words, numbers }: Line, beside: Line | undefined): boolean {
-  const differs = beside !== undefined && beside.words.length > 0 && (beside.words.length !== words.length || beside.numbers.length > 0)
+  if (!beside?.words.length) return false
+  const differs = beside.words.length !== words.length || beside.numbers.length > 0
   return differs && numbers.length === 0 && words.every((word) => NOTE_WORDS.includes(word))
 }
 
 function isSignOff(last: Line, lines: Line[]): boolean {
   const isOnlyCapital = last.isCapital && lines.length > 1 && lines.slice(1, -1).every(({ isCapital }) => !isCapital)
-  return (isOnlyCapital && last.words.length <= 2 && last.numbers.length === 0) || (last.words.length > 1 && isNote(last, lines.at(-2)))
+  if (isOnlyCapital && last.words.length <= 2 && last.numbers.length === 0) return true
+  return last.words.length > 1 && isNote(last, lines.at(-2))
 }
 
 /** Drops as many leading lines as bring the count nearest to a whole phrase, if each of them looks like a title. */
@@ -74,7 +76,8 @@ function inOrder(words: string[], numbers: number[]): Reading {
   // Markdown lets every item be "1.".
   if (new Set(numbers).size === 1) return { typed: words }
   if (numbers.length === words.length) {
-    const typed = words.map((word, i) => ({ word, number: numbers[i] as number })).sort((a, b) => a.number - b.number).map(({ word }) => word)
+    const pairs = words.map((word, i) => ({ word, number: numbers[i] as number }))
+    const typed = pairs.sort((a, b) => a.number - b.number).map(({ word }) => word)
     return { typed, misnumbered: firstGap(numbers) }
   }
   // Rows may be numbered, or a date may be near. Numbers that only rise leave the order as it is.

@@ -48,7 +48,9 @@ export async function seedFromPhrase(pasted: unknown, owner?: KeyOrText): Promis
   }
   const text = phraseText(pasted)
   const tokens = tokensOf(text)
-  const owners = owner === undefined ? await fingerprintsIn(pasted) : [fingerprint({ publicKey: bytesOfKey(owner, 'options.owner') })]
+  const owners = owner === undefined
+    ? await fingerprintsIn(pasted)
+    : [fingerprint({ publicKey: bytesOfKey(owner, 'options.owner') })]
   if (owners.length === 0) return seedOf(byLayout(text, tokens))
 
   const readings = [...numberedReadings(tokens), ...plainReadings(tokens), wholeText(text).typed]
@@ -78,7 +80,10 @@ async function byOwner(readings: string[][], owners: string[]): Promise<string[]
   return onlyOne(owned, PLURAL)
 }
 
-/** Of the identities that a recovery sheet names, by a public key or by its fingerprint. One in a mail's signature is the sender's. */
+/**
+ * Of the identities that a recovery sheet names, by a public key or by its fingerprint. One in a mail's signature is
+ * the sender's.
+ */
 async function fingerprintsIn(pasted: string): Promise<string[]> {
   const plain = plainText(pasted).replace(/\n-- ?\n[^]*/, '')
   const checked = bech32KeysIn(plain).keys.flatMap((key) => key?.kind === 'publicKey' ? { publicKey: key.bytes } : [])
@@ -101,12 +106,16 @@ function seedOf({ typed, misnumbered }: Reading): Bytes {
   }
   if (words.length !== WORD_COUNT) {
     const hint = misnumbered ? ` Check number ${misnumbered}.` : ''
-    throw invalid(`A recovery phrase has ${WORD_COUNT} words, but this has ${words.length}.${hint}`, { reason: 'count', position: misnumbered })
+    const message = `A recovery phrase has ${WORD_COUNT} words, but this has ${words.length}.${hint}`
+    throw invalid(message, { reason: 'count', position: misnumbered })
   }
   if (misnumbered) {
-    throw invalid(`The numbers do not give an order for the words. Check number ${misnumbered}.`, { reason: 'numbering', position: misnumbered })
+    const message = `The numbers do not give an order for the words. Check number ${misnumbered}.`
+    throw invalid(message, { reason: 'numbering', position: misnumbered })
   }
   const seed = attempt(() => mnemonicToEntropy(words.join(' '), wordlist))
-  if (!seed) throw invalid('The checksum of the phrase fails: a word is wrong, or some are out of order.', { reason: 'checksum' })
+  if (!seed) {
+    throw invalid('The checksum of the phrase fails: a word is wrong, or some are out of order.', { reason: 'checksum' })
+  }
   return seed
 }

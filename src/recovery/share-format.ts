@@ -50,12 +50,21 @@ export function readShare(stage: Stage, text: unknown, keys: LockKey, position?:
   if (bodies.length === 0) throw invalid(`${name} ${whyNot(stage, compact(plain).toLowerCase())}`, { position })
 
   // Words after the share have run into it. Only the right length opens.
-  const boxes = bodies.flatMap((body) => [CHARACTERS + 1, CHARACTERS, Infinity].flatMap((length) => parseBase64(body.slice(0, length)) ?? []))
+  const lengths = [CHARACTERS + 1, CHARACTERS, Infinity]
+  const boxes = bodies.flatMap((body) => lengths.flatMap((length) => parseBase64(body.slice(0, length)) ?? []))
   const plaintext = boxes.reduce<Bytes | undefined>((opened, box) => opened ?? unseal(box, keys), undefined)
-  if (!plaintext) throw new VaultError('DECRYPT_FAILED', `${name} is for another key, or it is damaged. Ask for it again.`, { position })
+  if (!plaintext) {
+    throw new VaultError('DECRYPT_FAILED', `${name} is for another key, or it is damaged. Ask for it again.`, { position })
+  }
   let offset = 0
   const take = (length: number) => plaintext.slice(offset, offset += length)
-  const share = { signature: take(SIGNATURE_BYTES), owner: take(32), splitID: take(SPLIT_ID_BYTES), threshold: take(1)[0] ?? 0, secret: take(Infinity) }
+  const share = {
+    signature: take(SIGNATURE_BYTES),
+    owner: take(32),
+    splitID: take(SPLIT_ID_BYTES),
+    threshold: take(1)[0] ?? 0,
+    secret: take(Infinity)
+  }
   zero(plaintext)
 
   const wellFormed = share.threshold > 0 && share.secret.length === (share.threshold === 1 ? 32 : 33)
@@ -67,7 +76,9 @@ export function readShare(stage: Stage, text: unknown, keys: LockKey, position?:
 
 function whyNot(stage: Stage, text: string): string {
   if (stage === 'released' && text.includes(PREFIXES.held)) return 'has not been released. Its trustee must do that first.'
-  if (stage === 'held' && text.includes(PREFIXES.released)) return 'has been released already. Pass it to whoever is recovering.'
+  if (stage === 'held' && text.includes(PREFIXES.released)) {
+    return 'has been released already. Pass it to whoever is recovering.'
+  }
   if (/pv-(share|released)-\d+\./.test(text)) return 'is from a newer release of passkey-vault. Update the app.'
   return `is not a recovery share. One starts with "${PREFIXES[stage]}".`
 }

@@ -1,6 +1,8 @@
 import { combine, split } from 'shamir-secret-sharing'
 import { VaultError, invalid } from '../errors.js'
-import { assertPublicKey, assertUnlocked, keysFromSeed, stringify, wipe, type LockKey, type PublicKey } from '../keys/lock-key.js'
+import {
+  assertPublicKey, assertUnlocked, keysFromSeed, stringify, wipe, type LockKey, type PublicKey
+} from '../keys/lock-key.js'
 import { checkOptions, isInteger } from '../platform/arguments.js'
 import { toBase64String } from '../platform/base64.js'
 import { concat, equal, randomBytes, zero, type Bytes } from '../platform/bytes.js'
@@ -16,7 +18,10 @@ export interface SplitOptions {
 }
 
 export interface ShareOptions {
-  /** Whose shares these must be. Pass it where you can: anyone can make shares of a key of their own, or hand in another's. */
+  /**
+   * Whose shares these must be. Pass it where you can: anyone can make shares of a key of their own, or hand in
+   * another's.
+   */
   owner?: PublicKey
 }
 
@@ -28,7 +33,9 @@ export async function splitKey(keys: LockKey, options: SplitOptions): Promise<st
     assertPublicKey(trustee, 'Each trustee')
     return trustee
   })
-  if (!isInteger(threshold, 1, trustees.length)) throw invalid('threshold must be a whole number from 1 to the number of trustees.')
+  if (!isInteger(threshold, 1, trustees.length)) {
+    throw invalid('threshold must be a whole number from 1 to the number of trustees.')
+  }
   // Either would quietly change how many people it takes.
   const repeat = firstRepeat([keys, ...trustees].map(stringify))
   if (repeat >= 0) throw invalid(`Trustee ${repeat} is the owner, or is listed twice.`, { position: repeat })
@@ -45,14 +52,21 @@ export async function splitKey(keys: LockKey, options: SplitOptions): Promise<st
 }
 
 /** A trustee hands a share on. They must first make sure, in person or by voice, that `to` is really the owner's. */
-export async function releaseShare(share: string, trusteeKeys: LockKey, to: PublicKey, options?: ShareOptions): Promise<string> {
+export async function releaseShare(
+  share: string,
+  trusteeKeys: LockKey,
+  to: PublicKey,
+  options?: ShareOptions
+): Promise<string> {
   assertUnlocked(trusteeKeys)
   const owner = ownerOf(options)
   assertPublicKey(to, 'to')
   await ready()
   const opened = readShare('held', share, trusteeKeys)
   try {
-    if (owner && !equal(opened.owner, owner.publicKey)) throw new VaultError('KEY_MISMATCH', "This share is of someone else's key. Don't release it.")
+    if (owner && !equal(opened.owner, owner.publicKey)) {
+      throw new VaultError('KEY_MISMATCH', "This share is of someone else's key. Don't release it.")
+    }
     return writeShare('released', opened, to)
   } finally {
     zero(opened.secret)
@@ -84,7 +98,9 @@ export async function combineShares(released: readonly string[], keys: LockKey, 
 /** Gives any one of the shares, once they are known to be enough, distinct and of one split. */
 function checkSet(shares: Share[], texts: unknown[], owner: PublicKey | undefined): Share {
   const stranger = shares.findIndex((share) => owner && !equal(share.owner, owner.publicKey)) + 1
-  if (stranger) throw new VaultError('KEY_MISMATCH', `Share ${stranger} is of someone else's key. Leave it out.`, { position: stranger })
+  if (stranger) {
+    throw new VaultError('KEY_MISMATCH', `Share ${stranger} is of someone else's key. Leave it out.`, { position: stranger })
+  }
 
   // The odd one out is judged against the majority, as the first share may be the wrong one.
   const splits = shares.map((share) => toBase64String(concat(share.owner, share.splitID, [share.threshold])))
@@ -94,14 +110,20 @@ function checkSet(shares: Share[], texts: unknown[], owner: PublicKey | undefine
   const first = shares[0] as Share
   // Numbers prove nothing here, as one false trustee can make any number of shares.
   if (shares.some((share) => !equal(share.owner, first.owner))) {
-    throw new VaultError('CONFLICT', `Share ${odd} is of another key than the rest, and either may be false. Pass options.owner to find out which.`, { position: odd })
+    const advice = 'Pass options.owner to find out which.'
+    const message = `Share ${odd} is of another key than the rest, and either may be false. ${advice}`
+    throw new VaultError('CONFLICT', message, { position: odd })
   }
-  if (odd) throw new VaultError('CONFLICT', `Share ${odd} is from another split than the rest. Leave it out.`, { position: odd })
+  if (odd) {
+    throw new VaultError('CONFLICT', `Share ${odd} is from another split than the rest. Leave it out.`, { position: odd })
+  }
 
   // The last byte of a Shamir share is its number. At a threshold of 1 there are no numbers.
   const repeat = firstRepeat(first.threshold > 1 ? shares.map(({ secret }) => secret.at(-1)) : texts) + 1
   if (repeat) throw invalid(`Share ${repeat} repeats an earlier one. Ask another trustee.`, { position: repeat })
-  if (shares.length < first.threshold) throw invalid(`This key takes ${first.threshold} shares, but only ${shares.length} came.`, { reason: 'count' })
+  if (shares.length < first.threshold) {
+    throw invalid(`This key takes ${first.threshold} shares, but only ${shares.length} came.`, { reason: 'count' })
+  }
   return first
 }
 

@@ -5,7 +5,10 @@ export const WORD_COUNT = 24
 const MAX_SUGGESTIONS = 5
 
 /** List words that people also write in a title or a note beside a phrase. */
-export const NOTE_WORDS = ['code', 'copy', 'hello', 'keep', 'key', 'list', 'love', 'note', 'paper', 'phrase', 'please', 'safe', 'secret', 'seed', 'this', 'vault', 'word']
+export const NOTE_WORDS = [
+  'code', 'copy', 'hello', 'keep', 'key', 'list', 'love', 'note', 'paper', 'phrase', 'please', 'safe', 'secret', 'seed',
+  'this', 'vault', 'word'
+]
 
 let byStart: Map<string, string> | undefined
 

@@ -2,7 +2,11 @@ import { join, type Bytes } from '../platform/bytes.js'
 import { ignore } from '../platform/waiting.js'
 
 /** The body of a request or response. Past `limit` it stops reading and gives undefined, whatever the headers claim. */
-export async function readBody(message: Request | Response, limit: number, onBytes?: (count: number) => void): Promise<Bytes | undefined> {
+export async function readBody(
+  message: Request | Response,
+  limit: number,
+  onBytes?: (count: number) => void
+): Promise<Bytes | undefined> {
   const reader = message.body?.getReader()
   const pieces: Uint8Array[] = []
   let length = 0

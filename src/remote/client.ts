@@ -6,7 +6,10 @@ import { onAbort, unlessAborted } from '../platform/waiting.js'
 import { readBody } from './body.js'
 import { remoteFailure, timedOut } from './remote.js'
 
-/** A request gets this long, and 1 ms more for every 2 bytes that it moves. Four at once can meet that on a 64 kbit/s line. */
+/**
+ * A request gets this long, and 1 ms more for every 2 bytes that it moves. Four at once can meet that on a 64 kbit/s
+ * line.
+ */
 const BASE_LIMIT = 20_000
 const BYTES_PER_MS = 2
 const MAX_RESPONSE_BYTES = 2 ** 27
@@ -34,11 +37,20 @@ export interface Reply {
   body: Bytes
 }
 
-export function clientOf(options: HTTPOptions | undefined, rules: Rules<HTTPOptions> = HTTP_RULES): (call: Call) => Promise<Reply> {
+export function clientOf(
+  options: HTTPOptions | undefined,
+  rules: Rules<HTTPOptions> = HTTP_RULES
+): (call: Call) => Promise<Reply> {
   const { fetch: send = (url: string, init: RequestInit) => fetch(url, init), headers: given } = checkOptions(options, rules)
-  if (typeof given !== 'function' && !attempt(() => new Headers(given))) throw invalid('options.headers must be HTTP headers.')
+  if (typeof given !== 'function' && !attempt(() => new Headers(given))) {
+    throw invalid('options.headers must be HTTP headers.')
+  }
 
-  async function exchange({ method, url, body, ...call }: Call, signal: AbortSignal, allow: (bytes: number) => void): Promise<Reply> {
+  async function exchange(
+    { method, url, body, ...call }: Call,
+    signal: AbortSignal,
+    allow: (bytes: number) => void
+  ): Promise<Reply> {
     const headers = new Headers(typeof given === 'function' ? await given() : given)
     for (const [name, value] of Object.entries(call.headers ?? {})) headers.set(name, value)
     // A redirect is most likely to a login page, and following it would take our headers along.

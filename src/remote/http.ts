@@ -11,7 +11,13 @@ export function httpRemote(url: string | URL, options?: HTTPOptions): Remote {
   const target = checkURL(url)
   const send = clientOf(options)
 
-  async function call(method: string, space: string, name: string | undefined, signal?: AbortSignal, body?: Bytes): Promise<Reply> {
+  async function call(
+    method: string,
+    space: string,
+    name: string | undefined,
+    signal?: AbortSignal,
+    body?: Bytes
+  ): Promise<Reply> {
     const headers = {
       [SPACE_HEADER]: space,
       ...(name && { [NAME_HEADER]: name }),

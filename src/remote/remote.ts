@@ -37,7 +37,12 @@ export function isName(value: unknown): value is string {
 
 /** Spaces and names become paths, so nothing but hex gets through. Every failure comes out coded. */
 export function adapterOf(backend: Backend): Remote {
-  async function call<T>(space: unknown, names: unknown[], options: RemoteOptions | undefined, work: (signal?: AbortSignal) => Promise<T>): Promise<T> {
+  async function call<T>(
+    space: unknown,
+    names: unknown[],
+    options: RemoteOptions | undefined,
+    work: (signal?: AbortSignal) => Promise<T>
+  ): Promise<T> {
     const { signal } = checkOptions(options, { signal: 'signal' })
     if (!isSpace(space)) throw invalid('space must be 64 lower-case hex digits.')
     if (!names.every(isName)) throw invalid('name must be 1 to 128 lower-case hex digits.')

@@ -28,7 +28,8 @@ export function webdavRemote(url: string | URL, options?: HTTPOptions): Remote {
     async list(space, signal) {
       const paths = await listFolder(`${base}/${space}/`, '1', signal)
       baseExists ||= Boolean(paths ?? await listFolder(`${base}/`, '0', signal))
-      return (paths ?? []).map((path) => path.split('/')).filter((parts) => parts.at(-2) === space).map((parts) => parts.at(-1) as string)
+      const inSpace = (paths ?? []).map((path) => path.split('/')).filter((parts) => parts.at(-2) === space)
+      return inSpace.map((parts) => parts.at(-1) as string)
     },
     async get(space, name, signal) {
       const reply = await send({ method: 'GET', url: `${base}/${space}/${name}`, signal })

@@ -31,8 +31,16 @@ export interface CaughtUp {
   remains: Remains[]
 }
 
-/** Carries over the values that this device wrote and that the move missed. To know which, it first receives the new stores. */
-export async function catchUp(successor: Successor, given: string[], reach: Reach | undefined, report?: Report): Promise<CaughtUp> {
+/**
+ * Carries over the values that this device wrote and that the move missed. To know which, it first receives the new
+ * stores.
+ */
+export async function catchUp(
+  successor: Successor,
+  given: string[],
+  reach: Reach | undefined,
+  report?: Report
+): Promise<CaughtUp> {
   const result: CaughtUp = { carried: 0, remains: [] }
   for await (const [old, store] of oldStores(successor, given)) {
     if (reach) await syncStore(successor.keys, store, reach)
@@ -61,7 +69,13 @@ async function* oldStores({ keys, formerKeys }: Successor, given: string[]): Asy
   }
 }
 
-async function take({ keys, localID }: Successor, old: LockKey, store: string, taking: Taking, onStep?: OnStep): Promise<Transfer> {
+async function take(
+  { keys, localID }: Successor,
+  old: LockKey,
+  store: string,
+  taking: Taking,
+  onStep?: OnStep
+): Promise<Transfer> {
   // Only a synced store has room for a conflict.
   const isWriting = taking !== 'nothing'
   if (isWriting) await withFollower(keys, localID, undefined, ({ add }) => add(entryFor('store', store)))

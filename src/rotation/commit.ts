@@ -23,7 +23,12 @@ export interface Predecessor {
 }
 
 /** The record first, as it lists the stores. */
-export async function pullAll({ keys }: Predecessor, given: string[], reach: Reach, report: Report): Promise<PulledCounts[]> {
+export async function pullAll(
+  { keys }: Predecessor,
+  given: string[],
+  reach: Reach,
+  report: Report
+): Promise<PulledCounts[]> {
   await pullOld(keys, LEDGER, reach)
   const names = await storeNames(given, keys)
   const counts: PulledCounts[] = []
@@ -47,16 +52,19 @@ export async function commitSuccessor(old: Predecessor, options: CreateOptions, 
   const { stores, hasRemote, leftover, proof } = plan
   // All that could fail is read first, so that the commit follows the passkey at once.
   await checkStorage()
-  const [{ records }, { value }, ledger, earlierJobs] = await Promise.all([readStored(), readSlot(old.localID), ledgerOf(old.keys), jobsOf(old)])
+  const [{ records }, { value }, ledger, earlierJobs] =
+    await Promise.all([readStored(), readSlot(old.localID), ledgerOf(old.keys), jobsOf(old)])
   const record = records.get(old.localID)
   const formerKeys = [old.keys, ...formerOpener(old.keys)([...record?.former ?? [], ...ledger.former]).map(({ keys }) => keys)]
-  const job = { from: stringify(old.keys), stores: await storeNames(stores, old.keys), hasRemote, dismissed: marksIn(value, 'dismissed') }
+  const all = await storeNames([...stores, ...ledger.stores])
+  const job = { from: stringify(old.keys), stores: all, hasRemote, dismissed: marksIn(value, 'dismissed') }
   const username = options.username || record?.username || ledger.names?.username || ''
   const names = { username, displayName: options.displayName || record?.displayName || ledger.names?.displayName || username }
 
   const labels = { username: labelled(names.username), displayName: labelled(names.displayName) }
   const predecessor = { keys: old.keys, records: record ? [record] : [], hasRemote }
-  const made = await enrol({ ...options, ...labels, protection: protectionAfter(predecessor, proof, options.protection) }, { leftover, predecessor })
+  const protection = protectionAfter(predecessor, proof, options.protection)
+  const made = await enrol({ ...options, ...labels, protection }, { leftover, predecessor })
   try {
     throwIfCancelled(options.signal)
     const successor = withFormer({ ...made.record, ...names }, sealFormers(made.keys, formerKeys))
@@ -73,11 +81,17 @@ export async function commitSuccessor(old: Predecessor, options: CreateOptions, 
 }
 
 /** A thief can rewrite the record, so the passkeys that the user has just used count too. */
-function protectionAfter(lineage: Lineage, proof: Provenance | undefined, chosen: Protection | undefined): Protection | undefined {
+function protectionAfter(
+  lineage: Lineage,
+  proof: Provenance | undefined,
+  chosen: Protection | undefined
+): Protection | undefined {
   const used = [proof, lineage.keys && provenanceOf(lineage.keys)].map((passkey) => passkey?.kind)
   if (!isUnderPRF(lineage) && !used.some((kind) => kind === 'derived' || kind === 'wrapped')) return chosen
   const hasHandle = lineage.records.some(({ passkeys }) => passkeys.some(({ protection }) => protection === 'handle'))
-  if (chosen === 'handle' && !hasHandle) throw invalid("These keys have 'prf' protection, and their successor can't have less.")
+  if (chosen === 'handle' && !hasHandle) {
+    throw invalid("These keys have 'prf' protection, and their successor can't have less.")
+  }
   return chosen ?? 'prf'
 }
 

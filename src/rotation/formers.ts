@@ -1,5 +1,7 @@
 // Former seeds, encrypted under the current one. The current one is never stored under a former one.
-import { SEED_BYTES, assertUnlocked, guardKeys, isWiped, keysFromSeed, onWipe, stringify, wipe, type LockKey } from '../keys/lock-key.js'
+import {
+  SEED_BYTES, assertUnlocked, guardKeys, isWiped, keysFromSeed, onWipe, stringify, wipe, type LockKey
+} from '../keys/lock-key.js'
 import { withSubkey } from '../keys/subkey.js'
 import { parseBase64, toBase64String } from '../platform/base64.js'
 import { concat, readUint, writeUint, zero, type Bytes } from '../platform/bytes.js'

@@ -74,7 +74,10 @@ export function moveStores(successor: Successor, signal: AbortSignal, report?: R
   })
 }
 
-/** Sends the new record and stores, tells the old spaces, and only then deletes there. It fails only if the sending does. */
+/**
+ * Sends the new record and stores, tells the old spaces, and only then deletes there. It fails only if the sending
+ * does.
+ */
 export function finishOnRemote(successor: Successor, reach: Reach, report?: Report): Promise<void> {
   const { keys, localID } = successor
   return eachJob(successor, 'send', reach.signal, async (job, old, box) => {
@@ -102,7 +105,9 @@ export function finishOnRemote(successor: Successor, reach: Reach, report?: Repo
 /** Every upload is read back before it counts. */
 async function sendAll({ keys, localID }: Successor, job: Job, reach: Reach, report: Report | undefined): Promise<void> {
   await withFollower(keys, localID, reach.remote, ({ flush }) => flush(reach.signal))
-  for (const store of job.stores) await syncStore(keys, store, reach, (done, total = done) => report?.(done, total, { step: 'send', store }))
+  for (const store of job.stores) {
+    await syncStore(keys, store, reach, (done, total = done) => report?.(done, total, { step: 'send', store }))
+  }
 }
 
 async function noteRivals({ keys, localID, formerKeys }: Successor, named: string[]): Promise<void> {
@@ -117,7 +122,12 @@ async function emptyLockers(old: LockKey, { remote, signal }: Reach): Promise<vo
 }
 
 /** One tab at a time. Each step has a lock of its own, so that an unlock never waits for another tab's network. */
-function eachJob(successor: Successor, step: Step, signal: AbortSignal, work: (job: Job, old: LockKey, box: string) => Promise<void>): Promise<void> {
+function eachJob(
+  successor: Successor,
+  step: Step,
+  signal: AbortSignal,
+  work: (job: Job, old: LockKey, box: string) => Promise<void>
+): Promise<void> {
   if (successor.formerKeys.length === 0) return Promise.resolve()
   return exclusively(`passkey-vault/rotation/${step}/${successor.localID}`, signal, async () => {
     for (const [box, job] of await jobsOf(successor)) {

@@ -24,7 +24,11 @@ export interface PulledCounts {
 }
 
 /** Receives only. Notices, damage and objects that never come don't stop it, but a remote that fails does. */
-export async function pullOld(keys: LockKey, name: StoreName, { remote, signal }: Reach): Promise<Omit<PulledCounts, 'store'>> {
+export async function pullOld(
+  keys: LockKey,
+  name: StoreName,
+  { remote, signal }: Reach
+): Promise<Omit<PulledCounts, 'store'>> {
   const counts = { changed: 0, deleted: 0, unreadable: 0 }
   if ((await spaceOf(remote, packCipher(keys, name).space, signal).list()).length === 0) return counts
   await withReplica(keys, name, true, (replica) => exclusively(syncLockOf(replica), signal, async () => {

@@ -18,12 +18,22 @@ export interface Reach {
 }
 
 /** A write is on disk before its only other copy is deleted. */
-export async function withReplica<T>(keys: LockKey, name: StoreName, upgrade: boolean, work: (replica: Replica) => Promise<T>): Promise<T> {
+export async function withReplica<T>(
+  keys: LockKey,
+  name: StoreName,
+  upgrade: boolean,
+  work: (replica: Replica) => Promise<T>
+): Promise<T> {
   const replica = await openReplica(keys, name, { upgrade, durability: 'strict' })
   return work(replica).finally(replica.close)
 }
 
-export async function syncStore(keys: LockKey, name: string, { remote, signal }: Reach, onProgress?: ProgressOptions['onProgress']): Promise<void> {
+export async function syncStore(
+  keys: LockKey,
+  name: string,
+  { remote, signal }: Reach,
+  onProgress?: ProgressOptions['onProgress']
+): Promise<void> {
   const options = { signal, onProgress, thorough: true }
   await withReplica(keys, name, true, (replica) => exclusively(syncLockOf(replica), signal, () => runRound(replica, remote, options)))
 }
@@ -52,7 +62,9 @@ export async function storeNames(given: readonly string[], ...identities: LockKe
 }
 
 export function checkStoreNames(names: unknown = []): string[] {
-  if (!Array.isArray(names) || !names.every((name) => typeof name === 'string')) throw invalid('options.stores must be a list of names.')
+  if (!Array.isArray(names) || !names.every((name) => typeof name === 'string')) {
+    throw invalid('options.stores must be a list of names.')
+  }
   return names
 }
 

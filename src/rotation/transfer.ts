@@ -5,7 +5,9 @@ import type { Cipher } from '../store/cipher.js'
 import type { Replica } from '../store/replica.js'
 import { askForRereading, bytesIn, rowsAt, saveRow, type Row } from '../store/rows.js'
 import { batchesOf, type Table, type Tables } from '../store/tables.js'
-import { UNSENT, emptyRegister, knows, merge, withPacks, write, type Head, type Register, type WriteID } from '../versions/register.js'
+import {
+  UNSENT, emptyRegister, knows, merge, withPacks, write, type Head, type Register, type WriteID
+} from '../versions/register.js'
 
 const BATCH = { bytes: 2 ** 20, rows: 1024 }
 /** The kind and the nonce, which differ after every write. */
@@ -73,7 +75,9 @@ function slotsIn(stamps: Map<string, string>): string[] {
 export function empty(replica: Replica, expected?: Map<string, string>): Promise<boolean> {
   return replica.run('readwrite', async (tables) => {
     if (expected && [...await stampsIn(tables)].some(([key, stamp]) => expected.get(key) !== stamp)) return false
-    for (const table of tables.versioned ? ['records', 'versions', 'unsent'] as const : ['records'] as const) tables.clear(table)
+    for (const table of tables.versioned ? ['records', 'versions', 'unsent'] as const : ['records'] as const) {
+      tables.clear(table)
+    }
     askForRereading(tables)
     return true
   })
@@ -92,7 +96,9 @@ async function give(to: Replica, registers: Register[], taking: Taking): Promise
       if (after && tables.versioned) saveRow(tables, cipher, row, after)
       else if (after) tables.put('records', row.slot, cipher.seal(row.slot, (after.heads[0] as Head).value))
       if (after) changed.push(old.name)
-      for (const head of old.heads) if (!isGiven(after ?? before, head, cipher, tables.versioned)) left.push([old.name, head.value])
+      for (const head of old.heads) {
+        if (!isGiven(after ?? before, head, cipher, tables.versioned)) left.push([old.name, head.value])
+      }
     }
     return changed.length ? [{ type: 'set', keys: changed, local: false }] : []
   })
@@ -102,7 +108,8 @@ async function give(to: Replica, registers: Register[], taking: Taking): Promise
 /** Undefined if there is nothing to take. */
 function taken(current: Register, old: Register, taking: Taking, cipher: Cipher): Register | undefined {
   if (taking === 'whole') return merge(current, withPacks(old, () => UNSENT))
-  const missed = old.heads.filter((head) => (taking === 'values' || (taking === 'own' && head.own)) && !isGiven(current, head, cipher, true))
+  const mayTake = (own: boolean | undefined) => taking === 'values' || (taking === 'own' && own)
+  const missed = old.heads.filter((head) => mayTake(head.own) && !isGiven(current, head, cipher, true))
   if (missed.length === 0) return undefined
   // They replace nothing, as what they replaced was decided where a thief could write.
   return missed.reduceRight((register, head) => write(register, [], { ...carriedID(head, cipher), value: head.value }), current)

@@ -11,7 +11,11 @@ import type { Workspace } from './workspace.js'
 const WATCH = { times: 60, interval: 3000 }
 
 /** An offer whose `confirm` also takes a passkey, so that whoever finds the device unlocked can't link their own. */
-export async function offerFromSession(unlocked: Unlocked, workspace: Workspace, options: LinkOptions & AuthOptions): Promise<LinkOffer> {
+export async function offerFromSession(
+  unlocked: Unlocked,
+  workspace: Workspace,
+  options: LinkOptions & AuthOptions
+): Promise<LinkOffer> {
   const offer = await offerLink(unlocked.keys, { remote: options.remote, signal: options.signal })
   const ended = new AbortController()
   offer.done.catch(ignore).finally(() => ended.abort()).catch(ignore)

@@ -36,7 +36,8 @@ export async function signUp(given: AddPasskeyOptions, leftover: Leftover, recov
   const existing = isObject(recovery?.from) ? recovery.from as LockKey : undefined
   const seed = recovery && await seedToRecover(recovery)
   const { onRegistration, remote, ...options } = given
-  const findExisting = seed && ((ceremony: Ceremony) => existingSeed(ceremony, { seed, keys: existing, hasRemote: remote !== undefined }))
+  const hasRemote = remote !== undefined
+  const findExisting = seed && ((ceremony: Ceremony) => existingSeed(ceremony, { seed, keys: existing, hasRemote }))
   const { keys, record, ...made } = await checkStorage()
     .then(() => enrol(options, { leftover, findExisting }))
     .finally(() => zero(seed))
@@ -85,7 +86,9 @@ export async function proveOwner({ keys, localID }: Unlocked, options: AuthOptio
   const request = { ...options, publicKey, onAuthentication: undefined }
   const found = await authenticate(localID, request)
   wipe(found.keys)
-  if (stringify(found.keys) !== stringify(keys)) throw new VaultError('KEY_MISMATCH', "This is another identity's passkey. Choose another.")
+  if (stringify(found.keys) !== stringify(keys)) {
+    throw new VaultError('KEY_MISMATCH', "This is another identity's passkey. Choose another.")
+  }
   return provenanceOf(found.keys)
 }
 

@@ -50,7 +50,9 @@ export async function issueTicket(keys: LockKey, localID: string, lifetime: numb
 }
 
 /** The session that this tab had before its reload, if that may go on. A ticket that may not is destroyed. */
-export async function redeemTicket(lockAfter: number): Promise<{ keys: LockKey, localID: string, idleFor: number } | undefined> {
+export async function redeemTicket(
+  lockAfter: number
+): Promise<{ keys: LockKey, localID: string, idleFor: number } | undefined> {
   const ticket = readTicket()
   const seed = ticket && await openTicket(ticket, lockAfter).catch(ignore)
   if (!seed) return destroyTicket().then(ignore)
@@ -80,7 +82,9 @@ export async function destroyTicket(everyKey = false): Promise<void> {
 
 async function openTicket(ticket: Ticket, lockAfter: number): Promise<Bytes | undefined> {
   const now = Date.now()
-  if (!(ticket.version === 1 && now >= ticket.issued && now < ticket.deadline && now - ticket.used < lockAfter)) return undefined
+  if (!(ticket.version === 1 && now >= ticket.issued && now < ticket.deadline && now - ticket.used < lockAfter)) {
+    return undefined
+  }
   const key = await get<CryptoKey>(keyID(ticket), ticketKeys.run)
   return key && new Uint8Array(await crypto.subtle.decrypt(cipherOf(ticket), key, fromBase64String(ticket.ciphertext)))
 }

@@ -54,7 +54,11 @@ export const ROTATE_RULES: Rules<RotateOptions> = {
 /** Half-made passkeys of rotations that have had their proof and their pull, with the keys to be replaced. */
 const begun = /* @__PURE__ */ new WeakMap<object, LockKey>()
 
-export async function rotate(core: Core, workspaceOf: (unlocked: Unlocked) => Workspace, options: RotateOptions): Promise<void> {
+export async function rotate(
+  core: Core,
+  workspaceOf: (unlocked: Unlocked) => Workspace,
+  options: RotateOptions
+): Promise<void> {
   const old = core.use()
   const { remote, pull = true } = options
   const stores = checkStoreNames(options.stores)
@@ -96,7 +100,9 @@ async function proveRight(old: Unlocked, options: RotateOptions): Promise<Proven
   if (options.phrase === undefined) return proveOwner(old, { ...options, publicKey: undefined, challenge: undefined })
   const keys = await fromRecoveryPhrase(options.phrase)
   wipe(keys)
-  if (stringify(keys) !== stringify(old.keys)) throw new VaultError('KEY_MISMATCH', "This is another identity's recovery phrase.")
+  if (stringify(keys) !== stringify(old.keys)) {
+    throw new VaultError('KEY_MISMATCH', "This is another identity's recovery phrase.")
+  }
   return undefined
 }
 
@@ -109,7 +115,9 @@ export async function catchUpFrom(core: Core, workspace: Workspace, options: Cat
   try {
     const { value } = await readSlot(workspace.successor().localID)
     const successors = marksIn(value, 'replacedBy')
-    if (marksIn(value, 'rotatedTo').length > 0 || (options.from && successors.includes(stringify(options.from)))) throw underOldKeys()
+    if (marksIn(value, 'rotatedTo').length > 0 || (options.from && successors.includes(stringify(options.from)))) {
+      throw underOldKeys()
+    }
     const sibling = options.from ?? await askForSibling(workspace, { ...options, signal })
     if (sibling) await addFormer(workspace, sibling).finally(() => sibling === options.from || wipe(sibling))
     // The former seeds may not have arrived yet.

@@ -28,7 +28,10 @@ export interface Session {
   readonly ready: Promise<void>
   /** Throws LOCKED unless unlocked. Reading it counts as use. */
   readonly keys: LockKey
-  /** The keys that these have replaced, newest first, for opening what was encrypted to them. As `keys`, it throws LOCKED. */
+  /**
+   * The keys that these have replaced, newest first, for opening what was encrypted to them. As `keys`, it throws
+   * LOCKED.
+   */
   readonly formerKeys: readonly LockKey[]
   getState: () => SessionState
   /** Calls `listener` at once and on every change. Returns the function that unsubscribes. */
@@ -46,9 +49,15 @@ export interface Session {
   removePasskey: (credentialID: string, options?: Omit<RemovePasskeyOptions, 'keys'>) => Promise<Identity>
   /** Offers the keys to another device. The offer's `confirm` also asks for a passkey, as `options` say. */
   offerLink: (options?: AuthOptions) => Promise<LinkOffer>
-  /** Replaces the keys with new ones under a new passkey, and moves the stores to them. docs/devices.md says what else the user must do. */
+  /**
+   * Replaces the keys with new ones under a new passkey, and moves the stores to them. docs/devices.md says what else
+   * the user must do.
+   */
   rotate: (options?: RotateOptions) => Promise<SessionState>
-  /** Carries this device's own changes over to the new keys. **Call it only once the user has compared the fingerprints.** */
+  /**
+   * Carries this device's own changes over to the new keys. **Call it only once the user has compared the
+   * fingerprints.**
+   */
   catchUp: (options?: CatchUpOptions) => Promise<CaughtUp>
   /** What this device still holds under former keys. */
   remains: (options?: Pick<RotateOptions, 'stores'>) => Promise<Remains[]>

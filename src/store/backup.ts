@@ -54,7 +54,9 @@ export async function* readBackup(reader: Reader, keys: LockKey): AsyncGenerator
   const magic = await reader.read(MAGIC.length)
   if (!startsWith(toUTF8(MAGIC), magic)) {
     if (startsWith(magic, toUTF8(`${FAMILY}v1\r`))) throw refused()
-    if (startsWith(magic, toUTF8(FAMILY))) throw new VaultError('CONFLICT', 'This backup is from a newer release of passkey-vault. Update the app.')
+    if (startsWith(magic, toUTF8(FAMILY))) {
+      throw new VaultError('CONFLICT', 'This backup is from a newer release of passkey-vault. Update the app.')
+    }
     throw invalid('This file is not a passkey-vault backup.')
   }
   const header = await reader.read(HEADER_BYTES)

@@ -33,7 +33,10 @@ export interface Layout {
   /** It ends the transaction. Gives whether each name has a value afterwards. */
   write: (writes: Write[]) => Promise<boolean[]>
   clear: () => Promise<void>
-  /** Gives the function that takes a backup's entries, batch by batch. That gives the slots whose value is now the backup's alone. */
+  /**
+   * Gives the function that takes a backup's entries, batch by batch. That gives the slots whose value is now the
+   * backup's alone.
+   */
   restorer: (overwrite: boolean) => (entries: Omit<Write, 'turn'>[]) => Promise<string[]>
 }
 

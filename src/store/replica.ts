@@ -52,7 +52,11 @@ function databaseOf({ id }: StoreCipher): string {
   return `passkey-vault/store/${id}`
 }
 
-export function replicaOf(identity: Pick<Replica, 'keys' | 'name' | 'cipher'>, storage: Storage, changes: Changes): Replica {
+export function replicaOf(
+  identity: Pick<Replica, 'keys' | 'name' | 'cipher'>,
+  storage: Storage,
+  changes: Changes
+): Replica {
   const { keys, cipher } = identity
   const controller = new AbortController()
   const stopListening = onWipe(keys, close)

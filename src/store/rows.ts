@@ -22,7 +22,8 @@ export interface Row {
 }
 
 export async function loadRows(tables: Tables, cipher: Cipher, slots: readonly string[]): Promise<Row[]> {
-  const [records, plainRecords] = await Promise.all([tables.versioned ? tables.get('versions', slots) : [], tables.get('records', slots)])
+  const [records, plainRecords] =
+    await Promise.all([tables.versioned ? tables.get('versions', slots) : [], tables.get('records', slots)])
   return slots.map((slot, i) => withPlain(cipher, rowOf(cipher, slot, records[i]), plainRecords[i]))
 }
 

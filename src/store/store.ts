@@ -96,7 +96,12 @@ export function localStore(replica: Replica, tellApp: (error: VaultError) => voi
   }
 
   /** Reads and writes one name in one transaction. */
-  async function rewrite<T>(name: string, replacing: 'winner' | 'all', change: unknown, argumentFrom: (values: T[]) => unknown): Promise<void> {
+  async function rewrite<T>(
+    name: string,
+    replacing: 'winner' | 'all',
+    change: unknown,
+    argumentFrom: (values: T[]) => unknown
+  ): Promise<void> {
     const slot = slotOf(name)
     if (typeof change !== 'function') throw invalid('The second argument must be a function.')
     const turn = bases.writing(slot)
@@ -179,7 +184,9 @@ export function localStore(replica: Replica, tellApp: (error: VaultError) => voi
         await eachInBackup(tables, replica.keys, blob, progress, async (entries) => {
           const writes = entries.map((entry) => ({ name: nameOfEntry(entry), entry }))
           for (const { name } of writes) names.add(name)
-          for (const slot of await restore(writes.map((one) => ({ ...one, slot: cipher.slotOf(one.name) })))) taken.push(slot)
+          for (const slot of await restore(writes.map((one) => ({ ...one, slot: cipher.slotOf(one.name) })))) {
+            taken.push(slot)
+          }
         })
         return [{ type: 'set', keys: [...names], local: true }]
       })

@@ -65,10 +65,15 @@ export function encodeEntry(name: string, value: unknown): Bytes {
 
   function tagContainer(item: unknown, type: string): unknown {
     if (type === 'Array' || type === 'Set') return [type, Array.from(item as Iterable<unknown>, tagAt)]
-    if (type === 'Map') return [type, Array.from(item as Map<unknown, unknown>, (pair, i) => pair.map((part) => tagAt(part, i)))]
+    if (type === 'Map') {
+      return [type, Array.from(item as Map<unknown, unknown>, (pair, i) => pair.map((part) => tagAt(part, i)))]
+    }
     // An instance of a class would come back without its methods.
-    if (isPlainObject(item)) return Object.fromEntries(Object.entries(item).map(([key, inner]) => [tag(key) as string, tagAt(inner, key)]))
-    throw invalid(`The value holds ${DESCRIPTIONS[type] ?? `a ${type}`}${placeOf(path)}. A store takes JSON values, bytes, Date, Map, Set and BigInt.`)
+    if (isPlainObject(item)) {
+      return Object.fromEntries(Object.entries(item).map(([key, inner]) => [tag(key) as string, tagAt(inner, key)]))
+    }
+    const what = DESCRIPTIONS[type] ?? `a ${type}`
+    throw invalid(`The value holds ${what}${placeOf(path)}. A store takes JSON values, bytes, Date, Map, Set and BigInt.`)
   }
 
   const json = toUTF8(JSON.stringify([name, tag(value)]))

@@ -52,7 +52,12 @@ export async function prepare(replica: Replica): Promise<void> {
 }
 
 /** Merges a pack that is on the remote. The facts in it then count as sent. `leftIn` comes with this device's own. */
-export function takePack(replica: Replica, name: string, pack: Pack & { parts: string[] }, leftIn?: Gathered['leftIn']): Promise<void> {
+export function takePack(
+  replica: Replica,
+  name: string,
+  pack: Pack & { parts: string[] },
+  leftIn?: Gathered['leftIn']
+): Promise<void> {
   const label = labelOf(pack.generation, name)
   return replica.change(async (tables, cipher) => {
     const incoming = new Map<string, Register>()

@@ -31,13 +31,20 @@ export interface Follower extends Pick<Syncing, 'subscribeSync'> {
 export function gateOf(localID: string): Gate {
   return async (named) => {
     const { value } = await readSlot(localID)
-    const news = named.filter((by) => (['dismissed', 'replacedBy', 'rotatedTo'] as const).every((kind) => !marksIn(value, kind).includes(by)))
+    const isKnown = (by: string) =>
+      (['dismissed', 'replacedBy', 'rotatedTo'] as const).some((kind) => marksIn(value, kind).includes(by))
+    const news = named.filter((by) => !isKnown(by))
     if (news.length) await changeRecords(marking(localID, { mark: news.map((by) => ['replacedBy', by]) }))
     return standingMark(value, 'rotatedTo', 'replacedBy') ?? news[0]
   }
 }
 
-export async function followRecord(keys: LockKey, localID: string, remote: Remote | undefined, interval: number): Promise<Follower> {
+export async function followRecord(
+  keys: LockKey,
+  localID: string,
+  remote: Remote | undefined,
+  interval: number
+): Promise<Follower> {
   const replica = await openReplica(keys, LEDGER, { upgrade: true, durability: 'strict' })
   const store = localStore(replica, ignore)
   const read = async () => readLedger(await allValues(replica))

@@ -2,7 +2,9 @@
 // Whoever has the seed can write there, a thief too, so each entry is checked as a pushed record would be.
 import { attempt } from '../errors.js'
 import { filledIn, withPasskey } from '../identity/merging.js'
-import { FORMER_BYTES, findPasskey, identityOf, readPasskey, withFormer, type Identity, type Passkey } from '../identity/record.js'
+import {
+  FORMER_BYTES, findPasskey, identityOf, readPasskey, withFormer, type Identity, type Passkey
+} from '../identity/record.js'
 import { isObject } from '../platform/arguments.js'
 import { parseCanonicalBase64 } from '../platform/base64.js'
 import { isSpace } from '../remote/remote.js'
@@ -25,7 +27,11 @@ export interface Ledger {
 
 export type LedgerEntry = [name: string, json: string]
 
-export function entryFor(kind: 'names' | 'passkey' | 'locker' | 'removed' | 'store' | 'former', id: string, value: unknown = true): LedgerEntry {
+export function entryFor(
+  kind: 'names' | 'passkey' | 'locker' | 'removed' | 'store' | 'former',
+  id: string,
+  value: unknown = true
+): LedgerEntry {
   return [`${kind}/${id}`, JSON.stringify(value)]
 }
 

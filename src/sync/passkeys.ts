@@ -29,7 +29,10 @@ export const REMOVE_PASSKEY_RULES: Rules<RemovePasskeyOptions> = {
   deleteFromDevice: 'boolean', relyingPartyID: 'string', remote: 'remote', keys: 'any'
 }
 
-/** Makes another passkey for a stored identity, and saves the record. A `'prf'` one needs that record, or a remote, to unlock. */
+/**
+ * Makes another passkey for a stored identity, and saves the record. A `'prf'` one needs that record, or a remote, to
+ * unlock.
+ */
 export async function addPasskey(localID: string, keys: LockKey, options?: AddPasskeyOptions): Promise<Identity> {
   checkLocalID(localID)
   assertUnlocked(keys)
@@ -38,12 +41,18 @@ export async function addPasskey(localID: string, keys: LockKey, options?: AddPa
   // Before the callback, which may fail. Only the passkey itself could tell the address again.
   if (remote) await withFollower(keys, localID, undefined, ({ noteLocker }) => noteLocker(provenance)).catch(ignore)
   await onRegistration?.(registration)
-  if (remote) await withFollower(keys, localID, remote, (follower) => sendPasskey(follower, provenance, createOptions.signal))
+  if (remote) {
+    await withFollower(keys, localID, remote, (follower) => sendPasskey(follower, provenance, createOptions.signal))
+  }
   return record
 }
 
 /** Takes a passkey off a record. This revokes nothing: unless it is a wrapped one, it still yields the seed. */
-export async function removePasskey(localID: string, credentialID: string, options?: RemovePasskeyOptions): Promise<Identity> {
+export async function removePasskey(
+  localID: string,
+  credentialID: string,
+  options?: RemovePasskeyOptions
+): Promise<Identity> {
   const { remote, keys, ...removal } = checkOptions(options, REMOVE_PASSKEY_RULES)
   if (keys !== undefined) assertUnlocked(keys)
   const record = await takeOff(localID, credentialID, removal)
@@ -53,14 +62,19 @@ export async function removePasskey(localID: string, credentialID: string, optio
 }
 
 /** Only a wrapped passkey depends on the remote, so only its failure is one. */
-export async function sendPasskey(follower: Follower, provenance: Provenance | undefined, signal?: AbortSignal): Promise<void> {
+export async function sendPasskey(
+  follower: Follower,
+  provenance: Provenance | undefined,
+  signal?: AbortSignal
+): Promise<void> {
   if (!provenance?.locker) return flushBriefly(follower)
   try {
     await follower.noteLocker(provenance)
     await follower.flush(signal)
   } catch (cause) {
     const { credentialID } = provenance
-    const message = 'The new passkey works on this device. The remote does not have what it needs elsewhere yet, and gets it at the next sync.'
+    const message = 'The new passkey works on this device. ' +
+      'The remote does not have what it needs elsewhere yet, and gets it at the next sync.'
     const status = hasCode(cause, 'REMOTE') && cause.status
     throw new VaultError('REMOTE', message, { cause, credentialID, ...(status && { status }) })
   }
@@ -70,7 +84,12 @@ function flushBriefly(follower: Follower): Promise<void> {
   return within(RECORD_PATIENCE, follower.flush().catch(ignore), ignore)
 }
 
-export async function withFollower(keys: LockKey, localID: string, remote: Remote | undefined, work: (follower: Follower) => Promise<void>): Promise<void> {
+export async function withFollower(
+  keys: LockKey,
+  localID: string,
+  remote: Remote | undefined,
+  work: (follower: Follower) => Promise<void>
+): Promise<void> {
   const follower = await followRecord(keys, localID, remote, Infinity)
   await work(follower).finally(follower.replica.close)
 }

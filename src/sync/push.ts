@@ -25,7 +25,8 @@ export async function push(link: Link, notes: Notes): Promise<boolean> {
 
 /**
  * Moves the facts that rely on the chosen packs into new ones. A fact relies only on the greatest pack that holds it,
- * and a new pack is greater than all that its writer knew. So devices that do this at once never delete each other's last copy.
+ * and a new pack is greater than all that its writer knew. So devices that do this at once never delete each other's
+ * last copy.
  */
 export async function compact(link: Link, maxSmallPacks?: number): Promise<void> {
   const notes = await readNotes(link.replica)
@@ -52,7 +53,12 @@ export async function tidy(link: Link): Promise<void> {
   }
 }
 
-async function send(link: Link, slots: string[], isDue: (fact: Fact) => boolean, onSent?: (count: number) => void): Promise<void> {
+async function send(
+  link: Link,
+  slots: string[],
+  isDue: (fact: Fact) => boolean,
+  onSent?: (count: number) => void
+): Promise<void> {
   for (let rest = slots; rest.length;) {
     const { used, ...gathered } = await gather(link.replica, rest, isDue)
     if (gathered.registers.length) await upload(link, gathered, [])

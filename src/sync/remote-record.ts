@@ -13,7 +13,12 @@ import { LEDGER, RECORD_PATIENCE, readLedger, recordIn } from './ledger.js'
 import { readLocker } from './locker.js'
 import { fetchEach, isPackName, packCipher } from './pack.js'
 
-export function fetchWrappedSeed(remote: Remote, handle: Handle, result: PRFResult, signal: AbortSignal): Promise<string | undefined> {
+export function fetchWrappedSeed(
+  remote: Remote,
+  handle: Handle,
+  result: PRFResult,
+  signal: AbortSignal
+): Promise<string | undefined> {
   return readLocker(spaceOf(remote, lockerOf(handle, result) as string, signal))
 }
 

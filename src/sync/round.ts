@@ -47,7 +47,11 @@ export async function runRound(replica: Replica, remote: Remote, options: RoundO
   }
 }
 
-export function linkOf(replica: Replica, remote: Remote, { signal, onProgress, gate }: Omit<RoundOptions, 'thorough'>): Link {
+export function linkOf(
+  replica: Replica,
+  remote: Remote,
+  { signal, onProgress, gate }: Omit<RoundOptions, 'thorough'>
+): Link {
   const packs = packCipher(replica.keys, replica.name)
   const steps = { done: 0, total: 0 }
   return {

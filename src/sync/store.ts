@@ -35,7 +35,12 @@ export function openStore(keys: LockKey, name = 'default', options?: StoreOption
   return openGated(keys, name, options)
 }
 
-export async function openGated(keys: LockKey, name: string, options: StoreOptions | undefined, given?: Gate): Promise<Store> {
+export async function openGated(
+  keys: LockKey,
+  name: string,
+  options: StoreOptions | undefined,
+  given?: Gate
+): Promise<Store> {
   assertUnlocked(keys)
   const checked = checkOptions(options, STORE_RULES)
   const { remote, interval = DEFAULT_INTERVAL, onDamaged = warnOfDamage, durability, dismissed = [] } = checked

@@ -68,7 +68,9 @@ export function createAuthenticator(options?: AuthenticatorOptions): Authenticat
   }
 
   function importPasskeys(added: readonly SoftwarePasskey[]): void {
-    if (!Array.isArray(added) || !added.every(isPasskey)) throw invalid('passkeys must be a list that exportPasskeys() gave.')
+    if (!Array.isArray(added) || !added.every(isPasskey)) {
+      throw invalid('passkeys must be a list that exportPasskeys() gave.')
+    }
     added.forEach(keep)
   }
 
@@ -110,7 +112,8 @@ export function createAuthenticator(options?: AuthenticatorOptions): Authenticat
 
       const credProtect = credProtectOf(publicKey, faults, strict)
       const resident = !faults.has('not-resident')
-      const { passkey, cose, spki } = await generatePasskey({ rpID, userHandle: toBase64String(userHandle), username: user.name, algorithm: alg, resident })
+      const details = { rpID, userHandle: toBase64String(userHandle), username: user.name, algorithm: alg, resident }
+      const { passkey, cose, spki } = await generatePasskey(details)
       const id = fromBase64String(passkey.credentialID)
       const attested = concat(new Uint8Array(16), writeUint(id.length, 2), id, cose)
       const authData = authenticatorData(passkey, attested, credProtect ? { credProtect } : undefined)
@@ -125,7 +128,12 @@ export function createAuthenticator(options?: AuthenticatorOptions): Authenticat
         id,
         attachment: kind,
         fields: { clientDataJSON, attestationObject: encode({ ...statement, authData }) },
-        getters: { authenticatorData: authData, publicKey: spki, publicKeyAlgorithm: alg, transports: [kind === 'platform' ? 'internal' : 'usb'] },
+        getters: {
+          authenticatorData: authData,
+          publicKey: spki,
+          publicKeyAlgorithm: alg,
+          transports: [kind === 'platform' ? 'internal' : 'usb']
+        },
         extensions: {
           ...(extensions?.credProps && { credProps: { rk: resident } }),
           ...(extensions?.prf && !faults.has('prf-only-at-get') && { prf: { enabled: prf, ...prfResults(passkey, extensions.prf.eval) } })

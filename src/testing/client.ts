@@ -63,7 +63,9 @@ export function createClient({ origin: fixedOrigin, strict, relatedOrigins }: Cl
 
       busy = true
       try {
-        if (strict && canAutofill) await unlessAborted(signal, new Promise<void>((resolve) => { pick = () => canAutofill(rpID) && resolve() }))
+        if (strict && canAutofill) {
+          await unlessAborted(signal, new Promise<void>((resolve) => { pick = () => canAutofill(rpID) && resolve() }))
+        }
         const clientData = { type, challenge: toBase64URL(challenge), origin, crossOrigin: false }
         const result = await unlessAborted(signal, answer(rpID, toUTF8(JSON.stringify(clientData))))
         // A finished prompt counts as a gesture, so that a second one may follow.

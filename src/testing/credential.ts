@@ -25,17 +25,20 @@ export function toCredential({ id, attachment, fields, getters = {}, extensions 
     ...binary(common),
     response: {
       ...binary(fields),
-      ...methods(Object.entries(getters).map(([name, value]) => [`get${name.charAt(0).toUpperCase()}${name.slice(1)}`, () => binary(value)]))
+      ...methods(Object.entries(getters).map(([name, value]) =>
+        [`get${name.charAt(0).toUpperCase()}${name.slice(1)}`, () => binary(value)]))
     },
     getClientExtensionResults: () => binary(extensions),
     // Like a browser's, it gives away the user handle and the PRF output.
-    ...methods([['toJSON', () => mapBytes({ ...common, response: { ...fields, ...getters }, clientExtensionResults: extensions }, toBase64URL)]])
+    ...methods([['toJSON', () =>
+      mapBytes({ ...common, response: { ...fields, ...getters }, clientExtensionResults: extensions }, toBase64URL)]])
   } as unknown as Credential
 }
 
 function mapBytes(value: unknown, convert: (bytes: Uint8Array) => unknown): unknown {
   if (isBytes(value)) return convert(value)
-  return isObject(value) ? Object.fromEntries(Object.entries(value).map(([name, inner]) => [name, mapBytes(inner, convert)])) : value
+  if (!isObject(value)) return value
+  return Object.fromEntries(Object.entries(value).map(([name, inner]) => [name, mapBytes(inner, convert)]))
 }
 
 function represent(bytes: Uint8Array, faults: Faults): unknown {

@@ -55,7 +55,12 @@ export async function generatePasskey(
   }
 }
 
-export async function signAs(passkey: SoftwarePasskey, authenticatorData: Bytes, clientDataJSON: Bytes, faults: Faults): Promise<Bytes> {
+export async function signAs(
+  passkey: SoftwarePasskey,
+  authenticatorData: Bytes,
+  clientDataJSON: Bytes,
+  faults: Faults
+): Promise<Bytes> {
   const algorithm = WEB_CRYPTO[passkey.algorithm] as Algorithm
   const key = await crypto.subtle.importKey('pkcs8', fromBase64String(passkey.privateKey), algorithm, false, ['sign'])
   const sign = async () => new Uint8Array(await crypto.subtle.sign(algorithm, key, concat(authenticatorData, sha256(clientDataJSON))))

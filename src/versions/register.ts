@@ -62,7 +62,11 @@ export function merge(ours: Register, theirs: Register): Register {
 }
 
 /** A local write. With no `added` it is a deletion, which a concurrent value survives. */
-export function write(register: Register, replaces: WriteID[], added?: WriteID & Pick<Head, 'value'> & { rank?: number }): Register {
+export function write(
+  register: Register,
+  replaces: WriteID[],
+  added?: WriteID & Pick<Head, 'value'> & { rank?: number }
+): Register {
   const rank = added?.rank ?? Math.min(Math.max(register.heads[0]?.rank ?? 0, EARLY_RANK) + 1, MAX_RANK)
   return merge(register, {
     name: register.name,

@@ -24,7 +24,9 @@ export interface Signed {
 export async function publicKeyFromCOSE(cose: Map<unknown, unknown>): Promise<PasskeyPublicKey> {
   const algoCOSE = cose.get(3) as number
   const algorithm = ALGORITHMS.includes(algoCOSE) && WEB_CRYPTO[algoCOSE]
-  if (!algorithm) throw new VaultError('UNSUPPORTED', 'The authenticator chose an algorithm that was not offered. Try another one.')
+  if (!algorithm) {
+    throw new VaultError('UNSUPPORTED', 'The authenticator chose an algorithm that was not offered. Try another one.')
+  }
   try {
     const part = (label: number) => toBase64URL(cose.get(label) as Bytes)
     if (algoCOSE === ED25519) {
@@ -57,11 +59,16 @@ export function wrongSignature(): VaultError {
   return failedCheck("its signature is not the recorded passkey's")
 }
 
-async function isValid({ algoCOSE, spki }: PasskeyPublicKey, { authenticatorData, clientDataJSON, signature }: Signed): Promise<boolean> {
+async function isValid(
+  { algoCOSE, spki }: PasskeyPublicKey,
+  { authenticatorData, clientDataJSON, signature }: Signed
+): Promise<boolean> {
   const message = concat(authenticatorData, sha256(clientDataJSON))
   const der = fromBase64String(spki)
   // Ed25519 reached WebCrypto years after passkeys began to use it.
-  if (algoCOSE === ED25519) return startsWith(der, ED25519_SPKI) && isSignedBy(der.subarray(ED25519_SPKI.length), message, signature)
+  if (algoCOSE === ED25519) {
+    return startsWith(der, ED25519_SPKI) && isSignedBy(der.subarray(ED25519_SPKI.length), message, signature)
+  }
   const algorithm = WEB_CRYPTO[algoCOSE] as Algorithm
   const key = await crypto.subtle.importKey('spki', der, algorithm, false, ['verify'])
   return crypto.subtle.verify(algorithm, key, algoCOSE === ES256 ? rawFromDER(signature) : signature, message)

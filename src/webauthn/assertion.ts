@@ -41,7 +41,9 @@ function check(ceremony: Ceremony, { credential, challenge, request: { allow } }
   const authenticatorData = withoutStrayOutput(requireBytes(credential, 'response', 'authenticatorData'))
   const signature = requireBytes(credential, 'response', 'signature')
   checkResponse(clientDataJSON, authenticatorData, { ...ceremony, type: 'webauthn.get', challenge })
-  if (allow.length && !allow.some((id) => equal(id, credentialID))) throw failedCheck('it is not from a passkey that was asked for')
+  if (allow.length && !allow.some((id) => equal(id, credentialID))) {
+    throw failedCheck('it is not from a passkey that was asked for')
+  }
 
   const response = {
     clientDataJSON: toBase64URL(clientDataJSON),
@@ -66,6 +68,7 @@ function check(ceremony: Ceremony, { credential, challenge, request: { allow } }
  * that nothing follows. Those bytes are no part of the signed data, and servers refuse them.
  */
 function withoutStrayOutput(data: Bytes): Bytes {
-  const stray = !hasFlag(data, 'extensions') && startsWith(data.subarray(AUTHENTICATOR_HEADER_BYTES), [0xa1, 0x6b, ...toUTF8('hmac-secret')])
+  const output = [0xa1, 0x6b, ...toUTF8('hmac-secret')]
+  const stray = !hasFlag(data, 'extensions') && startsWith(data.subarray(AUTHENTICATOR_HEADER_BYTES), output)
   return stray ? data.slice(0, AUTHENTICATOR_HEADER_BYTES) : data
 }

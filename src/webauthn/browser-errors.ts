@@ -15,11 +15,16 @@ const TRANSLATIONS: Record<string, [VaultErrorCode, string]> = {
 const OBSTACLES = {
   'no-domain': ['UNSUPPORTED', 'Passkeys need a domain, which a file:// page or a sandboxed frame lacks. Use HTTPS or localhost.'],
   'ip-address': ['BAD_RELYING_PARTY', 'Passkeys do not work on an IP address. Use a domain, or localhost.'],
-  frame: ['NOT_ALLOWED', 'This page has no permission to use passkeys. An iframe needs allow="publickey-credentials-get; publickey-credentials-create".']
+  frame: ['NOT_ALLOWED', 'This page has no permission to use passkeys. ' +
+    'An iframe needs allow="publickey-credentials-get; publickey-credentials-create".']
 } satisfies Record<string, [VaultErrorCode, string]>
 
 /** Browsers give one answer for most failures on purpose, so that a page can't learn which passkeys exist. */
-export function translateBrowserError(cause: unknown, method: 'create' | 'get', obstacle?: keyof typeof OBSTACLES): VaultError {
+export function translateBrowserError(
+  cause: unknown,
+  method: 'create' | 'get',
+  obstacle?: keyof typeof OBSTACLES
+): VaultError {
   if (cause instanceof VaultError) return cause
   if (obstacle) return new VaultError(OBSTACLES[obstacle][0], OBSTACLES[obstacle][1], { cause })
   const name = String((cause as Error | null)?.name)

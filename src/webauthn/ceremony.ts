@@ -101,7 +101,9 @@ export async function runCeremony<T>(
     // Some passkey managers never answer, and ignore the signal too.
     const credential = await within(limit, unlessAborted(signal, answer), () => {
       controller.abort(new VaultError('NOT_ALLOWED', 'The passkey request timed out. Try again.'))
-    }).catch((error: unknown) => { throw translateBrowserError(error, method, options.credentials ? undefined : obstacleTo(method)) })
+    }).catch((error: unknown) => {
+      throw translateBrowserError(error, method, options.credentials ? undefined : obstacleTo(method))
+    })
     if (credential) return credential
     signal.throwIfAborted()
     throw new VaultError('NOT_ALLOWED', 'No passkey was chosen. Try again.')
@@ -145,7 +147,9 @@ function isForeign(rpID: string | undefined, origin: string | undefined): boolea
 function topOriginsOf({ topOrigin }: CeremonyOptions): readonly string[] | undefined {
   if (topOrigin === undefined) return globalThis.top && globalThis.top !== globalThis.self ? undefined : []
   const origins = [topOrigin].flat()
-  if (origins.some((origin) => typeof origin !== 'string')) throw invalid('options.topOrigin must be an origin, or a list of them.')
+  if (origins.some((origin) => typeof origin !== 'string')) {
+    throw invalid('options.topOrigin must be an origin, or a list of them.')
+  }
   return origins
 }
 

@@ -50,7 +50,10 @@ export async function requestAssertion(ceremony: Ceremony, request: AssertionReq
 }
 
 /** Makes a resident, user-verified credential. */
-export async function requestRegistration(ceremony: Ceremony, request: RegistrationRequest): Promise<Answer<RegistrationRequest>> {
+export async function requestRegistration(
+  ceremony: Ceremony,
+  request: RegistrationRequest
+): Promise<Answer<RegistrationRequest>> {
   const challenge = challengeFrom(request.challenge ?? request.server.challenge)
   // Before the prompt, as afterwards the user handle is on the security key for good.
   if (request.enforceProtection && hasWebAuthn() && !await supportsExtension('credentialProtectionPolicy', 'credProtect')) {

@@ -1,5 +1,5 @@
-import { existsSync, readFileSync, readdirSync } from 'node:fs'
-import { dirname, join } from 'node:path'
+import { existsSync, readFileSync } from 'node:fs'
+import { basename, dirname, join } from 'node:path'
 import test from 'tape'
 import ts from 'typescript'
 import { PAGES, snippetsOf } from '../support/docs.js'
@@ -21,33 +21,65 @@ const CONTEXT = `
   declare function render(value: unknown): void
   declare function post(path: string, body?: unknown): Promise<any>`
 
+const ENTRIES = { index: 'passkey-vault', 'server/index': 'passkey-vault/server', 'node/index': 'passkey-vault/node' }
+const exported = (path) => [...read(path).matchAll(/{([^}]*)}/g)].flatMap(([, names]) => names.replace(/type |\w+ as /g, '').match(/\w+/g))
+
+/** The API page's declarations, with a check that each real export fits its own, and that each interface has the same members. */
+function checkedSignatures() {
+  const code = snippetsOf('docs/api.md').map(({ code }) => code).join('\n')
+  const declared = (kind) => [...new Set(code.match(new RegExp(`(?<=^${kind} )\\w+`, 'gm')))]
+  const homes = new Map(Object.entries(ENTRIES).reverse().flatMap(([file, entry]) => exported(`src/${file}.ts`).map((name) => [name, entry])))
+  const real = (name) => `import('${homes.get(name)}').${name}`
+  const types = [...declared('interface'), ...declared('type')]
+  const others = [...homes.keys()].filter((name) => /^[A-Z]/.test(name) && !types.includes(name))
+  return [
+    'type Binary = ArrayBuffer | ArrayBufferView',
+    ...others.map((name) => `type ${name} = ${real(name)}`),
+    code.replace(/^function/gm, 'declare function'),
+    ...declared('function').map((name) => `export const ${name}Fits: typeof ${name} = null as unknown as typeof ${real(name)}`),
+    ...types.map((name) => `export const ${name}Fits: ${name} = null as unknown as ${real(name)}`),
+    ...declared('interface').map((name) => `export const ${name}IsWhole: keyof ${name} = null as unknown as keyof ${real(name)}`)
+  ].join('\n')
+}
+
 test('every snippet type-checks', (t) => {
-  const snippets = PAGES.flatMap((page) => snippetsOf(page).map((snippet, i) => ({ ...snippet, name: snippet.name ?? `${page.replace(/\W/g, '-')}-${i}.ts` })))
+  const snippets = PAGES.filter((page) => page !== 'docs/api.md').flatMap((page) =>
+    snippetsOf(page).map((snippet, i) => ({ ...snippet, name: join(basename(page), snippet.name ?? `${i}.ts`) })))
   // Named files are run by other tests.
   t.deepEqual(snippets.filter(({ language, name }) => /^(js|javascript|typescript)$/.test(language) && !name.endsWith('.js')), [], 'none slips by as js')
   const typed = snippets.filter(({ language }) => language.startsWith('ts'))
-  const folder = scratchFolder(t, { 'context.d.ts': CONTEXT, ...Object.fromEntries(typed.map(({ name, code }) => [name, code])) }, '.scratch')
-  const program = ts.createProgram(readdirSync(folder).map((name) => join(folder, name)), {
-    strict: true, skipLibCheck: true, types: [], module: ts.ModuleKind.Preserve, moduleDetection: ts.ModuleDetectionKind.Force, target: ts.ScriptTarget.ES2022, jsx: ts.JsxEmit.ReactJSX
+  const files = { 'context.d.ts': CONTEXT, 'api.ts': checkedSignatures(), ...Object.fromEntries(typed.map(({ name, code }) => [name, code])) }
+  const folder = scratchFolder(t, files, '.scratch')
+  const program = ts.createProgram(Object.keys(files).map((name) => join(folder, name)), {
+    strict: true,
+    skipLibCheck: true,
+    types: [],
+    module: ts.ModuleKind.Preserve,
+    moduleDetection: ts.ModuleDetectionKind.Force,
+    target: ts.ScriptTarget.ES2022,
+    jsx: ts.JsxEmit.ReactJSX
   })
-  t.deepEqual(ts.getPreEmitDiagnostics(program).map(({ file, messageText }) => `${file?.fileName}: ${ts.flattenDiagnosticMessageText(messageText, ' ')}`), [], `${typed.length} of them`)
+  const complaints = ts.getPreEmitDiagnostics(program).map(({ file, messageText }) => `${file?.fileName}: ${ts.flattenDiagnosticMessageText(messageText, ' ')}`)
+  t.deepEqual(complaints, [], `${typed.length} of them`)
   t.end()
 })
 
 test('every export, error code and fault is documented', (t) => {
-  const exported = (path) => [...read(path).matchAll(/{([^}]*)}/g)].flatMap(([, names]) => names.replace(/type |\w+ as /g, '').match(/\w+/g))
   const quoted = (path, pattern) => pattern.exec(read(path))[0].match(/'[\w-]+'/g)
-  const missing = (page, names) => names.filter((name) => !new RegExp(`\`${name}[\`(]`).test(read(page)))
-  t.deepEqual(missing('docs/api.md', [...['', 'server/', 'node/'].flatMap((entry) => exported(`src/${entry}index.ts`)), ...quoted('src/errors.ts', /VaultErrorCode =[^]*?\n\n/).map((code) => code.slice(1, -1))]), [])
+  const missing = (page, names) => names.filter((name) => !new RegExp(`(\`|^function |^interface |^type )${name}[\`( ]`, 'm').test(read(page)))
+  const names = Object.keys(ENTRIES).flatMap((file) => exported(`src/${file}.ts`))
+  const codes = quoted('src/errors.ts', /VaultErrorCode =[^]*?\n\n/).map((code) => code.slice(1, -1))
+  t.deepEqual(missing('docs/api.md', [...names, ...codes]), [])
+  t.deepEqual(names.filter((name) => /^[a-z]/.test(name) && !read('docs/api.md').includes(`\nfunction ${name}(`)), [], 'each function has a signature')
   t.deepEqual(missing('docs/testing.md', [...exported('src/testing/index.ts'), ...quoted('src/testing/faults.ts', /FAULTS = [^\]]*/), ...quoted('src/testing/memory-remote.ts', /FAULTS = [^\]]*/)]), [])
   t.end()
 })
 
-test('every link leads somewhere', (t) => {
+test('every link leads somewhere in the package', (t) => {
   const anchorsOf = (page) => read(page).match(/^#+ .*/gm).map((heading) => heading.replace(/^#+ /, '').toLowerCase().replace(/[^\w -]/g, '').replaceAll(' ', '-'))
-  t.deepEqual(PAGES.flatMap((page) => [...read(page).matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)].filter(([, path, anchor]) => {
+  t.deepEqual(PAGES.flatMap((page) => [...read(page).matchAll(/\]\(([^)#]*)#?([^)]*)\)/g)].filter(([, path, anchor]) => {
     const target = path ? join(dirname(page), path) : page
-    return !existsSync(target) || (anchor && !anchorsOf(target).includes(anchor))
+    return !/^(README|docs\/)/.test(target) || !existsSync(target) || (anchor && !anchorsOf(target).includes(anchor))
   }).map(([link]) => `${page}: ${link}`)), [])
   t.end()
 })

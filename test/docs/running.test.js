@@ -41,6 +41,42 @@ const APPS = {
   'with-redux.js': "export { store } from './redux.ts'; export { session } from './session.ts'"
 }
 
+test('the recipes for recovery, a second passkey, backups and messages', async (t) => {
+  const entry = `${['recovery', 'second-passkey', 'backups', 'message'].map((name) => `export * from './${name}'`).join('\n')}
+    export * as vault from 'passkey-vault'`
+  const files = await bundle([join(scratchFolder(t, { ...RECIPES, 'entry.js': entry }, '.scratch'), 'entry.js')])
+  const page = await visit(t, files.set('/index.html', RECIPES['recovery.html']), () => {})
+  const phrase = await page.evaluate(async () => {
+    const recipes = globalThis.recipes = await import('/entry.js')
+    recipes.enableRecovery(document.querySelector('form'), globalThis.session = recipes.vault.createSession())
+    return recipes.vault.toRecoveryPhrase(await recipes.vault.deriveLockKey(new Uint8Array(32)))
+  })
+  for (const [typed, answer] of [[phrase.replace('abandon', 'abandn'), 'Did you mean abandon'], [phrase, 'Recovered.']]) {
+    await page.fill('[name=phrase]', typed)
+    await page.fill('[name=username]', 'alice')
+    await page.getByRole('button').click()
+    await page.getByText(answer).waitFor()
+  }
+
+  await addAuthenticator(page, { transport: 'usb' })
+  const downloading = page.waitForEvent('download')
+  t.deepEqual(await page.evaluate(async () => {
+    const { recipes, session } = globalThis
+    const store = await session.store()
+    await store.set('a', 1)
+    await recipes.downloadBackup(store)
+    await store.clear()
+    const box = await recipes.write(`Mine: ${recipes.address(session.keys)}`, 'hello', (digits) => digits === recipes.vault.fingerprint(session.keys))
+    const { username, passkeys } = JSON.parse(await (await recipes.addSecurityKey(session)).text()).record
+    return [recipes.read(box, session.keys), username, Boolean(passkeys[1].wrappedSeed)]
+  }), ['hello', 'alice', true])
+  t.equal(await page.evaluate(async (bytes) => {
+    const store = await globalThis.session.store()
+    await globalThis.recipes.restoreBackup(store, new File([Uint8Array.from(bytes)], 'notes.backup'))
+    return store.get('a')
+  }, [...readFileSync(await (await downloading).path())]), 1)
+})
+
 test('the framework recipes', async (t) => {
   const folder = scratchFolder(t, { ...RECIPES, ...APPS }, '.scratch')
   writeFileSync(join(folder, 'compiled.js'), compile(RECIPES['LockScreen.svelte'], {}).js.code)

@@ -1,4 +1,4 @@
-// The snippets of docs/sync.md, word for word.
+// The README's two-device app and the snippets of docs/sync.md, word for word.
 import { join, resolve } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { build } from 'esbuild'
@@ -6,11 +6,11 @@ import express from 'express'
 import test from 'tape'
 import { bundle, filesHandler } from '../../scripts/site.js'
 import { addAuthenticator, browserTest, newProfile, openTab, serve, testSiteFiles } from '../support/browser.js'
-import { snippetsOf } from '../support/docs.js'
+import { filesOf } from '../support/docs.js'
 import { scratchFolder } from '../support/scratch.js'
 import { eventually } from '../support/servers.js'
 
-const SNIPPETS = Object.fromEntries(snippetsOf('docs/sync.md').filter(({ name }) => name).map(({ name, code }) => [name, code]))
+const SNIPPETS = { ...filesOf('README.md'), ...filesOf('docs/sync.md') }
 
 test('the two-device app', async (t) => {
   const data = JSON.stringify(scratchFolder(t))

@@ -3,13 +3,12 @@ import { join } from 'node:path'
 import test from 'tape'
 import { findProgram } from '../../scripts/setup.js'
 import { scratchFolder } from '../support/scratch.js'
-import { MARKUP, goTo, inspect, message, outcome, press, secondDevice, shareWith, signUp, visitor } from './support.js'
+import { MARKUP, copied, goTo, inspect, message, outcome, press, secondDevice, shareWith, signUp, visitor, write } from './support.js'
 
 async function aliceWithANote(t, protection) {
   const page = await visitor(t)
   const sheet = await signUp(page, MARKUP, protection)
-  await page.fill('#editor [name=title]', 'Trip')
-  await outcome(page, 'Save')
+  await write(page, 'Trip')
   await page.getByText('Synced').waitFor()
   await goTo(page, 'Account')
   return [page, sheet]
@@ -18,7 +17,7 @@ async function aliceWithANote(t, protection) {
 async function offerFrom(page) {
   await press(page, 'Add a device')
   await page.waitForSelector('#qr:visible')
-  return page.inputValue('#offer-link')
+  return copied(page, '#offer-link')
 }
 
 test('a QR code that a scanner reads', { skip: !findProgram('zbarimg') && 'no zbarimg' }, async (t) => {
@@ -69,7 +68,7 @@ test('adding a device', async (t) => {
   await goTo(phone, 'Account')
   for (const page of [old, phone]) {
     await page.locator('#passkeys li').nth(1).waitFor()
-    t.equal(await page.locator('#passkeys li', { hasText: 'PRF protection' }).count(), 2)
+    t.equal(await page.locator('#passkeys li', { hasText: 'Extra protection' }).count(), 2)
   }
 })
 
@@ -77,15 +76,13 @@ test('losing a device', async (t) => {
   const [page, old] = await aliceWithANote(t)
   const bob = await visitor(t)
   await goTo(page, 'Notes')
-  await page.fill('#editor [name=title]', 'Plans')
-  await outcome(page, 'Save')
+  await write(page, 'Plans')
   await shareWith(page, bob)
   await page.getByText('Synced').waitFor()
   const behind = await secondDevice(t, page)
   await behind.getByRole('button', { name: 'Trip' }).waitFor()
   await behind.context().setOffline(true)
-  await behind.fill('#editor [name=title]', 'Written offline')
-  await outcome(behind, 'Save')
+  await write(behind, 'Written offline')
 
   await goTo(page, 'Account')
   await press(page, 'I lost a device')

@@ -1,8 +1,7 @@
-import { importPublicKey, stringify } from 'passkey-vault'
 import test from 'tape'
 import { addAuthenticator } from '../support/browser.js'
 import { patterned } from '../support/streams.js'
-import { MARKUP, downloaded, goTo, inspect, message, outcome, press, signUp, visitor } from './support.js'
+import { MARKUP, copied, downloaded, goTo, inspect, message, outcome, press, signUp, visitor } from './support.js'
 
 test('helpers', async (t) => {
   const page = await visitor(t, '/helpers.html')
@@ -16,7 +15,7 @@ test('helpers', async (t) => {
   await page.reload()
   t.equal(await outcome(page, `Unlock ${MARKUP}`), 'Unlocked.')
   await page.fill('[name=box]', box.slice(4))
-  t.match(await outcome(page, 'Decrypt'), /^Could not decrypt/)
+  t.match(await outcome(page, 'Decrypt'), /can't be opened/)
   await page.fill('[name=box]', box)
   await press(page, 'Decrypt')
   t.equal(await page.inputValue('#sealing [name=text]'), '123 é')
@@ -37,6 +36,12 @@ test('passkeys, and recovery through friends', async (t) => {
   const alice = await visitor(t, '/account.html')
   const { publicKey } = await signUp(alice, 'Alice')
   t.match(await outcome(alice, 'Add a passkey'), /already has such a passkey/)
+  await alice.authenticator.send('setUserVerified', { isUserVerified: false })
+  t.match(await outcome(alice, 'Show the recovery sheet'), /^No passkey was used/)
+  t.equal(await alice.textContent('#words'), '', 'the sheet takes a fresh prompt')
+  await alice.authenticator.send('setUserVerified', { isUserVerified: true })
+  await press(alice, 'Show the recovery sheet')
+  await press(alice, 'Done')
   await addAuthenticator(alice, { transport: 'usb' })
   await alice.authenticator.setTouching(false)
   await alice.selectOption('#add select', 'key')
@@ -49,31 +54,34 @@ test('passkeys, and recovery through friends', async (t) => {
   t.match(await message(alice), /still opens your keys/)
 
   const lost = await visitor(t, '/account.html')
-  await lost.getByText('Recover through friends').click()
+  await lost.getByText('Ask your trusted friends').click()
+  await lost.fill('#from-friends [name=username]', 'Alice')
   await lost.waitForSelector('#from-friends [name=code][value]')
   const released = []
   for (const [i, { page }] of friends.entries()) {
-    await page.fill('#release [name=share]', await alice.locator('#shares textarea').nth(i).inputValue())
-    await page.fill('#release [name=code]', await lost.inputValue('#from-friends [name=code]'))
+    await page.fill('#release [name=share]', `Keep this: ${await copied(alice, `#shares textarea >> nth=${i}`)}`)
+    await page.fill('#release [name=code]', await copied(lost, '#from-friends [name=code]'))
     await page.fill('#release [name=owner]', publicKey)
     await lost.fill('#from-friends [name=owner]', publicKey)
-    await outcome(page, 'Release the share')
-    released.push(await page.inputValue('[name=released]'))
+    await outcome(page, 'Make my answer')
+    released.push(`Here you go: ${await copied(page, '[name=released]')}`)
     await lost.fill('[name=shares]', released.join('\n'))
-    t.match(await outcome(lost, 'Put the key together'), i ? /^Recovered/ : /takes 2 shares/)
+    t.match(await outcome(lost, 'Recover my account'), i ? /^Recovered/ : /takes 2 shares/)
   }
-  t.equal(stringify(await importPublicKey(await lost.inputValue('#public-key'))), publicKey)
+  t.equal(await copied(lost, '#public-key'), publicKey)
 })
 
 test('files, with the demo authenticator', async (t) => {
   const page = await visitor(t, '/', { device: false })
   await page.waitForSelector('#demo:visible')
-  await page.fill('#sign-up [name=username]', 'Alice')
-  t.match(await outcome(page, 'Create a passkey'), /Tick the demo one/)
-  await page.getByLabel('Use a demo authenticator').check()
+  const choices = () => page.locator('#sign-up option:not([hidden])').evaluateAll((options) => options.map(({ value }) => value))
+  t.deepEqual(await choices(), ['key'], 'it offers only what this device can do')
+  await inspect(t, page, 'no-passkeys')
+  await page.getByLabel('Try it in demo mode').check()
+  t.deepEqual(await choices(), ['handle', 'prf'])
   await signUp(page, 'Alice', 'prf')
-  await press(page, 'Lock')
   await goTo(page, 'Files')
+  await press(page, 'Lock')
   await press(page, 'Continue as Alice')
   t.equal(await outcome(page, 'Encrypt and download'), 'Choose a file first.')
 
@@ -102,10 +110,10 @@ test('files, with the demo authenticator', async (t) => {
     t.deepEqual([file.name, opened.name, opened.buffer.equals(buffer)], ['photo.jpg.age', 'photo.jpg', true])
   }
   await other.setInputFiles('#file', { ...file, buffer: file.buffer.subarray(0, -5) })
-  t.match(await outcome(other, 'Decrypt and download'), /content is damaged/)
+  t.match(await outcome(other, 'Decrypt and download'), /can't be opened/)
 
   await other.fill('#encrypt [name=passphrase]', 'open sesame')
-  await other.check('[name=armor]')
+  await other.check('[name=asText]')
   await page.setInputFiles('#file', await downloaded(other, 'Encrypt and download'))
   t.match(await outcome(page, 'Decrypt and download'), /takes a passphrase/)
   await page.fill('#decrypt [name=passphrase]', 'open sesame')

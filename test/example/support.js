@@ -16,10 +16,10 @@ async function startSite() {
 }
 
 /** Someone with a browser of their own. `device` is their authenticator's options, or false for none. */
-export async function visitor(t, path = '/', { origin, device } = {}) {
-  const page = await (await newProfile(t)).newPage()
+export async function visitor(t, path = '/', { origin, device, ...profile } = {}) {
+  const page = await (await newProfile(t, profile)).newPage()
   page.setDefaultTimeout(20_000)
-  page.on('dialog', (dialog) => dialog.type() === 'confirm' ? dialog.accept() : t.fail('markup ran') ?? dialog.dismiss())
+  page.on('dialog', (dialog) => ['confirm', 'beforeunload'].includes(dialog.type()) ? dialog.accept() : t.fail('markup ran') ?? dialog.dismiss())
   page.on('console', (message) => /Content Security Policy|Trusted/.test(message.text()) && t.fail(message.text()))
   // A virtual authenticator answers autofill at once, which would unlock before a test has looked.
   await page.addInitScript(() => { PublicKeyCredential.isConditionalMediationAvailable = async () => Boolean(sessionStorage.autofill) })
@@ -60,6 +60,28 @@ export async function signUp(page, name, protection = 'handle') {
   return { words, publicKey }
 }
 
+export const TITLE = '#editor [name=title]'
+export const TEXT = '#editor [name=text]'
+
+/** Types into the open note, and waits until that is saved. */
+export async function write(page, title, text = '') {
+  await page.fill(TITLE, title)
+  await page.fill(TEXT, text)
+  await page.locator('#saved', { hasText: /^Saved/ }).waitFor()
+}
+
+export const shows = (page, value) => page.waitForFunction(([text, value]) => document.querySelector(text).value === value, [TEXT, value])
+
+/** Presses the Copy button beside a field, and gives what is then on the clipboard. */
+export async function copied(page, field) {
+  await page.context().grantPermissions(['clipboard-read', 'clipboard-write'])
+  await page.bringToFront()
+  const button = page.locator(field).locator('xpath=ancestor::*[contains(@class, "with-button")]').getByRole('button')
+  await button.click()
+  await button.getByText('Copied').waitFor()
+  return page.evaluate(() => navigator.clipboard.readText())
+}
+
 export async function downloaded(page, name) {
   const [download] = await Promise.all([page.waitForEvent('download'), press(page, name)])
   return { name: download.suggestedFilename(), mimeType: 'application/octet-stream', buffer: readFileSync(await download.path()) }
@@ -75,6 +97,8 @@ export async function inspect(t, page, name) {
     t.deepEqual(await page.evaluate(async () => [
       ...(await globalThis.axe.run({ preload: false })).violations.map(({ id, nodes }) => `${id}: ${nodes[0].html}`),
       ...document.documentElement.scrollWidth > innerWidth ? ['scrolls sideways'] : [],
+      ...document.title.startsWith('Helpers') ? [] : document.body.innerText.match(/\b(PRF|records?|threshold|armor|seed|identity|recipients?|authenticator)\b/gi) ?? [],
+      ...[...document.querySelectorAll('.code[readonly]')].filter((field) => !field.closest('.with-button')).map(({ name, id }) => `no Copy for ${name || id}`),
       ...document.querySelectorAll('main img').length ? ['text became markup'] : []
     ]), [], `${name}, ${look}`)
     await picture(page, `${name}-${look}`)
@@ -91,7 +115,7 @@ export async function invitationFrom(page, contact, role) {
   await page.fill('#share [name=contact]', contact)
   await page.selectOption('#share select', role)
   await outcome(page, 'Make a link')
-  return page.inputValue('#invitation-link')
+  return copied(page, '#invitation-link')
 }
 
 export async function acceptInvitation(page, link, contact) {

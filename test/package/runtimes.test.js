@@ -36,7 +36,7 @@ function readmeTest() {
       expect(printed).toEqual(${JSON.stringify(printsOf(code))})
 
       await session.unlock()
-      const again = await vault.openStore(session.keys)
+      const again = await session.store()
       await again.set('bytes', Uint8Array.of(1, 2))
       const backup = await again.export()
       await again.clear()

@@ -1,0 +1,38 @@
+// What the methods of one session share.
+import type { AuthOptions } from '../sync/auth.js'
+import type { AddPasskeyOptions } from '../sync/passkeys.js'
+import { createCore, type Core } from './core.js'
+import type { Unlocked } from './holder.js'
+import { openWorkspace, type Workspace } from './workspace.js'
+
+/** The session's options for all of its prompts. */
+export type Defaults = AddPasskeyOptions & Pick<AuthOptions, 'onAuthentication'>
+
+export interface Context {
+  core: Core
+  defaults: Defaults
+  /** A call's options, over the session's. */
+  withDefaults: <T extends object>(given: T) => Defaults & T
+  /** Opens the workspace of these keys, unless it is open. */
+  workspaceOf: (unlocked: Unlocked) => Workspace
+  /** That of the keys which were unlocked last. */
+  latestWorkspace: () => Workspace | undefined
+}
+
+export function createContext(defaults: Defaults, timing: { lockAfter: number, resume: number }): Context {
+  const core = createCore({ ...timing, onUnlocked: workspaceOf })
+  let workspace: Workspace | undefined
+
+  function workspaceOf(unlocked: Unlocked): Workspace {
+    if (workspace?.keys === unlocked.keys) return workspace
+    workspace = openWorkspace(unlocked, defaults.remote, core)
+    if (!unlocked.isRotating) void workspace.finishRotation(defaults.remote)
+    return workspace
+  }
+
+  function withDefaults<T extends object>(given: T): Defaults & T {
+    return { ...defaults, ...Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined)) as T }
+  }
+
+  return { core, defaults, withDefaults, workspaceOf, latestWorkspace: () => workspace }
+}

@@ -1,0 +1,97 @@
+// A session's methods, in three groups. Each checks its arguments, and hands the work on.
+import { ASSERTION_RULES } from '../identity/authenticate.js'
+import { changeRecords, marking } from '../identity/storage.js'
+import type { LinkOptions } from '../link/link.js'
+import { checkOptions } from '../platform/arguments.js'
+import { ignore } from '../platform/waiting.js'
+import { findRemains } from '../rotation/catch-up.js'
+import { checkStoreNames } from '../rotation/stores.js'
+import { checkName } from '../store/store.js'
+import { authArguments, type AuthOptions } from '../sync/auth.js'
+import { ADD_PASSKEY_RULES, REMOVE_PASSKEY_RULES, addPasskey, removePasskey } from '../sync/passkeys.js'
+import { STORE_RULES } from '../sync/store.js'
+import type { Context } from './context.js'
+import { offerFromSession } from './linking.js'
+import { signIn, signUp, type Recovery } from './opening.js'
+import { MOVING_RULES, ROTATE_RULES, catchUpFrom, rotate } from './rotating.js'
+import type { SessionState } from './state.js'
+import type { RecoverOptions, Session } from './types.js'
+
+/** The ways to get the keys. */
+export function waysIn(context: Context): Pick<Session, 'create' | 'recover' | 'unlock'> {
+  const { core, defaults, withDefaults, latestWorkspace } = context
+
+  async function enrol(given: RecoverOptions | undefined, source?: Pick<Recovery, 'from'>): Promise<SessionState> {
+    const { owner, ...own } = checkOptions(given, { ...ADD_PASSKEY_RULES, owner: 'any' })
+    const chosen = withDefaults(own)
+    const recovery = source && { ...source, owner }
+    const opened = await core.run(chosen.signal, true, (signal, leftover) => signUp({ ...chosen, signal }, leftover, recovery))
+    if (chosen.remote) await latestWorkspace()?.introduce(opened.provenance, chosen).then(core.refresh)
+    return core.getState()
+  }
+
+  async function unlock(first?: string | AuthOptions, second?: AuthOptions): Promise<SessionState> {
+    const [localID, given] = authArguments(first, second)
+    const chosen = withDefaults(given)
+    // Autofill may wait for hours, during which the lock screen must stay usable.
+    const shown = chosen.mediation !== 'conditional'
+    const { provenance } = await core.run(chosen.signal, shown, (signal) => signIn(localID, { ...chosen, signal }))
+    if (defaults.remote) latestWorkspace()?.follower().then(({ noteLocker }) => noteLocker(provenance)).catch(ignore)
+    return core.getState()
+  }
+
+  return { unlock, create: (given) => enrol(given), recover: (from, given) => enrol(given, { from }) }
+}
+
+/** What can be done with the keys. */
+export function uses(context: Context): Pick<Session, 'store' | 'addPasskey' | 'removePasskey' | 'offerLink'> {
+  const { core, defaults, withDefaults, workspaceOf } = context
+  return {
+    async store(name = 'default', given?) {
+      return workspaceOf(core.use()).store(checkName(name), checkOptions(given, STORE_RULES))
+    },
+    async addPasskey(given) {
+      const { keys, localID } = core.use()
+      return addPasskey(localID, keys, withDefaults(checkOptions(given, ADD_PASSKEY_RULES))).finally(core.refresh)
+    },
+    async removePasskey(credentialID, given) {
+      const { keys, localID } = core.use()
+      const chosen = { remote: defaults.remote, ...checkOptions(given, REMOVE_PASSKEY_RULES), keys }
+      return removePasskey(localID, credentialID, chosen).finally(core.refresh)
+    },
+    async offerLink(given) {
+      const unlocked = core.use()
+      const chosen = withDefaults(authArguments(undefined, given)[1])
+      return offerFromSession(unlocked, workspaceOf(unlocked), chosen as typeof chosen & LinkOptions)
+    }
+  }
+}
+
+/** Replacing the keys, and what follows from that. */
+export function rotation(context: Context): Pick<Session, 'rotate' | 'catchUp' | 'remains' | 'dismissNotice'> {
+  const { core, withDefaults, workspaceOf } = context
+  return {
+    async rotate(given) {
+      const own = checkOptions(given, ROTATE_RULES)
+      const chosen = withDefaults(own)
+      // The session's default may strengthen the new keys' protection, but not weaken it.
+      await rotate(core, workspaceOf, { ...chosen, protection: chosen.protection === 'prf' ? 'prf' : own.protection })
+      return core.refresh().then(core.getState)
+    },
+    async catchUp(given) {
+      const chosen = withDefaults(checkOptions(given, { ...ASSERTION_RULES, ...MOVING_RULES, remote: 'remote', from: 'any' }))
+      return catchUpFrom(core, workspaceOf(core.use()), chosen)
+    },
+    async remains(given) {
+      const successor = workspaceOf(core.use()).successor()
+      return findRemains(successor, checkStoreNames(checkOptions(given, { stores: 'any' }).stores))
+    },
+    async dismissNotice() {
+      const unlocked = core.use()
+      const { replacedBy, rival } = core.getState()
+      const dismissed = replacedBy ?? rival
+      if (dismissed) await changeRecords(marking(unlocked.localID, { mark: [['dismissed', dismissed]] })).then(core.refresh)
+      workspaceOf(unlocked).syncAll()
+    }
+  }
+}
