@@ -1,4 +1,4 @@
-// The lock screen that stands in front of a page's #app. Importing this sets it up.
+// The lock screen that stands in front of a page's #app.
 import { combineShares, deriveLockKey, exportPublicKey, importPublicKey, wipe } from 'passkey-vault'
 import { enableJoining } from './join.js'
 import { abilities, protectionOf, usingDemo } from './passkeys.js'
@@ -6,6 +6,23 @@ import { watchReplacement } from './replaced.js'
 import { nameOf, remote, session } from './session.js'
 import { showRecoverySheet } from './sheet.js'
 import { $, action, button, complain, element, say } from './ui.js'
+
+/** `open` runs on each unlock. On each lock the page's fields are emptied, and `close` runs. */
+export function whileUnlocked(open, close) {
+  let current = null
+  session.subscribe(({ localID }) => {
+    if (localID === current) return
+    if (current) {
+      $('#sheet').close()
+      document.querySelectorAll('#app form').forEach((form) => form.reset())
+      document.querySelectorAll('#app .list').forEach((list) => list.replaceChildren())
+      close?.()
+      say()
+    }
+    current = localID
+    if (localID) Promise.resolve().then(open).catch(complain)
+  })
+}
 
 /** A first visit leads with signing up. Unlocking is offered then too, as the browser may have cleared its storage. */
 function showWaysIn(identities) {

@@ -1,6 +1,6 @@
 import { decryptFile, encryptFile, exportPublicKey, importPublicKey } from 'passkey-vault'
-import '../common/lock-screen.js'
-import { session, whileUnlocked } from '../common/session.js'
+import { whileUnlocked } from '../common/lock-screen.js'
+import { session } from '../common/session.js'
 import { $, action, download, linesOf, say, withProgress } from '../common/ui.js'
 
 whileUnlocked(() => {

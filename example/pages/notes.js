@@ -1,5 +1,5 @@
-import '../common/lock-screen.js'
-import { session, whileUnlocked } from '../common/session.js'
+import { whileUnlocked } from '../common/lock-screen.js'
+import { session } from '../common/session.js'
 import { showSyncStatus } from '../common/sync-status.js'
 import { $, action, button, complain, download, element, say, withProgress } from '../common/ui.js'
 import { createEditor } from './editor.js'

@@ -33,7 +33,7 @@ function checkedSignatures() {
   const types = [...declared('interface'), ...declared('type')]
   const others = [...homes.keys()].filter((name) => /^[A-Z]/.test(name) && !types.includes(name))
   return [
-    'type Binary = ArrayBuffer | ArrayBufferView',
+    'type Binary = ArrayBufferLike | ArrayBufferView',
     ...others.map((name) => `type ${name} = ${real(name)}`),
     code.replace(/^function/gm, 'declare function'),
     ...declared('function').map((name) => `export const ${name}Fits: typeof ${name} = null as unknown as typeof ${real(name)}`),

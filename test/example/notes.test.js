@@ -158,6 +158,7 @@ test('notes: one link, two people at once, and a revocation', async (t) => {
   t.equal((await members(alice))[1], `Bob, writer${fingerprint(publicKey)}`, 'a name and a fingerprint')
   t.ok((await members(bob))[0].startsWith(`${MARKUP}, owner`), 'each gives their own names')
   await inspect(t, bob, 'member')
+  await picture(alice, 'for-the-readme')
 
   for (const page of [alice, bob]) await page.context().setOffline(true)
   await write(alice, 'Trip to Lisbon', 'Train at 9:40 🚆.\nBook a table.')
