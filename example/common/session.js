@@ -6,3 +6,9 @@ export const remote = httpRemote('/vault')
 export const session = createSession({ ...ceremony, remote, activity: document, resume: 10 * 60_000 })
 
 export const nameOf = (record) => record?.username || 'Your account'
+
+/** If the first passkey has it, a later one without it would show the keys to a sync provider for the first time. */
+export function hasExtraProtection() {
+  const { identities, localID } = session.getState()
+  return identities[localID]?.passkeys[0].protection === 'prf'
+}

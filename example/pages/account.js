@@ -1,13 +1,17 @@
 import { exportPublicKey, fingerprint, importPublicKey, releaseShare, splitKey } from 'passkey-vault'
 import { whileUnlocked } from '../common/lock-screen.js'
-import { protectionOf } from '../common/passkeys.js'
-import { session } from '../common/session.js'
+import { abilities, offerChoices, protectionOf } from '../common/passkeys.js'
+import { hasExtraProtection, session } from '../common/session.js'
 import { showRecoverySheet } from '../common/sheet.js'
 import { $, action, button, element, linesOf, say } from '../common/ui.js'
 import { addDevice } from './add-device.js'
 import { replaceKeys } from './lost-device.js'
 
-whileUnlocked(() => { $('#public-key').value = exportPublicKey(session.keys, 'pvkey') }, () => { $('#answer').hidden = true })
+whileUnlocked(async () => {
+  $('#public-key').value = exportPublicKey(session.keys, 'pvkey')
+  await abilities
+  offerChoices($('#add select'), hasExtraProtection())
+}, () => { $('#answer').hidden = true })
 
 session.subscribe(({ localID, publicKey, identities }) => {
   const passkeys = identities[localID]?.passkeys ?? []

@@ -1,6 +1,6 @@
 // Walks the user through replacing the keys.
 import { offerChoices, protectionOf } from '../common/passkeys.js'
-import { session } from '../common/session.js'
+import { hasExtraProtection, session } from '../common/session.js'
 import { showRecoverySheet } from '../common/sheet.js'
 import { $, action, say, showStep } from '../common/ui.js'
 import { copyOwnedNotes } from './notebook.js'
@@ -27,9 +27,8 @@ function askToGoOn(counts) {
 
 export function replaceKeys() {
   const closing = new AbortController()
-  const { identities, localID } = session.getState()
   $('#lost-start').reset()
-  offerChoices($('#lost-start select'), identities[localID]?.passkeys[0].protection === 'prf')
+  offerChoices($('#lost-start select'), hasExtraProtection())
   dialog.onclose = () => closing.abort()
   showStep(dialog, 'lost-start')
   dialog.showModal()

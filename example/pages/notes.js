@@ -90,6 +90,8 @@ async function revokeFromCurrent(member) {
 
 $('#lock').onclick = action(() => editor.saved().finally(session.lock))
 
+$('#editor').addEventListener('focusin', () => { $('#app').dataset.view = 'note' })
+
 $('#back').onclick = () => {
   $('#app').dataset.view = 'list'
   $('#notes [aria-current=true]')?.focus()

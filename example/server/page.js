@@ -26,7 +26,7 @@ async function enter() {
     const { challenge } = await api('POST', '/key/options')
     await api('PUT', '/key', { publicKey, signature: await signData(bindingMessage(location.origin, account.id, challenge), session.keys) })
   }
-  $('#who').textContent = account.username
+  $('#account-name').textContent = account.username
   const store = await session.store('notes')
   const render = async () => $('#notes').replaceChildren(...(await store.entries()).map(([, text]) => element('li', {}, text)))
   store.subscribe(() => render().catch(complain))

@@ -103,6 +103,10 @@ export function unvouched(entries: readonly Entry[], start: number): Entry[] {
   return entries.slice(Math.max(start, entries.map(({ by }) => by).lastIndexOf(entries[0]?.by ?? '') + 1))
 }
 
+export function lastByMember(entries: readonly Entry[]): Map<string, Entry> {
+  return new Map(entries.map((entry) => [entry.member, entry]))
+}
+
 export function sameEntry(a: Entry, b: Entry | undefined): boolean {
   return a.signature === b?.signature && a.previous === b.previous && a.by === b.by &&
     a.member === b.member && a.role === b.role && a.expires === b.expires

@@ -4,7 +4,7 @@ import { parsePair } from './accept.js'
 import { faultOfAuthor, lateEntries, notVouchedFor, passOnDoubt } from './admission.js'
 import { openContent, readable } from './content.js'
 import { RESTART_AFTER, forbidden, ownerOf, type Entry, type SharedDocument } from './format.js'
-import { commonLength, entryHash, hasExpired, hasRole, type Group } from './membership.js'
+import { commonLength, entryHash, hasExpired, hasRole, lastByMember, replay, type Group } from './membership.js'
 import { nextVersion, verifyVersion } from './version.js'
 
 export interface MergeOptions {
@@ -46,14 +46,24 @@ export async function mergeDocuments(
     const plaintext = isWhole && readable(doc, adopt)
     if (plaintext) return nextVersion(doc, [], plaintext, adopt)
     const membership = doc.membership.slice(0, doc.membership.length - lateCount)
-    return nextVersion({ ...known, membership }, [], openContent(known, adopt), adopt)
+    return withOwnValue(known, membership, adopt)
   }
   if (adopt && isWhole && doc.content) {
     checkAdopter(group, adopt)
-    return nextVersion(doc, [], openContent(doc, adopt), adopt)
+    const plaintext = known ? readable(doc, adopt) : openContent(doc, adopt)
+    if (plaintext) return nextVersion(doc, [], plaintext, adopt)
   }
   if (known) return known
   throw fault
+}
+
+/** The value of `known` on another branch. It must not reach anyone who has been revoked on its own. */
+function withOwnValue(known: SharedDocument, membership: Entry[], keys: LockKey): Promise<SharedDocument> {
+  const base = { ...known, membership }
+  const { members } = replay(base)
+  const changed = lastByMember(known.membership.slice(commonLength(known.membership, membership)))
+  const revocations = [...changed.values()].filter(({ member, role }) => role === null && members.has(member))
+  return nextVersion(base, revocations, openContent(known, keys), keys)
 }
 
 function checkAdopter(group: Group, keys: LockKey): void {

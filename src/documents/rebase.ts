@@ -8,7 +8,7 @@ import { refuseIfUnjudged } from './admission.js'
 import { checkedContent, openContent, plaintextOf, readable, valueIn } from './content.js'
 import { MAX_ENTRIES, MAX_MEMBERS, ownerOf, tagOf, type Entry, type SharedDocument } from './format.js'
 import {
-  apply, commonLength, hasExpired, hasRole, mayChange, revocationsOf, type Change, type Group
+  apply, commonLength, hasExpired, hasRole, lastByMember, mayChange, revocationsOf, type Change, type Group
 } from './membership.js'
 import { nextVersion, verifyVersion } from './version.js'
 
@@ -41,7 +41,8 @@ export async function rebaseDocument<T = JSONValue>(
   const me = stringify(keys)
   const isFinal = !doc.content && (doc.author === ownerOf(doc) || me !== ownerOf(doc))
   if (isFinal || !hasRole(group, me, 'write') || hasExpired(group.members.get(me))) return doc
-  const changes = changesToRepeat(doc, lost, group, me)
+  const repeated = changesToRepeat(doc, lost, group, me)
+  const changes = repeated.length === 0 && me === ownerOf(doc) ? tieBreaker(doc, lost, group) : repeated
   const bothHaveValues = lost.content !== null && doc.content !== null
   const hasOwnValue = merge && lost.author === me && bothHaveValues && !doc.history.includes(tagOf(lost))
   if (changes.length === 0 && !hasOwnValue) return doc
@@ -63,13 +64,17 @@ export async function rebaseDocument<T = JSONValue>(
 /** Revocations always count. A grant doesn't, if anyone has changed that member since. It changes `group`. */
 function changesToRepeat(winner: SharedDocument, lost: SharedDocument, group: Group, by: string): Change[] {
   const fork = commonLength(winner.membership, lost.membership)
-  const byMember = (entries: Entry[]) => new Map(entries.map((entry) => [entry.member, entry]))
-  const [onWinner, onLost] = [byMember(winner.membership.slice(fork)), byMember(lost.membership.slice(fork))]
+  const [onWinner, onLost] = [lastByMember(winner.membership.slice(fork)), lastByMember(lost.membership.slice(fork))]
   const owner = ownerOf(winner)
   const room = by === owner ? Infinity : MAX_ENTRIES - winner.membership.filter((entry) => entry.by !== owner).length
 
   const changes: Change[] = []
-  for (const entry of byMember(lost.membership.slice(fork).filter((entry) => entry.by === by)).values()) {
+  const own = lost.membership.slice(fork).filter((entry) => entry.by === by)
+  const revocations = lastByMember(own.filter(({ role }) => role === null))
+  for (const last of lastByMember(own).values()) {
+    // If letting someone in again can't be repeated, their revocation before that still counts.
+    const isOvertaken = onWinner.has(last.member) && isNews(group, last)
+    const entry = (isOvertaken && revocations.get(last.member)) || last
     const { member, role } = entry
     // Someone who is absent is revoked all the same, or the signer of their grant would rebase that.
     const isDue = role === null
@@ -82,6 +87,20 @@ function changesToRepeat(winner: SharedDocument, lost: SharedDocument, group: Gr
     changes.push(...repeated)
   }
   return changes
+}
+
+/**
+ * While both branches have as many entries of the owner's, any admin of the losing one can make it win, even one whom
+ * she has revoked. So she says again what she last said on the winner.
+ */
+function tieBreaker(winner: SharedDocument, lost: SharedDocument, group: Group): Change[] {
+  const fork = commonLength(winner.membership, lost.membership)
+  const isHers = ({ by }: Entry) => by === ownerOf(winner)
+  const [won, hersOnLost] = [winner.membership.slice(fork), lost.membership.slice(fork).filter(isHers)]
+  if (hersOnLost.length === 0 || won.filter(isHers).length !== hersOnLost.length) return []
+  const last = [...lastByMember(won).values()].filter(isHers).at(-1)
+  if (last?.role !== null) return last ? [last] : []
+  return group.members.size < MAX_MEMBERS ? revocationsOf(group, last.member) : []
 }
 
 function isNews({ members }: Group, { member, role, expires }: Change): boolean {

@@ -77,3 +77,39 @@ test('late entries that acceptDocument has let in stay in doubt', async (t) => {
   }
   await fails(t, rebaseDocument(accepted, await updateDocument(doc, 2, owner), owner, { merge: () => 'secret' }), 'FORBIDDEN')
 })
+
+/** Two changes of the owner's to one version, of which `winning` wins by its hash. */
+async function race(options, winning, losing) {
+  for (;;) {
+    const doc = await team(options)
+    const pair = [await winning(doc), await losing(doc)]
+    if ((await mergeDocuments(...pair)).signature === pair[0].signature) return pair
+  }
+}
+
+test("a revoked admin can't revive the branch on which the owner renewed him", async (t) => {
+  const [revoked, renewed] = await race({}, (doc) => revoke(doc, admin, owner), (doc) => grant(doc, admin, 'admin', owner))
+  const rebased = await rebaseDocument(revoked, renewed, owner)
+  let revived = renewed
+  for (const member of strangers) revived = await grant(revived, member, 'read', admin)
+  t.notOk(await can(await mergeDocuments(rebased, revived), admin, 'read'))
+  t.equal((await rebaseDocument(rebased, renewed, owner)).signature, rebased.signature, 'a second rebase has nothing to do')
+})
+
+test('adopting shows a revoked member nothing', async (t) => {
+  const setClock = fakeClock(t, 1000)
+  const [revoked, other] = await race({ expires: 2000 }, (doc) => revoke(doc, reader, owner), (doc) => grant(doc, outsider, 'read', owner))
+  const late = await grant(other, outsider, 'write', admin)
+  setClock(3000)
+  const current = await updateDocument(revoked, 'secret', owner)
+  for (const adopt of [owner, admin2]) await fails(t, readDocument(await mergeDocuments(current, late, { adopt }), reader), 'FORBIDDEN')
+})
+
+test('a revocation counts even if the member was then let in again', async (t) => {
+  const doc = await team()
+  const lost = await grant(await revoke(doc, writer, owner), writer, 'read', owner)
+  const winner = await rival(doc)
+  t.notOk(await can(await rebaseDocument(await grant(winner, writer, 'write', admin), lost, owner), writer, 'write'))
+  const once = await rebaseDocument(winner, lost, owner)
+  t.ok(await can(await rebaseDocument(once, lost, owner), writer, 'read'), 'unless that grant has been repeated')
+})

@@ -73,7 +73,7 @@ for (const protection of ['handle', 'prf']) {
       const prompts = outputs.length
       t.equal(await outcome(page, 'Sign in with a passkey'), 'Signed in.')
       await page.waitForSelector('#notes li')
-      t.deepEqual([await page.textContent('#notes'), await page.textContent('#who')], ['a note that is private', MARKUP])
+      t.deepEqual([await page.textContent('#notes'), await page.textContent('#account-name')], ['a note that is private', MARKUP])
       if (authenticator !== key) continue
       t.equal(outputs.length - prompts, 1, 'one touch')
       await key.send('removeVirtualAuthenticator')
