@@ -46,6 +46,8 @@ export class VaultError extends Error {
   declare readonly credentialID?: string
   /** Pass it as the option `finish` to repeat only the second prompt, and make no further passkey. */
   declare readonly unfinished?: UnfinishedPasskey
+  /** A link has failed after the right digits, so the other device may have the keys. */
+  declare readonly keysSent?: true
 
   constructor(code: VaultErrorCode, message: string, { cause, suggestions, ...details }: Details = {}) {
     super(message, cause === undefined ? {} : { cause })

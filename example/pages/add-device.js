@@ -34,6 +34,6 @@ export async function addDevice() {
   }, () => {})
   await offer.done.then(() => showStep(dialog, 'offer-done'), (error) => {
     showStep(dialog)
-    if (dialog.open) complain(error)
+    if (dialog.open || error.keysSent) complain(error)
   })
 }

@@ -11,6 +11,8 @@ import {
 export interface Offerer extends Side {
   /** The id of the one answer that counts. It never changes. */
   joiner?: string
+  /** The payload has been let out, and no later refusal can be sure to take it back. */
+  sent?: boolean
   /** The joiner has had the last word, so the mailbox can go. */
   acknowledged?: boolean
 }
@@ -42,7 +44,8 @@ export function offererHears(side: Offerer, name: string, content: Bytes): Offer
 export function confirm(side: Offerer, digits: string, payload: Bytes): Offerer {
   if (END in side.outbox || side.ending) return side
   if (!side.agreed || !equal(toUTF8(digits), toUTF8(side.agreed.digits))) return refuse(side, 'wrong digits')
-  return withMessage(side, END, concat([ENDINGS.indexOf('linked')], lock(side.agreed.key, payload, toUTF8(END))))
+  const content = concat([ENDINGS.indexOf('linked')], lock(side.agreed.key, payload, toUTF8(END)))
+  return withMessage({ ...side, sent: true }, END, content)
 }
 
 export function refuse(side: Offerer, ending: Exclude<Ending, 'linked'>): Offerer {
@@ -82,8 +85,9 @@ function hearEnd(side: Joiner, content: Bytes): Joiner {
 function hearGoodbye(side: Offerer, content: Bytes): Offerer {
   const ending = endingIn(content)
   if (ending !== 'linked') return { ...refuse(side, ending), acknowledged: true }
-  const isProved = side.agreed && END in side.outbox && unlock(side.agreed.key, content.subarray(1), toUTF8(GOODBYE))
-  return isProved ? { ...side, ending: side.ending ?? ending, acknowledged: true } : refuse(side, 'tampered')
+  const isProved = side.agreed && side.sent && unlock(side.agreed.key, content.subarray(1), toUTF8(GOODBYE))
+  // The proof outweighs a cancel or a timer, which came too late.
+  return isProved ? { ...side, ending, acknowledged: true } : refuse(side, 'tampered')
 }
 
 function endingIn(content: Bytes): Ending {

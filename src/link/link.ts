@@ -16,7 +16,7 @@ import {
   confirm, joinerHears, leave, offererHears, refuse, startJoin, startOffer, type Joiner, type Offerer
 } from './exchange.js'
 import { runMailbox, type Mailbox, type Rules } from './mailbox.js'
-import { END, failureOf, wipeSide, type Side } from './messages.js'
+import { END, failureAfterSending, failureOf, wipeSide, type Side } from './messages.js'
 
 /** The payload is padded to a multiple of this, so that its size doesn't show how long the name is. */
 const PAYLOAD_STEP = 512
@@ -32,7 +32,7 @@ export interface LinkOffer {
   code: string
   /** Resolves when a device has opened the link, and so shows its digits. */
   joined: Promise<void>
-  /** Resolves when that device has the keys, and rejects if the offer ends in any other way. */
+  /** Resolves when that device says that it has the keys. If it rejects with `keysSent`, it may have them too. */
   done: Promise<void>
   /** Takes the digits that the user has typed, once. If they are right, **the other device gets the keys for good**. */
   confirm: (digits: string) => Promise<void>
@@ -114,11 +114,13 @@ function checkLinkOptions(options: LinkOptions): LinkOptions {
   return { remote, signal }
 }
 
-async function outcomeOf<S extends Side>(mailbox: Mailbox<S>): Promise<void> {
+async function outcomeOf<S extends Side & Pick<Offerer, 'sent'>>(mailbox: Mailbox<S>): Promise<void> {
   const failure = await mailbox.over
   const side = mailbox.state()
   wipeSide(side)
-  if (side.ending !== 'linked') throw failure ?? failureOf(side.ending ?? 'cancelled')
+  if (side.ending === 'linked') return
+  const error = failure ?? failureOf(side.ending ?? 'cancelled')
+  throw side.sent ? failureAfterSending(error) : error
 }
 
 async function describe(keys: LockKey): Promise<LinkedIdentity> {

@@ -8,10 +8,12 @@ import { ANSWER, GOODBYE, OPEN, openMessage, spaceFor, type Ending, type Side } 
 
 const LIFETIME = 300_000
 const POLL_INTERVAL = 300
-/** How long the remote may go on failing, and a message stay unreadable or missing, in polls. */
-const PATIENCE = { failing: 60, unreadable: 12 }
-/** How long the last word and the tidying up may each take. */
-const PARTING_LIMIT = 2500
+/** How long the remote may go on failing, and how long the last word and the tidying up may each take. */
+const PATIENCE = 20_000
+/** For how many polls a message may stay unreadable or missing. */
+const MAX_UNREADABLE = 12
+/** How long the outcome waits for the last word and the tidying up. After that they go on in the background. */
+const PARTING_WAIT = 4000
 /** A mailbox has five messages, so a listing with many more is not worth reading. */
 const MAX_MESSAGES = 16
 
@@ -30,7 +32,7 @@ export interface Mailbox<S extends Side> {
   step: (change: (side: S) => S) => void
   /** Resolves when a poll has gone well and `reached` holds, or when all is over. */
   until: (reached: (side: S) => unknown) => Promise<void>
-  /** Resolves when no timer or request is left. Gives the remote's failure, if that is what ended it. */
+  /** Resolves when the exchange has ended. Gives the remote's failure, if that is what ended it. */
   over: Promise<VaultError | undefined>
 }
 
@@ -42,6 +44,7 @@ export function runMailbox<S extends Side>(remote: Remote, initial: S, rules: Ru
   const settled = new Set<string>()
   const strikes = { failing: 0, unreadable: 0 }
   let side = initial
+  let failingSince = 0
   let failure: VaultError | undefined
   let wake = new AbortController()
   const active = new AbortController()
@@ -61,7 +64,7 @@ export function runMailbox<S extends Side>(remote: Remote, initial: S, rules: Ru
     // Nothing is written to a mailbox that is gone.
     if (!rules.owns && !listed.includes(OPEN) && !await space.get(OPEN)) {
       // Once it has been seen, the offerer gets a moment to refill it.
-      return delivered.size > 0 && strikes.unreadable < PATIENCE.unreadable / 2 ? false : expire()
+      return delivered.size > 0 && strikes.unreadable < MAX_UNREADABLE / 2 ? false : expire()
     }
     let inOrder = await deliver(space, listed)
     for (const name of listed.filter((name) => !(name in side.outbox) && !settled.has(name)).slice(0, MAX_MESSAGES)) {
@@ -95,37 +98,55 @@ export function runMailbox<S extends Side>(remote: Remote, initial: S, rules: Ru
     const space = spaceOf(remote, address, active.signal)
     while (!side.ending) {
       wake = new AbortController()
+      if (strikes.failing === 0) failingSince = performance.now()
       try {
         strikes.unreadable = await poll(space) ? 0 : strikes.unreadable + 1
         strikes.failing = 0
         if (strikes.unreadable === 0) for (const [resolve, reached] of waiters) if (!side.ending && reached(side)) resolve()
       } catch (error) {
-        if (!side.ending && ++strikes.failing === PATIENCE.failing) failure = error as VaultError
+        // One failure is never enough, as the page may have been frozen during it.
+        if (!side.ending && ++strikes.failing > 1 && performance.now() - failingSince >= PATIENCE) failure = error as VaultError
       }
       step((current) => {
         if (failure) return rules.end(current, 'cancelled')
-        return strikes.unreadable === PATIENCE.unreadable ? rules.end(current, 'tampered') : current
+        return strikes.unreadable === MAX_UNREADABLE ? rules.end(current, 'tampered') : current
       })
       await pause(POLL_INTERVAL, wake.signal)
     }
   }
 
-  async function part(space: Space, parting: AbortSignal): Promise<void> {
-    while (!parting.aborted && Object.keys(side.outbox).length > 0) {
-      const isTold = await (rules.owns ? poll(space) : deliver(space, Object.keys(side.outbox))).catch(ignore)
-      if (isTold && rules.isOver(side)) return
-      await pause(POLL_INTERVAL / 3, parting)
-    }
+  /** Gives whether the other side has been told, and nothing more is to be heard. */
+  async function part(space: Space, isRetry: boolean): Promise<boolean> {
+    const written = Object.keys(side.outbox)
+    if (written.length === 0) return true
+    if (rules.owns) return await poll(space) && rules.isOver(side)
+    // An earlier try may have arrived after all, and the mailbox be gone.
+    return (isRetry && !await space.get(OPEN)) || deliver(space, written)
   }
 
-  async function clear(space: Space): Promise<void> {
+  /** Gives whether the mailbox is gone. A joiner writes only while our messages are there, so they go first. */
+  async function clear(space: Space): Promise<boolean> {
+    const remove = (names: string[]) => Promise.all(names.map((name) => space.delete(name).then(() => true, () => false)))
+    const ours = await remove(Object.keys(side.outbox))
     const joiners = (await space.list()).filter((name) => [ANSWER, GOODBYE].includes(name.slice(0, 2)))
-    for (const name of [...Object.keys(side.outbox), ...joiners]) await space.delete(name)
+    const theirs = await remove(joiners.slice(0, MAX_MESSAGES))
+    return [...ours, ...theirs].every(Boolean) && joiners.length <= MAX_MESSAGES
   }
 
-  async function briefly(work: (space: Space, signal: AbortSignal) => Promise<void>): Promise<void> {
+  async function keepTrying(work: (space: Space, isRetry: boolean) => Promise<boolean>): Promise<void> {
     const controller = new AbortController()
-    await within(PARTING_LIMIT, work(spaceOf(remote, address, controller.signal), controller.signal).catch(ignore), ignore)
+    const { signal } = controller
+    const space = spaceOf(remote, address, signal)
+
+    async function repeat(): Promise<void> {
+      for (let tries = 1; !signal.aborted; tries++) {
+        if (await work(space, tries > 1).catch(ignore)) return
+        await pause(100 * tries, signal)
+      }
+    }
+
+    // A remote that has been failing for long gets only a short last chance.
+    await within(failure ? PARTING_WAIT / 4 : PATIENCE, repeat(), ignore)
     controller.abort()
   }
 
@@ -135,8 +156,7 @@ export function runMailbox<S extends Side>(remote: Remote, initial: S, rules: Ru
     void pause(LIFETIME, active.signal).then(() => step((current) => rules.end(current, 'expired')))
     await exchange()
     stopListening()
-    await briefly(part)
-    if (rules.owns) await briefly(clear)
+    await within(PARTING_WAIT, keepTrying(part).then(() => rules.owns ? keepTrying(clear) : undefined), ignore)
     return failure
   }
 

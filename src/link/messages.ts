@@ -43,6 +43,12 @@ export function failureOf(ending: Exclude<Ending, 'linked'>): VaultError {
   return new VaultError(code, `${message} Start again with a new link.`)
 }
 
+/** For an offer that has ended with no word of whether the keys arrived. */
+export function failureAfterSending(cause: VaultError): VaultError {
+  const message = 'The link ended after the keys were sent, so the other device may have them.'
+  return new VaultError(cause.code, `${message} If that device is not yours, replace the keys.`, { cause, keysSent: true })
+}
+
 export function spaceFor(secret: Bytes): string {
   return bytesToHex(deriveKey(secret, `${LABEL}/space`))
 }

@@ -84,14 +84,16 @@ export function finishOnRemote(successor: Successor, reach: Reach, report?: Repo
     if (!job.moved) return
     const sending = sendAll(successor, job, reach, report)
     const isSent = await sending.then(() => true, () => false)
-    let isWhole = isSent
+    // While a later rotation has not moved its stores, this one's data is in them, and has not been sent.
+    const isSafe = isSent && (await jobsOf(successor)).every(([, { moved }]) => moved)
+    let isWhole = isSafe
 
     for (const name of [LEDGER, ...job.stores]) {
       try {
         const named = await postNotice(old, name, stringify(keys), reach)
         await noteRivals(successor, named.filter((by) => !job.dismissed.includes(by)))
-        if (isSent && name === LEDGER) await emptyLockers(old, reach)
-        if (isSent && (name === LEDGER || job.moved.includes(name))) await deleteMoved(old, name, reach)
+        if (isSafe && name === LEDGER) await emptyLockers(old, reach)
+        if (isSafe && (name === LEDGER || job.moved.includes(name))) await deleteMoved(old, name, reach)
       } catch {
         // A thief can make an old space fail for good. It is tried again at the next unlock.
         isWhole = false

@@ -25,6 +25,7 @@ export async function offerFromSession(
     ...offer,
     async confirm(typed) {
       const digits = readDigits(typed)
+      if (ended.signal.aborted) return offer.confirm(digits)
       const { signal, release } = anyOf(ended.signal, options.signal)
       try {
         await proveOwner(unlocked, { ...options, signal })

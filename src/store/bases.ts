@@ -10,6 +10,8 @@ interface Basis {
   ids?: WriteID[]
   /** Counts too, until this write is known to have committed. */
   previous?: Basis
+  /** A read that began before this write and ended after its call. It counts if this write fails. */
+  overtaken?: Basis
   /** How many writes had been called when this one was. */
   order: number
 }
@@ -23,14 +25,15 @@ export interface Turn {
   /** Call it in the transaction, with what later writes should replace. */
   wrote: (ids: WriteID[]) => void
   committed: () => void
+  failed: () => void
 }
 
 export interface Bases {
   /** Call it when a read begins, and its result when the app is given the values. */
   reading: () => (slot: string, ids: WriteID[]) => void
   writing: (slot: string) => Turn
-  /** The next write of these names, or of all, replaces whatever is current. */
-  forget: (slots?: Iterable<string>) => void
+  /** Every name is absent from now on. Call the result if the clearing fails. */
+  clearing: () => () => void
 }
 
 export function createBases(): Bases {
@@ -38,17 +41,21 @@ export function createBases(): Bases {
   /** Kept in memory only: a copied profile that reloaded these would give two values one id. */
   const tips = new Map<string, WriteID>()
   let writes = 0
+  let cleared: Basis | undefined
+  const basisOf = (slot: string) => bases.get(slot) ?? cleared
 
   return {
     reading() {
       const order = writes
       return (slot, ids) => {
         // A write that was called meanwhile is newer than what this read found.
-        if ((bases.get(slot)?.order ?? 0) <= order) bases.set(slot, { ids, order })
+        const latest = basisOf(slot)
+        if (latest && latest.order > order) latest.overtaken = { ids, order }
+        else bases.set(slot, { ids, order })
       }
     },
     writing(slot) {
-      const basis: Basis = { previous: bases.get(slot), order: ++writes }
+      const basis: Basis = { previous: basisOf(slot), order: ++writes }
       bases.set(slot, basis)
       return {
         seen: () => idsOf(basis.previous),
@@ -59,11 +66,17 @@ export function createBases(): Bases {
           return id
         },
         wrote(ids) { basis.ids = ids },
-        committed() { basis.previous = undefined }
+        committed() { basis.previous = undefined },
+        failed() {
+          basis.order = basis.previous?.order ?? 0
+          if (basis.overtaken) basis.previous = { ...basis.overtaken, previous: basis.previous }
+        }
       }
     },
-    forget(slots = bases.keys()) {
-      for (const slot of slots) bases.delete(slot)
+    clearing() {
+      bases.clear()
+      cleared = { ids: [], order: ++writes }
+      return () => { cleared = undefined }
     }
   }
 }

@@ -14,6 +14,9 @@ export interface Found {
   ids: WriteID[]
 }
 
+/** A value that the app has seen. */
+export type Given = Pick<Found, 'slot' | 'ids'>
+
 export interface Write {
   name: string
   slot: string
@@ -37,7 +40,7 @@ export interface Layout {
    * Gives the function that takes a backup's entries, batch by batch. That gives the slots whose value is now the
    * backup's alone.
    */
-  restorer: (overwrite: boolean) => (entries: Omit<Write, 'turn'>[]) => Promise<string[]>
+  restorer: (overwrite: boolean) => (entries: Omit<Write, 'turn'>[]) => Promise<Given[]>
 }
 
 export type LayoutOf = (tables: Tables, cipher: Cipher) => Layout

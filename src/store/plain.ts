@@ -36,7 +36,7 @@ export const plainLayout: LayoutOf = (tables, cipher) => {
     clear: () => Promise.resolve(tables.clear('records')),
     restorer: () => (entries) => {
       for (const { slot, entry } of entries) put(slot, entry)
-      return Promise.resolve(entries.map(({ slot }) => slot))
+      return Promise.resolve(entries.map(({ slot }) => ({ slot, ids: EARLY })))
     }
   }
 }

@@ -4,10 +4,10 @@ import { isBinary, isBlob, viewOf, type Bytes } from '../platform/bytes.js'
 import { PROGRESS_RULES } from '../platform/progress.js'
 import { ignore } from '../platform/waiting.js'
 import { writeBackup } from './backup.js'
-import { createBases } from './bases.js'
+import { createBases, type Turn } from './bases.js'
 import { eachInBackup, eachName } from './bulk.js'
 import { damagedRecord, type Cipher } from './cipher.js'
-import type { Found, Layout, Write } from './layout.js'
+import type { Found, Given, Layout, Write } from './layout.js'
 import { plainLayout } from './plain.js'
 import type { Replica } from './replica.js'
 import { askForRereading } from './rows.js'
@@ -79,12 +79,11 @@ export function localStore(replica: Replica, tellApp: (error: VaultError) => voi
 
   async function write(type: 'set' | 'delete', changes: Omit<Write, 'turn'>[]): Promise<void> {
     const writes = changes.map((change) => ({ ...change, turn: bases.writing(change.slot) }))
-    await replica.change(async (tables, lent) => {
+    await taking(writes.map(({ turn }) => turn), replica.change(async (tables, lent) => {
       const present = await layoutOf(tables, lent).write(writes)
       // Deleting one of several values uncovers another.
       return [{ type: present.includes(true) ? 'set' : type, keys: writes.map(({ name }) => name), local: true }]
-    })
-    for (const { turn } of writes) turn.committed()
+    }))
   }
 
   async function setMany(entries: Iterable<readonly [string, unknown]>): Promise<void> {
@@ -106,7 +105,7 @@ export function localStore(replica: Replica, tellApp: (error: VaultError) => voi
     if (typeof change !== 'function') throw invalid('The second argument must be a function.')
     const turn = bases.writing(slot)
     let failure: { error: unknown } | undefined
-    await replica.change(async (tables) => {
+    const changing = replica.change(async (tables) => {
       const layout = layoutOf(tables)
       const entries = (await layout.read([slot])).flatMap(entriesIn)
       const argument = argumentFrom((replacing === 'all' ? entries : entries.slice(0, 1)).map(valueOf<T>))
@@ -121,8 +120,7 @@ export function localStore(replica: Replica, tellApp: (error: VaultError) => voi
       await layout.write([{ name, slot, entry, turn, replacing }])
       return [{ type: 'set', keys: [name], local: true }]
     })
-    if (failure) throw failure.error
-    turn.committed()
+    await taking([turn], changing.then(() => { if (failure) throw failure.error }))
   }
 
   return {
@@ -130,12 +128,15 @@ export function localStore(replica: Replica, tellApp: (error: VaultError) => voi
     getMany,
     async has(name) {
       const slot = slotOf(name)
-      return reading((layout) => layout.has(slot))
+      const gave = bases.reading()
+      const isThere = await reading((layout) => layout.has(slot))
+      if (!isThere) gave(slot, [])
+      return isThere
     },
     keys: async () => (await list(([winner]) => [nameOfEntry(winner), null])).map(([name]) => name),
     async entries<T>() {
       const gave = bases.reading()
-      const given: Pick<Found, 'slot' | 'ids'>[] = []
+      const given: Given[] = []
       const pairs = await list(([winner], { slot, ids }) => {
         given.push({ slot, ids })
         return decodeEntry(winner) as [string, T]
@@ -149,11 +150,14 @@ export function localStore(replica: Replica, tellApp: (error: VaultError) => voi
     update: (name, updater) => rewrite(name, 'winner', updater, ([value]) => value),
     resolve: (name, resolver) => rewrite(name, 'all', resolver, (values) => values),
     delete: async (name) => write('delete', [{ name, slot: slotOf(name), entry: undefined }]),
-    clear() {
-      bases.forget()
-      return replica.change(async (tables, lent) => {
+    async clear() {
+      const failed = bases.clearing()
+      await replica.change(async (tables, lent) => {
         await layoutOf(tables, lent).clear()
         return [{ type: 'clear', keys: [], local: true }]
+      }).catch((error: unknown) => {
+        failed()
+        throw error
       })
     },
     subscribe: replica.subscribe,
@@ -177,20 +181,19 @@ export function localStore(replica: Replica, tellApp: (error: VaultError) => voi
       // Not a stream, which could hold every tab's writes up for as long as it liked.
       const blob = isBinary(backup) ? new Blob([viewOf(backup, 'backup')]) : backup
       if (!isBlob(blob)) throw invalid('backup must be a Blob, a File or bytes.')
-      const taken: string[] = []
+      const gave = bases.reading()
+      const taken: Given[] = []
       await replica.change(async (tables) => {
         const restore = layoutOf(tables).restorer(overwrite)
         const names = new Set<string>()
         await eachInBackup(tables, replica.keys, blob, progress, async (entries) => {
           const writes = entries.map((entry) => ({ name: nameOfEntry(entry), entry }))
           for (const { name } of writes) names.add(name)
-          for (const slot of await restore(writes.map((one) => ({ ...one, slot: cipher.slotOf(one.name) })))) {
-            taken.push(slot)
-          }
+          taken.push(...await restore(writes.map((one) => ({ ...one, slot: cipher.slotOf(one.name) }))))
         })
         return [{ type: 'set', keys: [...names], local: true }]
       })
-      bases.forget(taken)
+      for (const { slot, ids } of taken) gave(slot, ids)
     },
     close: replica.close
   }
@@ -205,6 +208,17 @@ export function allValues(replica: Replica): Promise<[string, unknown[]][]> {
     })
     return found
   })
+}
+
+/** Tells the turns how their transaction has ended. */
+async function taking(turns: Turn[], transaction: Promise<unknown>): Promise<void> {
+  try {
+    await transaction
+  } catch (error) {
+    for (const turn of turns) turn.failed()
+    throw error
+  }
+  for (const turn of turns) turn.committed()
 }
 
 export function checkName(name: unknown): string {

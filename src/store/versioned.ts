@@ -4,7 +4,7 @@ import {
   EARLY_RANK, emptyRegister, knows, valuesOf, winnersOf, withEquals, write, type Register, type WriteID
 } from '../versions/register.js'
 import { freshID } from './bases.js'
-import type { Found, LayoutOf, Write } from './layout.js'
+import type { Found, Given, LayoutOf, Write } from './layout.js'
 import { askForRereading, loadRows, saveRow, scanRows, type Row } from './rows.js'
 
 export const versionedLayout: LayoutOf = (tables, cipher) => {
@@ -73,15 +73,21 @@ export const versionedLayout: LayoutOf = (tables, cipher) => {
     restorer(overwrite) {
       // A backup holds a name's conflicting values in rising order.
       const occurrences = new Map<string, number>()
+      /** The names that hold nothing but what this backup has brought. */
+      const fresh = new Set<string>()
       return async (entries) => {
-        const taken: string[] = []
+        const taken: Given[] = []
         await changeEach(entries, (register, { slot, entry }) => {
           const position = occurrences.get(slot) ?? 0
           occurrences.set(slot, position + 1)
-          if (overwrite || register.heads.length + register.replaced.length === 0) taken.push(slot)
-          if (overwrite) return write(register, position ? [] : register.heads, { ...freshID(), value: entry as Bytes })
-          const isDeleted = register.heads.length === 0 && register.replaced.length > 0
-          return isDeleted ? undefined : asConflict(register, entry as Bytes, position)
+          const isAbsent = register.heads.length === 0
+          if (!overwrite && isAbsent && register.replaced.length > 0) return undefined
+          const changed = overwrite
+            ? write(register, position ? [] : register.heads, { ...freshID(), value: entry as Bytes })
+            : asConflict(register, entry as Bytes, position)
+          if (overwrite || isAbsent) fresh.add(slot)
+          if (changed && fresh.has(slot)) taken.push({ slot, ids: winnersOf(changed) })
+          return changed
         })
         return taken
       }

@@ -6,7 +6,8 @@ import { changeNotes, gather, readNotes, slotsIn, takePack, unsentSlots, type Ga
 import { heldIn, nextGeneration, packsToMerge, unreported, type Draft, type Merged, type Notes } from './notes.js'
 import type { Link } from './pull.js'
 
-const MAX_REPORTS = 16
+/** So many that one pack nearly always holds them all. Many small reports would be merged away, and sent again. */
+const MAX_REPORTS = 4096
 /** The version and the nonce. */
 const START_BYTES = 25
 
@@ -15,6 +16,8 @@ export class Unconfirmed extends Error {}
 
 /** Gives whether there was anything to send. */
 export async function push(link: Link, notes: Notes): Promise<boolean> {
+  // The parts of a failed upload would pile up with each new try, until the space is full.
+  for (const note of notes.values()) if (note.state === 'draft') await settle(link, note).catch(ignore)
   const slots = await unsentSlots(link.replica)
   const damaged = unreported(notes).slice(0, MAX_REPORTS).map(({ name }) => name)
   link.progress(slots.length, 0)

@@ -56,7 +56,9 @@ export function merge(ours: Register, theirs: Register): Register {
     const id = `${head.step} ${head.chain}`
     const known = heads.get(id) ?? head
     const better = (head.rank - known.rank || compare(head.pack, known.pack)) > 0 ? head : known
-    heads.set(id, { ...better, own: head.own || known.own })
+    // Whoever has the keys can give another value our id, and the mark must not pass to that.
+    const own = better.own || [head, known].some((one) => one.own && equal(one.value, better.value))
+    heads.set(id, { ...better, own })
   }
   return { name: ours.name, heads: [...heads.values()].sort(byRank), replaced: [...replaced.values()] }
 }

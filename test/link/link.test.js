@@ -91,6 +91,69 @@ linkTest('a remote that keeps altering messages', async (t, { offer, join, remot
   t.deepEqual(await codesOf(join({ remote: altering }), offer.done), ['VERIFICATION_FAILED', 'VERIFICATION_FAILED'])
 })
 
+linkTest('a cancel that comes after the keys have arrived', async (t, { keys, offer, join }) => {
+  const { digits, received } = await join()
+  const confirming = offer.confirm(digits)
+  t.equal(stringify(await received), stringify(keys))
+  offer.cancel()
+  t.equal(await confirming.then(() => 'linked', ({ code }) => code), 'linked')
+})
+
+linkTest('a cancel after the right digits says that the keys were sent', async (t, { offer, join }) => {
+  const { digits } = await join()
+  const confirming = offer.confirm(digits)
+  offer.cancel()
+  t.deepEqual(await confirming.catch(({ code, keysSent }) => [code, keysSent]), ['ABORTED', true])
+})
+
+/** A remote that fails for five seconds, from the first request after `leave()` that `when` picks. */
+function leaving(remote, when = () => true) {
+  let isLeaving = false
+  let back
+  const method = (name) => async (...args) => {
+    if (isLeaving && when(name)) back ??= Date.now() + 5000
+    if (Date.now() < back) throw new Error('offline')
+    return remote[name](...args)
+  }
+  return { ...Object.fromEntries(['list', 'get', 'put', 'delete'].map((name) => [name, method(name)])), leave: () => { isLeaving = true } }
+}
+
+linkTest('a joiner that is away for a while still acknowledges', async (t, { keys, offer, join, remote }) => {
+  const away = leaving(remote, (method) => method === 'put')
+  const { digits, received } = await join({ remote: away })
+  away.leave()
+  await offer.confirm(digits)
+  t.equal(stringify(await received), stringify(keys))
+  await sleep(100)
+})
+
+linkTest('and still hears of wrong digits', async (t, { offer, join, remote }) => {
+  const away = leaving(remote)
+  const { digits, received } = await join({ remote: away })
+  away.leave()
+  const refusal = offer.confirm(wrong(digits)).catch(({ code, keysSent }) => [code, keysSent])
+  t.deepEqual([await refusal, await codeOf(received)], [['VERIFICATION_FAILED', undefined], 'VERIFICATION_FAILED'])
+  await sleep(1500)
+})
+
+linkTest('a deletion that fails is repeated', async (t, { offer, join, remote }) => {
+  const { digits } = await join()
+  const { delete: remove } = remote
+  let tries = 0
+  remote.delete = (...args) => ++tries === 1 ? Promise.reject(new Error('offline')) : remove(...args)
+  await offer.confirm(digits)
+  t.ok(tries > 5)
+})
+
+test('a remote that fails slowly ends the offer with its own error', async (t) => {
+  const { now } = performance
+  let skipped = 0
+  performance.now = () => now.call(performance) + skipped
+  t.teardown(() => { performance.now = now })
+  const list = () => Promise.reject(new Error(`timed out at ${skipped += 20_000}`))
+  await fails(t, offerLink(await fixedKeys(1), { remote: { ...memoryRemote(), list } }), 'REMOTE')
+})
+
 for (const fault of ['offline', 'loses-replies', 'cuts-uploads', 'lists-in-part', 'swaps-objects']) {
   linkTest(`a moment of '${fault}' at each step`, async (t, { keys, offer, join, remote }) => {
     async function despiteFault(step) {

@@ -1,5 +1,6 @@
 import { build } from 'esbuild'
 import test from 'tape'
+import { merge } from '../../dist/versions/register.js'
 import { eventually } from '../support/servers.js'
 import { syncSite } from '../sync/support.js'
 import { alice, deviceAt, inSession, inStore, passkeysOf, start, synced } from './support.js'
@@ -120,4 +121,35 @@ test("only a rotation's own half-made passkey spares the proof", async (t) => {
     const { unfinished: own } = await attempt(() => session.rotate({ protection: 'prf' }), true, false)
     return [refused.code, (await session.rotate({ finish: own, phrase: 'wrong' })).publicKey !== publicKey]
   }), ['INVALID_INPUT', true])
+})
+
+test("another value under the id of one that this device wrote is not this device's own", (t) => {
+  const holding = (value, rank, own) => ({ name: 'iban', heads: [{ chain: 'c', step: 1, pack: '', value: Uint8Array.of(value), rank, own }], replaced: [] })
+  const ownAfter = (theirs) => [merge(holding(1, 300, true), theirs), merge(theirs, holding(1, 300, true))].map(({ heads }) => heads[0].own)
+  t.deepEqual([ownAfter(holding(2, 301, false)), ownAfter(holding(1, 301, false))], [[false, false], [true, true]])
+  t.end()
+})
+
+test('old packs stay while a second rotation has not moved the stores', async (t) => {
+  const site = await syncSite()
+  const page = await alice(t, site, { large: 'x'.repeat(50_000) })
+  site.offline = true
+  await inSession(page, 'rotate', { pull: false })
+  await page.exposeFunction('comeBack', () => { site.offline = false })
+  site.requests.length = 0
+  t.equal(await page.evaluate(async () => {
+    const { session } = globalThis
+    const { put } = IDBObjectStore.prototype
+    let isFull = false
+    IDBObjectStore.prototype.put = function (...args) {
+      if (isFull && JSON.stringify(args[0]).length > 50_000) throw new DOMException('full', 'QuotaExceededError')
+      return put.apply(this, args)
+    }
+    const credentials = testing.createAuthenticator()
+    const create = (options) => { isFull = true; return credentials.create(options) }
+    const onRegistration = () => globalThis.comeBack()
+    const phrase = vault.toRecoveryPhrase(session.keys)
+    return (await session.rotate({ pull: false, phrase, onRegistration, credentials: { ...credentials, create } })).error?.code
+  }), 'STORAGE')
+  t.deepEqual(site.requests.filter(({ method }) => method === 'DELETE'), [])
 })

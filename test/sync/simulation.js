@@ -135,7 +135,7 @@ async function play(random, seed, devices, count) {
     async clear(device) {
       if (!random.chance(0.3)) return
       for (const id of allIn(await held(device))) model.replaced.add(id)
-      device.last.clear()
+      for (const name of NAMES) device.last.set(name, undefined)
       await device.store.clear()
     },
     sync: (device) => random.chance(0.4) ? syncNow(device) : (startSync(device), idle()),

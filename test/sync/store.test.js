@@ -231,3 +231,46 @@ browserTest('what an import has added can be deleted', async (t, page) => {
     return [await store.has('x'), await store.delete('x').then(() => store.has('x'))]
   }), [true, false])
 })
+
+test('whatever tells a Store the state of a name protects a later edit from elsewhere', async (t) => {
+  const [, a, b] = await twoDevices(t)
+  for (const how of ['has', 'clear', 'import', 'get beside a failed update']) {
+    await a.evaluate(async (how) => {
+      const { store } = globalThis
+      if (how === 'has') return store.has(how)
+      const other = await vault.openStore(globalThis.keys, 'notes')
+      await other.set(how, 'first')
+      other.close()
+      if (how === 'clear') return store.clear()
+      if (how === 'import') return store.import(await store.export(), { overwrite: true })
+      await Promise.allSettled([store.get(how), store.update(how, () => { throw new Error('no') })])
+    }, how)
+    await syncAll(a, b)
+    await call(b, 'set', how, 'theirs')
+    await syncAll(b, a)
+    await call(a, 'set', how, 'ours')
+    t.deepEqual(new Map(await call(a, 'conflicts')).get(how), ['ours', 'theirs'], how)
+  }
+})
+
+test('uploads that keep failing leave no pile of parts, and junk is reported once', async (t) => {
+  const page = await deviceAt(t, await syncSite())
+  t.deepEqual(await page.evaluate(async () => {
+    const storage = testing.memoryRemote()
+    let [puts, isFlaky, space] = [0, true]
+    const put = (...args) => {
+      space = args[0]
+      return ++puts % 3 === 0 && isFlaky ? Promise.reject(new Error('offline')) : storage.put(...args)
+    }
+    const store = await vault.openStore(await kit.keys(1), 'notes', { remote: { ...storage, put }, interval: Infinity, onDamaged() {} })
+    await store.set('large', new Uint8Array(2_500_000))
+    for (let i = 0; i < 4; i++) await kit.code(store.sync())
+    const parts = (await storage.list(space)).length
+    isFlaky = false
+    await store.sync()
+    for (let i = 0; i < 100; i++) await storage.put(space, i.toString(16).padStart(64, '0'), Uint8Array.of(1))
+    puts = 0
+    for (let i = 0; i < 3; i++) await store.sync()
+    return { parts, puts }
+  }), { parts: 2, puts: 1 })
+})
