@@ -91,7 +91,7 @@ function cipherOf(subkeys: Record<'names' | 'records' | 'writes', Bytes>, check:
 }
 
 export function closedStore(): VaultError {
-  return locked('This store was closed, or its keys were locked. Call openStore() again, with unlocked keys.')
+  return locked('This store was closed, or its keys were locked. Unlock, and call session.store() or openStore() again.')
 }
 
 export function damagedRecord(): VaultError {
