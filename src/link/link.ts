@@ -49,9 +49,9 @@ export interface JoinedLink {
 }
 
 const OFFERER: Rules<Offerer> = {
-  hears: offererHears, end: refuse, isOver: (side) => side.joiner === undefined || side.acknowledged === true, owns: true
+  hears: offererHears, end: refuse, mayClear: (side) => side.joiner === undefined || side.acknowledged === true
 }
-const JOINER: Rules<Joiner> = { hears: joinerHears, end: leave, isOver: () => true, owns: false }
+const JOINER: Rules<Joiner> = { hears: joinerHears, end: leave }
 
 /** Offers the keys to one other device, for five minutes. Wiping them cancels the offer. */
 export async function offerLink(keys: LockKey, options: LinkOptions): Promise<LinkOffer> {

@@ -20,10 +20,8 @@ const MAX_MESSAGES = 16
 export interface Rules<S extends Side> {
   hears: (side: S, name: string, content: Bytes) => S
   end: (side: S, ending: Exclude<Ending, 'linked'>) => S
-  /** After the ending, whether there is nothing more to wait for. */
-  isOver: (side: S) => boolean
-  /** Only the offerer deletes the mailbox. */
-  owns: boolean
+  /** Only the offerer has it, as only it deletes the mailbox: after the ending, whether there is no more to wait for. */
+  mayClear?: (side: S) => boolean
 }
 
 export interface Mailbox<S extends Side> {
@@ -62,7 +60,7 @@ export function runMailbox<S extends Side>(remote: Remote, initial: S, rules: Ru
   async function poll(space: Space): Promise<boolean> {
     const listed = (await space.list()).sort()
     // Nothing is written to a mailbox that is gone.
-    if (!rules.owns && !listed.includes(OPEN) && !await space.get(OPEN)) {
+    if (!rules.mayClear && !listed.includes(OPEN) && !await space.get(OPEN)) {
       // Once it has been seen, the offerer gets a moment to refill it.
       return delivered.size > 0 && strikes.unreadable < MAX_UNREADABLE / 2 ? false : expire()
     }
@@ -119,7 +117,7 @@ export function runMailbox<S extends Side>(remote: Remote, initial: S, rules: Ru
   async function part(space: Space, isRetry: boolean): Promise<boolean> {
     const written = Object.keys(side.outbox)
     if (written.length === 0) return true
-    if (rules.owns) return await poll(space) && rules.isOver(side)
+    if (rules.mayClear) return await poll(space) && rules.mayClear(side)
     // An earlier try may have arrived after all, and the mailbox be gone.
     return (isRetry && !await space.get(OPEN)) || deliver(space, written)
   }
@@ -156,7 +154,7 @@ export function runMailbox<S extends Side>(remote: Remote, initial: S, rules: Ru
     void pause(LIFETIME, active.signal).then(() => step((current) => rules.end(current, 'expired')))
     await exchange()
     stopListening()
-    await within(PARTING_WAIT, keepTrying(part).then(() => rules.owns ? keepTrying(clear) : undefined), ignore)
+    await within(PARTING_WAIT, keepTrying(part).then(() => rules.mayClear ? keepTrying(clear) : undefined), ignore)
     return failure
   }
 
