@@ -38,10 +38,13 @@ export { combineShares, releaseShare, splitKey, type ShareOptions, type SplitOpt
 
 export { joinLink, offerLink, type JoinedLink, type LinkOffer, type LinkOptions } from './link/link.js'
 
-export type { CaughtUp, Remains } from './rotation/catch-up.js'
-export type { PulledCounts } from './rotation/old-spaces.js'
+export type { CaughtUp } from './rotation/catch-up.js'
+export type { PulledCounts } from './rotation/incoming.js'
+export type { Remains } from './rotation/remains.js'
 
-export type { CatchUpOptions, RotateOptions } from './session/rotating.js'
+export type { CatchUpOptions } from './session/catching-up.js'
+export type { FoundIdentity } from './session/recovering.js'
+export type { RotateOptions } from './session/rotating.js'
 export { createSession } from './session/session.js'
 export type { SessionState } from './session/state.js'
 export type { RecoverOptions, Session, SessionOptions } from './session/types.js'

@@ -1,5 +1,4 @@
 import type { Rules } from '../platform/arguments.js'
-import { fromBase64String } from '../platform/base64.js'
 import type { Bytes } from '../platform/bytes.js'
 import { unlessAborted } from '../platform/waiting.js'
 import type { AuthenticationJSON } from '../webauthn/assertion.js'
@@ -9,7 +8,7 @@ import { requestAssertion } from '../webauthn/requests.js'
 import { readRequestOptions, type MaybeWrapped, type RequestOptions } from '../webauthn/server-options.js'
 import { loadBehind, type AfterPrompt } from './lazy.js'
 import { prfInput } from './protection.js'
-import { mayHold } from './record.js'
+import { idsToList, mayHold } from './record.js'
 import { readRecordSoon } from './storage.js'
 import type { Answered } from './unlocking.js'
 
@@ -51,5 +50,5 @@ async function recordedPasskeys(localID: string): Promise<Bytes[]> {
   const record = await readRecordSoon(localID)
   // Another identity's record under this id must not hide the id's own passkeys.
   if (!record || !mayHold(localID, record.publicKey)) return []
-  return record.passkeys.map(({ credentialID }) => fromBase64String(credentialID))
+  return idsToList(record.passkeys)
 }

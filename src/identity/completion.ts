@@ -98,6 +98,7 @@ function complete(
   existingSeed: Bytes | undefined
 ): CreateResult {
   const handle = parseHandle(answer.userHandle)
+  if (handle.kind !== 'seed' && answer.prfOutput?.length !== 32) throw withoutPRF()
   const result = { credentialID: made.credentialID, prfOutput: answer.prfOutput }
   const wrappedSeed = handle.kind === 'wrapped' && existingSeed && wrapSeed(existingSeed, handle.salt, result)
   const { seed } = seedOf(handle, result, wrappedSeed ? [wrappedSeed] : []) as { seed: Bytes }
@@ -122,4 +123,9 @@ function complete(
     keys: withProvenance(keys, provenance),
     registration: made.json
   }
+}
+
+function withoutPRF(): VaultError {
+  const advice = "Try another one, or pass protection: 'handle', with which the passkey's provider may see the keys."
+  return new VaultError('PRF_UNAVAILABLE', `This browser or authenticator gave no PRF output. ${advice}`)
 }

@@ -6,7 +6,8 @@ import { ignore } from '../platform/waiting.js'
 import type { Ceremony } from '../webauthn/ceremony.js'
 import type { CreateResult } from './completion.js'
 import { CREATE_RULES, enrol, type CreateOptions } from './enrolment.js'
-import { startsWithPRF, type Existing } from './inheritance.js'
+import type { Existing } from './inheritance.js'
+import type { Identity } from './record.js'
 import { readStoredIfPossible } from './storage.js'
 
 /**
@@ -36,12 +37,13 @@ export async function create(first?: unknown, second?: CreateOptions): Promise<C
 /** What is known of a seed here. It avoids the numbers of all stored passkeys, whoever's they are. */
 export async function existingSeed(
   ceremony: Ceremony,
-  from: Pick<Existing, 'seed' | 'keys' | 'hasRemote'>
+  { synced, ...from }: Pick<Existing, 'seed' | 'keys' | 'hasRemote'> & { synced?: Identity }
 ): Promise<Existing> {
   const { seed, keys, hasRemote } = from
-  const all = [...(await readStoredIfPossible()).records.values()]
+  const all = [...(await readStoredIfPossible()).records.values(), ...synced ? [synced] : []]
   // Telling whose a bare seed is means waiting for libsodium, so the prompt does that only if it could matter.
-  const couldMatter = all.length > 0 && (ceremony.chosenByServer || hasRemote || all.some(startsWithPRF))
+  const couldMatter = all.some(({ passkeys, former }) =>
+    ceremony.chosenByServer || hasRemote || former || passkeys.some(({ protection }) => protection === 'prf'))
   const publicKey = keys ? stringify(keys) : couldMatter && await publicKeyOf(seed)
   const records = all.filter((record) => record.publicKey === publicKey)
   return { ...from, records, usedSeqs: all.flatMap(({ passkeys }) => passkeys.map(({ seq }) => seq)) }

@@ -1,7 +1,7 @@
 import { VaultError, invalid, type UnfinishedPasskey } from '../errors.js'
 import { SEED_BYTES, isWiped, locked, onWipe } from '../keys/lock-key.js'
 import type { Rules } from '../platform/arguments.js'
-import { fromBase64String, toBase64String } from '../platform/base64.js'
+import { toBase64String } from '../platform/base64.js'
 import { randomBytes, readUint, zero, type Bytes } from '../platform/bytes.js'
 import { unlessAborted } from '../platform/waiting.js'
 import { CEREMONY_RULES, runCeremony, type Ceremony, type CeremonyOptions } from '../webauthn/ceremony.js'
@@ -9,11 +9,12 @@ import { copyBytes, fieldOf, listOf } from '../webauthn/fields.js'
 import { requestRegistration, type Attachment } from '../webauthn/requests.js'
 import { readCreationOptions, type CreationOptions, type MaybeWrapped } from '../webauthn/server-options.js'
 import type { CreateResult, NewPasskey } from './completion.js'
-import { checkRelyingParty, isUnderPRF, type Existing, type Lineage } from './inheritance.js'
+import { checkRelyingParty, labelFor, protectionFor, type Existing, type Lineage } from './inheritance.js'
 import { loadBehind, type AfterPrompt } from './lazy.js'
 import { namingLeftover, type Leftover } from './leftover.js'
 import { MAX_SEQ, prfHandle, prfInput, seedHandle, type Protection } from './protection.js'
 import { introductionOf } from './provenance.js'
+import { idsToList } from './record.js'
 
 const DEFAULT_NAME = 'local-user'
 
@@ -22,11 +23,11 @@ export interface CreateOptions extends CeremonyOptions {
   username?: string
   displayName?: string
   relyingPartyName?: string
-  /** `'prf'` by default wherever a security key may answer, and for an identity that has it. Otherwise `'handle'`. */
+  /** Where the passkey keeps the seed. docs/security.md has the rule for the default. */
   protection?: Protection
   /** `'platform'` by default. */
   attachment?: Attachment
-  /** Prompts a second time, to prove that the passkey gives the seed back. PRF always does. */
+  /** Prompts a second time, to prove that the passkey gives the seed back. PRF and rotation always do. */
   confirm?: boolean
   /** The `unfinished` of an error from the same call. Only the second prompt is then shown. */
   finish?: UnfinishedPasskey
@@ -94,22 +95,19 @@ async function start(context: Context, options: CreateOptions, server: CreationO
   const { ceremony, afterPrompt, existing, lineage, leftover } = context
   if (lineage) checkRelyingParty(ceremony, lineage)
   const attachment = options.attachment ?? attachmentOf(server)
-  // A security key may give up a user handle without a PIN.
-  const needsPRF = attachment !== 'platform' || (lineage !== undefined && isUnderPRF(lineage))
-  const protection = options.protection ?? (needsPRF ? 'prf' : 'handle')
+  const protection = protectionFor(options.protection, attachment, lineage)
   const seq = existing ? unusedSeq(existing.usedSeqs) : 0
   const names = namesOf(options, server, existing)
+  const label = (name: string) => labelFor(name || DEFAULT_NAME, lineage)
   const userHandle = newHandle(protection, seq, existing)
   try {
     const answer = await requestRegistration(ceremony, {
       server,
       challenge: options.challenge,
       relyingPartyName: options.relyingPartyName ?? server.rp?.name ?? ceremony.rpID,
-      user: { id: userHandle, name: names.username || DEFAULT_NAME, displayName: names.displayName || DEFAULT_NAME },
+      user: { id: userHandle, name: label(names.username), displayName: label(names.displayName) },
       attachment,
-      exclude: (existing?.exclude ?? [])
-        .filter((known) => known.protection === protection)
-        .map((known) => fromBase64String(known.credentialID)),
+      exclude: idsToList(existing?.exclude?.filter((known) => known.protection === protection) ?? []),
       prfInput: protection === 'prf' ? prfInput() : undefined,
       enforceProtection: protection === 'handle' && attachment !== 'platform'
     })

@@ -4,7 +4,7 @@ import { VaultError } from '../errors.js'
 import { keysFromSeed, stringify, wipe, type LockKey } from '../keys/lock-key.js'
 import { toBase64String } from '../platform/base64.js'
 import { zero, type Bytes } from '../platform/bytes.js'
-import { isSignedWith, wrongSignature } from '../webauthn/algorithms.js'
+import { isSignedWith } from '../webauthn/algorithms.js'
 import type { Assertion } from '../webauthn/assertion.js'
 import { bindingOf } from './binding.js'
 import { withPasskey } from './merging.js'
@@ -23,6 +23,8 @@ export interface Identified {
   recorded: boolean
   /** No record here, and no id that was asked for, names these keys. */
   unrecognized: boolean
+  /** The public keys that a remote's notices name, if it was asked. */
+  replacedBy?: string[]
 }
 
 export type Identify = typeof identify
@@ -45,7 +47,6 @@ export async function identify(
   wantedID: string | undefined
 ): Promise<Identified> {
   const claims = await claimsTo(assertion, stored)
-  if (claims.some(({ bound, signed }) => bound && !signed)) throw wrongSignature()
   const { keys, wrappedSeed } = keysOf(assertion, handle, stored, claims)
   try {
     const publicKey = stringify(keys)
@@ -135,14 +136,15 @@ function weightOf(claims: Claim[], { salt }: { salt: Bytes }): number {
 /** The recorded entry, corrected by what the passkey has just shown. */
 function entryOf(assertion: Assertion, handle: Handle, publicKey: string, claim: Claim | undefined): Passkey {
   const known = claim?.passkey ?? { seq: 0, publicKey: null, createdAt: null }
-  const signer = claim?.signed && known.publicKey
+  // With no key to bind, a binding still shows that the seed is in a user handle.
+  const isBound = claim?.signed || (handle.kind === 'seed' && !known.publicKey)
   return passkeyEntry(assertion.credentialID, {
     ...known,
     seq: handle.kind === 'seed' ? handle.seq : known.seq,
     protection: handle.kind === 'seed' ? 'handle' : 'prf',
     backedUp: assertion.backedUp,
     relyingPartyID: assertion.rpID,
-    ...(signer && { binding: bindingOf(assertion.userHandle as Bytes, publicKey, signer) })
+    ...(isBound && { binding: bindingOf(assertion.userHandle as Bytes, publicKey, known.publicKey) })
   })
 }
 

@@ -3,13 +3,13 @@
 import { isObject } from '../platform/arguments.js'
 
 export type MarkKind =
-  /** A passkey that the user removed here. */
+  /** A passkey that the user removed here, until the synced record says so. */
   | 'removed'
   /** A former seed, encrypted. */
   | 'former'
   /** A rotation that this device has yet to finish, encrypted. */
   | 'job'
-  /** Public keys: of a rotation made here, and of one that a notice tells of. */
+  /** Public keys: of a rotation that was made or confirmed here, and of one that a notice tells of. */
   | 'rotatedTo'
   | 'replacedBy'
   /** Public keys: of another rotation from the same keys, and of one that the user has chosen to ignore. */
@@ -32,4 +32,9 @@ export function marksIn(stored: unknown, kind: MarkKind): string[] {
 export function standingMark(stored: unknown, ...kinds: MarkKind[]): string | undefined {
   const dismissed = marksIn(stored, 'dismissed')
   return kinds.flatMap((kind) => marksIn(stored, kind)).find((publicKey) => !dismissed.includes(publicKey))
+}
+
+/** How many wrapped seeds are kept for passkeys that are no longer listed. */
+export function sparesIn(stored: unknown): number {
+  return rawEntriesOf(stored).filter((entry) => isObject(entry) && 'spare' in entry).length
 }

@@ -1,7 +1,7 @@
 // How a record meets the one that is stored. Nothing here touches storage.
-import { VaultError } from '../errors.js'
+import { VaultError, attempt } from '../errors.js'
 import { isObject } from '../platform/arguments.js'
-import { marksIn, rawEntriesOf, type Mark } from './marks.js'
+import { rawEntriesOf, type Mark } from './marks.js'
 import {
   findPasskey, isDerivedFrom, mayHold, readPasskey, salvageRecord, withFormer, type Identity, type Passkey
 } from './record.js'
@@ -100,7 +100,8 @@ export function losingNothing(record: Identity, stored: unknown, amendments: Ame
 
   const marks = [...mark, ...(record.former ?? []).map((box): Mark => ['former', box])]
   if (removed) marks.push(['removed', removed])
-  const added = marks.filter(([kind, value]) => !marksIn(stored, kind).includes(value)).map(([kind, value]) => ({ [kind]: value }))
+  const present = new Set(kept.map((entry) => attempt(() => JSON.stringify(entry))))
+  const added = marks.map(([kind, value]) => ({ [kind]: value })).filter((entry) => !present.has(JSON.stringify(entry)))
   const { version, publicKey, username, displayName, lastSeq } = record
   return { version, publicKey, username, displayName, lastSeq, passkeys: [...record.passkeys, ...kept, ...added] }
 }

@@ -13,6 +13,11 @@ import { WRAPPED_SEED_BYTES, type Protection } from './protection.js'
 /** A nonce, a seed, its number and a tag. */
 export const FORMER_BYTES = 24 + 32 + 4 + 16
 
+/** Chromium refuses a request that lists more. */
+export const MAX_PASSKEYS = 64
+/** WebAuthn's limit. */
+const MAX_ID_BYTES = 1023
+
 export interface Passkey {
   /** Base64. */
   credentialID: string
@@ -89,6 +94,12 @@ export function withFormer(record: Identity, boxes: Iterable<string>): Identity 
 
 export function findPasskey(record: Identity | undefined, credentialID: string): Passkey | undefined {
   return record?.passkeys.find((passkey) => passkey.credentialID === credentialID)
+}
+
+/** The ids for a request. A list that a browser would refuse is left out, as a thief could have made it so. */
+export function idsToList(passkeys: readonly Pick<Passkey, 'credentialID'>[]): Bytes[] {
+  const ids = [...new Set(passkeys.map(({ credentialID }) => credentialID))].map((id) => fromBase64String(id))
+  return ids.length > MAX_PASSKEYS ? [] : ids.filter(({ length }) => length <= MAX_ID_BYTES)
 }
 
 /** A clean copy of a record that the app hands over. Only known fields are kept, so no secret can ride along. */

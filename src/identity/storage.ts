@@ -24,6 +24,8 @@ const records = /* @__PURE__ */ database('passkey-vault', 'identities', { durabi
 
 export interface Stored {
   records: Map<string, Identity>
+  /** What is stored under each localID, with its marks. */
+  values: ReadonlyMap<IDBValidKey, unknown>
   /** From every entry, in damaged records too. Each opens only for its own passkey, so trying all of them is safe. */
   wrappedSeeds: string[]
 }
@@ -89,12 +91,13 @@ export async function readStored(): Promise<Stored> {
   // Or the app would take its user for a new one.
   if (!legacy && found.size === 0) throw legacyUnreadable()
   const readable = [...ours.values()].filter((value) => !isNewer(value))
-  return { records: found, wrappedSeeds: readable.flatMap(rawEntriesOf).flatMap((entry) => wrappedSeedOf(entry) ?? []) }
+  const wrappedSeeds = readable.flatMap(rawEntriesOf).flatMap((entry) => wrappedSeedOf(entry) ?? [])
+  return { records: found, values: ours, wrappedSeeds }
 }
 
 /** For ceremonies, which must work without storage. */
 export function readStoredIfPossible(): Promise<Stored> {
-  return readStored().catch(() => ({ records: new Map(), wrappedSeeds: [] }))
+  return readStored().catch(() => ({ records: new Map(), values: new Map(), wrappedSeeds: [] }))
 }
 
 /** Gives up rather than hold up a prompt. */

@@ -111,6 +111,16 @@ export function assertUnlocked(keys: unknown): asserts keys is LockKey {
   if (isWiped(keys)) throw locked()
 }
 
+/** One key, or several to try in turn, such as `[session.keys, ...session.formerKeys]`. */
+export type Keys = LockKey | readonly LockKey[]
+
+export function unlockedKeys(keys: Keys): LockKey[] {
+  const list = [keys].flat()
+  if (list.length === 0) throw invalid('keys must not be an empty list.')
+  for (const one of list) assertUnlocked(one)
+  return list
+}
+
 export function assertPublicKey(keys: unknown, name: string): asserts keys is PublicKey {
   if (!isPublicKey(keys)) throw notAPublicKey(name)
 }

@@ -4,7 +4,9 @@ import { parseBase64, toBase64String } from '../platform/base64.js'
 import { viewOf, type Binary, type Bytes } from '../platform/bytes.js'
 import type { JSONValue } from '../platform/json.js'
 import { engine, sodium } from '../platform/sodium.js'
-import { assertUnlocked, isEncryptionKey, notAPublicKey, type EncryptionKey, type LockKey } from './lock-key.js'
+import {
+  assertUnlocked, isEncryptionKey, notAPublicKey, unlockedKeys, type EncryptionKey, type Keys, type LockKey
+} from './lock-key.js'
 
 const MAX_PLAINTEXT = 256 * 2 ** 20
 const SEAL_OVERHEAD = 48
@@ -33,9 +35,6 @@ export function encrypt(data: unknown, to: EncryptionKey, options?: EncryptOptio
   return outputFormat === 'raw' ? box : toBase64String(box)
 }
 
-/** One key, or several to try in turn, such as `[session.keys, ...session.formerKeys]`. */
-type Keys = LockKey | readonly LockKey[]
-
 /** Opens what `encrypt` sealed. Text that reads as JSON, such as `'123'`, is parsed unless `parseJSON` is false. */
 export function decrypt(
   data: string | Binary,
@@ -51,9 +50,7 @@ export function decrypt<T = JSONValue>(
 export function decrypt(data: string | Binary, keys: Keys, options?: DecryptOptions): unknown
 export function decrypt(data: string | Binary, keys: Keys, options?: DecryptOptions): unknown {
   const { outputFormat, parseJSON } = checkOptions(options, { outputFormat: ['utf8', 'raw'], parseJSON: 'boolean' })
-  const candidates = [keys].flat()
-  if (candidates.length === 0) throw invalid('keys must not be an empty list.')
-  for (const candidate of candidates) assertUnlocked(candidate)
+  const candidates = unlockedKeys(keys)
   const plaintext = typeof data === 'string'
     ? openText(data, candidates)
     : open(viewOf(data, 'data, unless it is base64 text,'), candidates)

@@ -1,6 +1,6 @@
 import { VaultError, invalid, throwIfCancelled } from '../errors.js'
 import { copySeed } from '../identity/create.js'
-import { isUnderPRF } from '../identity/inheritance.js'
+import { protectionFor } from '../identity/inheritance.js'
 import { introduce, type LinkedIdentity } from '../identity/provenance.js'
 import { identityOf } from '../identity/record.js'
 import { readStoredIfPossible } from '../identity/storage.js'
@@ -126,7 +126,8 @@ async function outcomeOf<S extends Side & Pick<Offerer, 'sent'>>(mailbox: Mailbo
 async function describe(keys: LockKey): Promise<LinkedIdentity> {
   const records = [...(await readStoredIfPossible()).records.values()].filter(({ publicKey }) => publicKey === stringify(keys))
   const { username = '', displayName = '' } = records[0] ?? {}
-  return { username, displayName, protection: isUnderPRF({ keys, records, hasRemote: true }) ? 'prf' : 'handle' }
+  const protection = protectionFor(undefined, 'platform', { seed: keys.iv, keys, records, hasRemote: true })
+  return { username, displayName, protection }
 }
 
 function payloadOf(keys: LockKey, identity: LinkedIdentity): Bytes {

@@ -121,9 +121,14 @@ export function database(name: string, storeName: string, settings: Settings = {
 
 /** Asks without creating the database. True where the browser can't say. */
 export async function mayExist(name: string): Promise<boolean> {
+  return (await databaseNames())?.has(name) ?? true
+}
+
+/** Undefined where the browser can't say. */
+export async function databaseNames(): Promise<Set<string | undefined> | undefined> {
   const listing = attempt(() => indexedDB.databases())
   const all = listing && await within(OPEN_LIMIT / 4, listing.catch(ignore), ignore)
-  return all?.some((db) => db.name === name) ?? true
+  return all && new Set(all.map(({ name }) => name))
 }
 
 function failure(message: string, cause: unknown): VaultError {

@@ -43,7 +43,7 @@ export function writeShare(stage: Stage, share: Share, to: PublicKey): string {
 }
 
 /** Opens a share and checks its signature. The caller wipes its `secret`. */
-export function readShare(stage: Stage, text: unknown, keys: LockKey, position?: number): Share {
+export function readShare(stage: Stage, text: unknown, candidates: LockKey[], position?: number): Share {
   const name = position ? `Share ${position}` : 'The share'
   const plain = typeof text === 'string' && text.length <= MAX_PASTED ? plainText(text) : ''
   const bodies = afterPrefix(plain, PREFIXES[stage], CHARACTERS, position ? `shares, in place of share ${position},` : 'shares')
@@ -52,9 +52,11 @@ export function readShare(stage: Stage, text: unknown, keys: LockKey, position?:
   // Words after the share have run into it. Only the right length opens.
   const lengths = [CHARACTERS + 1, CHARACTERS, Infinity]
   const boxes = bodies.flatMap((body) => lengths.flatMap((length) => parseBase64(body.slice(0, length)) ?? []))
-  const plaintext = boxes.reduce<Bytes | undefined>((opened, box) => opened ?? unseal(box, keys), undefined)
+  let plaintext: Bytes | undefined
+  for (const keys of candidates) for (const box of boxes) plaintext ??= unseal(box, keys)
   if (!plaintext) {
-    throw new VaultError('DECRYPT_FAILED', `${name} is for another key, or it is damaged. Ask for it again.`, { position })
+    const advice = stage === 'held' ? 'If your keys have been replaced, pass the former ones too.' : 'Ask for it again.'
+    throw new VaultError('DECRYPT_FAILED', `${name} is for another key, or it is damaged. ${advice}`, { position })
   }
   let offset = 0
   const take = (length: number) => plaintext.slice(offset, offset += length)

@@ -1,7 +1,7 @@
 import { combine, split } from 'shamir-secret-sharing'
 import { VaultError, invalid } from '../errors.js'
 import {
-  assertPublicKey, assertUnlocked, keysFromSeed, stringify, wipe, type LockKey, type PublicKey
+  assertPublicKey, assertUnlocked, keysFromSeed, stringify, unlockedKeys, wipe, type Keys, type LockKey, type PublicKey
 } from '../keys/lock-key.js'
 import { checkOptions, isInteger } from '../platform/arguments.js'
 import { toBase64String } from '../platform/base64.js'
@@ -54,15 +54,15 @@ export async function splitKey(keys: LockKey, options: SplitOptions): Promise<st
 /** A trustee hands a share on. They must first make sure, in person or by voice, that `to` is really the owner's. */
 export async function releaseShare(
   share: string,
-  trusteeKeys: LockKey,
+  trusteeKeys: Keys,
   to: PublicKey,
   options?: ShareOptions
 ): Promise<string> {
-  assertUnlocked(trusteeKeys)
+  const candidates = unlockedKeys(trusteeKeys)
   const owner = ownerOf(options)
   assertPublicKey(to, 'to')
   await ready()
-  const opened = readShare('held', share, trusteeKeys)
+  const opened = readShare('held', share, candidates)
   try {
     if (owner && !equal(opened.owner, owner.publicKey)) {
       throw new VaultError('KEY_MISMATCH', "This share is of someone else's key. Don't release it.")
@@ -82,7 +82,7 @@ export async function combineShares(released: readonly string[], keys: LockKey, 
 
   const shares: Share[] = []
   try {
-    for (const text of texts) shares.push(readShare('released', text, keys, shares.length + 1))
+    for (const text of texts) shares.push(readShare('released', text, [keys], shares.length + 1))
     const first = checkSet(shares, texts, owner)
     const seed = first.threshold === 1 ? first.secret : await combine(shares.map(({ secret }) => secret))
     const recovered = keysFromSeed(seed)

@@ -1,77 +1,55 @@
-// A rotation up to its commit. Until that one write, nothing has changed but for what was pulled.
-import { invalid, throwIfCancelled } from '../errors.js'
-import { enrol, type CreateOptions } from '../identity/enrolment.js'
-import { isUnderPRF, type Lineage } from '../identity/inheritance.js'
-import type { Leftover } from '../identity/leftover.js'
-import { marksIn } from '../identity/marks.js'
-import { mergeInto } from '../identity/merging.js'
-import type { Protection } from '../identity/protection.js'
-import { provenanceOf, type Provenance } from '../identity/provenance.js'
-import { withFormer } from '../identity/record.js'
-import { changeRecords, checkStorage, marking, readSlot, readStored } from '../identity/storage.js'
+// A rotation's commit. Until that one write, nothing has changed but for what the app has let in from the remote.
+import { VaultError, throwIfCancelled } from '../errors.js'
 import type { CreateResult } from '../identity/completion.js'
-import { stringify, wipe, type LockKey } from '../keys/lock-key.js'
-import { LEDGER } from '../sync/ledger.js'
-import { formerOpener, sealFormers } from './formers.js'
-import { jobMark, jobsOf, type Report } from './job.js'
-import { pullOld, type PulledCounts } from './old-spaces.js'
-import { ledgerOf, storeNames, type Reach } from './stores.js'
+import { enrol, type CreateOptions } from '../identity/enrolment.js'
+import { inheritance, sealFormers } from '../identity/formers.js'
+import type { Lineage } from '../identity/inheritance.js'
+import type { Leftover } from '../identity/leftover.js'
+import { marksIn, standingMark } from '../identity/marks.js'
+import { mergeInto, type Slot } from '../identity/merging.js'
+import { identityOf, withFormer } from '../identity/record.js'
+import { changeRecords, checkStorage, readStored } from '../identity/storage.js'
+import { stringify, wipe } from '../keys/lock-key.js'
+import { withLedger } from '../sync/ledger.js'
+import { jobMark, jobsOf } from './job.js'
+import { ledgerOf, type Owner } from './stores.js'
 
-export interface Predecessor {
-  keys: LockKey
-  localID: string
-}
-
-/** The record first, as it lists the stores. */
-export async function pullAll(
-  { keys }: Predecessor,
-  given: string[],
-  reach: Reach,
-  report: Report
-): Promise<PulledCounts[]> {
-  await pullOld(keys, LEDGER, reach)
-  const names = await storeNames(given, keys)
-  const counts: PulledCounts[] = []
-  for (const store of names) {
-    counts.push({ store, ...await pullOld(keys, store, reach) })
-    report(counts.length, names.length, { step: 'pull', store })
-  }
-  return counts
-}
-
-interface Plan {
+interface Plan extends Required<Pick<Lineage, 'hasRemote' | 'replacing'>> {
   stores: string[]
-  hasRemote: boolean
   leftover: Leftover
-  /** The passkey with which the user has just proved who they are. */
-  proof?: Provenance
 }
 
-/** Makes the new identity's passkey, and commits by storing its record. */
-export async function commitSuccessor(old: Predecessor, options: CreateOptions, plan: Plan): Promise<CreateResult> {
-  const { stores, hasRemote, leftover, proof } = plan
+/** Makes the new identity's passkey, proves that it gives the keys back, and commits by storing its record. */
+export async function commitSuccessor(old: Owner, options: CreateOptions, plan: Plan): Promise<CreateResult> {
+  const { stores, hasRemote, leftover, replacing } = plan
   // All that could fail is read first, so that the commit follows the passkey at once.
   await checkStorage()
-  const [{ records }, { value }, ledger, earlierJobs] =
-    await Promise.all([readStored(), readSlot(old.localID), ledgerOf(old.keys), jobsOf(old)])
-  const record = records.get(old.localID)
-  const formerKeys = [old.keys, ...formerOpener(old.keys)([...record?.former ?? [], ...ledger.former]).map(({ keys }) => keys)]
-  const all = await storeNames([...stores, ...ledger.stores])
-  const job = { from: stringify(old.keys), stores: all, hasRemote, dismissed: marksIn(value, 'dismissed') }
-  const username = options.username || record?.username || ledger.names?.username || ''
-  const names = { username, displayName: options.displayName || record?.displayName || ledger.names?.displayName || username }
+  const [{ records, values }, ledger, earlierJobs] = await Promise.all([readStored(), ledgerOf(old.keys), jobsOf(old)])
+  const from = stringify(old.keys)
+  const record = withLedger(records.get(old.localID) ?? identityOf(from, []), ledger, old.keys)
+  const formerKeys = inheritance(old.keys, record.former ?? [])
+  const job = { from, stores, hasRemote, dismissed: marksIn(values.get(old.localID), 'dismissed') }
+  const username = options.username || record.username
+  const names = { username, displayName: options.displayName || record.displayName || username }
 
-  const labels = { username: labelled(names.username), displayName: labelled(names.displayName) }
-  const predecessor = { keys: old.keys, records: record ? [record] : [], hasRemote }
-  const protection = protectionAfter(predecessor, proof, options.protection)
-  const made = await enrol({ ...options, ...labels, protection }, { leftover, predecessor })
+  const predecessor = { seed: old.keys.iv, keys: old.keys, records: [record], hasRemote, replacing }
+  // Everything is about to depend on this passkey, so it is always tried first.
+  const made = await enrol({ ...options, ...names, confirm: true }, { leftover, predecessor })
   try {
     throwIfCancelled(options.signal)
     const successor = withFormer({ ...made.record, ...names }, sealFormers(made.keys, formerKeys))
     const jobs = [...earlierJobs.map(([, earlier]) => earlier), job].map((one) => jobMark(made.keys, one))
+    const unlessReplaced = (slot: Slot) => {
+      refuseIfReplaced(slot.value)
+      return slot.record
+    }
     await changeRecords(
       { localID: made.localID, change: (slot) => mergeInto(slot, successor), amendments: { mark: jobs } },
-      marking(old.localID, { mark: [['rotatedTo', stringify(made.keys)]], unmark: earlierJobs.map(([box]) => ['job', box]) })
+      {
+        localID: old.localID,
+        change: unlessReplaced,
+        amendments: { mark: [['rotatedTo', stringify(made.keys)]], unmark: earlierJobs.map(([box]) => ['job', box]) }
+      }
     )
     return { ...made, record: successor }
   } catch (error) {
@@ -80,22 +58,11 @@ export async function commitSuccessor(old: Predecessor, options: CreateOptions, 
   }
 }
 
-/** A thief can rewrite the record, so the passkeys that the user has just used count too. */
-function protectionAfter(
-  lineage: Lineage,
-  proof: Provenance | undefined,
-  chosen: Protection | undefined
-): Protection | undefined {
-  const used = [proof, lineage.keys && provenanceOf(lineage.keys)].map((passkey) => passkey?.kind)
-  if (!isUnderPRF(lineage) && !used.some((kind) => kind === 'derived' || kind === 'wrapped')) return chosen
-  const hasHandle = lineage.records.some(({ passkeys }) => passkeys.some(({ protection }) => protection === 'handle'))
-  if (chosen === 'handle' && !hasHandle) {
-    throw invalid("These keys have 'prf' protection, and their successor can't have less.")
-  }
-  return chosen ?? 'prf'
+/** This device has handed the stores on, so another successor would get none of them. A mere notice is no such sign. */
+export function refuseIfReplaced(storedRecord: unknown): void {
+  if (standingMark(storedRecord, 'rotatedTo')) throw underOldKeys()
 }
 
-/** A passkey manager shows both passkeys, and the user must be able to tell which is the new one. */
-function labelled(name: string): string {
-  return `${name} (new keys ${new Date().toISOString().slice(0, 16).replace('T', ' ')})`.trim()
+export function underOldKeys(): VaultError {
+  return new VaultError('CONFLICT', 'These keys have been replaced. Unlock with the new passkey, and try again.')
 }

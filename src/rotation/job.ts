@@ -1,23 +1,26 @@
 // What is left to do once a rotation has been committed. It is stored with the new record, on this device only,
 // and each step can be repeated, so the next unlock finishes whatever a failure or a reload has cut short.
+import { openUnder, sealUnder } from '../identity/formers.js'
 import { marksIn, type Mark } from '../identity/marks.js'
+import { MAX_PASSKEYS } from '../identity/record.js'
 import { changeRecords, marking, readSlot } from '../identity/storage.js'
 import { stringify, type LockKey } from '../keys/lock-key.js'
 import { exclusively } from '../platform/exclusive.js'
 import { parseJSONBytes, toUTF8 } from '../platform/text.js'
 import { spaceOf } from '../remote/space.js'
-import { mayHaveReplica } from '../store/replica.js'
-import { LEDGER, entryFor } from '../sync/ledger.js'
+import { replicasAmong } from '../store/replica.js'
+import { entryFor } from '../sync/ledger.js'
 import { emptyLocker } from '../sync/locker.js'
 import { withFollower } from '../sync/passkeys.js'
-import { openUnder, sealUnder } from './formers.js'
-import { deleteMoved, noteReplaced, postNotice } from './old-spaces.js'
-import { isVersioned, ledgerOf, storeNames, syncStore, withReplica, type Reach } from './stores.js'
+import { deleteMoved } from './old-spaces.js'
+import { isVersioned, ledgerOf, storeNames, syncStore, withReplica, type Owner, type Reach } from './stores.js'
+import { noteReplaced, tellOldSpaces } from './telling.js'
 import { isDamaged, transfer, type OnStep } from './transfer.js'
 
 export interface Job {
   /** The former public key. */
   from: string
+  /** Those that the app has named, and once they have moved, those to send. */
   stores: string[]
   hasRemote: boolean
   /** Set once the stores have moved on this device: those that were emptied, and whose packs may go. */
@@ -26,9 +29,7 @@ export interface Job {
   dismissed: string[]
 }
 
-export interface Successor {
-  keys: LockKey
-  localID: string
+export interface Successor extends Owner {
   formerKeys: readonly LockKey[]
 }
 
@@ -39,7 +40,7 @@ export function jobMark(keys: LockKey, job: Job): Mark {
   return ['job', sealUnder(keys, 'job', toUTF8(JSON.stringify(job)))]
 }
 
-export async function jobsOf({ keys, localID }: Omit<Successor, 'formerKeys'>): Promise<[box: string, job: Job][]> {
+export async function jobsOf({ keys, localID }: Owner): Promise<[box: string, job: Job][]> {
   return marksIn((await readSlot(localID)).value, 'job').flatMap((box) => {
     const plaintext = openUnder(keys, 'job', box)
     return plaintext ? [[box, parseJSONBytes(plaintext) as Job]] : []
@@ -49,11 +50,9 @@ export async function jobsOf({ keys, localID }: Omit<Successor, 'formerKeys'>): 
 /** Moves the stores to the new keys, on this device. */
 export function moveStores(successor: Successor, signal: AbortSignal, report?: Report): Promise<void> {
   const { keys, localID } = successor
-  return eachJob(successor, 'move', signal, async (job, old, box) => {
-    if (job.moved) return
-    const present: string[] = []
+  const move = async ({ job, old, box }: OpenJob) => {
     // A store may have been opened for the first time while the passkey prompt was up.
-    for (const name of await storeNames(job.stores, old)) if (await mayHaveReplica(old, name)) present.push(name)
+    const present = await replicasAmong(old, await storeNames(job.stores, old))
     for (const name of present) await withReplica(old, name, false, (from) => noteReplaced(from, stringify(keys)))
 
     const moved: string[] = []
@@ -67,74 +66,80 @@ export function moveStores(successor: Successor, signal: AbortSignal, report?: R
       if (emptied) moved.push(name)
     }
     await withFollower(keys, localID, undefined, async ({ add }) => {
-      for (const name of present) await add(entryFor('store', name))
+      for (const name of new Set([...job.stores, ...present])) await add(entryFor('store', name))
     })
     const next = job.hasRemote ? [jobMark(keys, { ...job, stores: present, moved })] : []
     await changeRecords(marking(localID, { unmark: [['job', box]], mark: next }))
+  }
+  return withJobs(successor, 'move', signal, async (jobs) => {
+    for (const one of jobs) if (!one.job.moved) await move(one)
   })
 }
 
 /**
- * Sends the new record and stores, tells the old spaces, and only then deletes there. It fails only if the sending
- * does.
+ * Tells the old spaces while it sends the new record and stores, and only then deletes there. With no job left, it
+ * checks that the notices are still there.
  */
 export function finishOnRemote(successor: Successor, reach: Reach, report?: Report): Promise<void> {
-  const { keys, localID } = successor
-  return eachJob(successor, 'send', reach.signal, async (job, old, box) => {
-    if (!job.moved) return
-    const sending = sendAll(successor, job, reach, report)
-    const isSent = await sending.then(() => true, () => false)
-    // While a later rotation has not moved its stores, this one's data is in them, and has not been sent.
-    const isSafe = isSent && (await jobsOf(successor)).every(([, { moved }]) => moved)
-    let isWhole = isSafe
-
-    for (const name of [LEDGER, ...job.stores]) {
-      try {
-        const named = await postNotice(old, name, stringify(keys), reach)
-        await noteRivals(successor, named.filter((by) => !job.dismissed.includes(by)))
-        if (isSafe && name === LEDGER) await emptyLockers(old, reach)
-        if (isSafe && (name === LEDGER || job.moved.includes(name))) await deleteMoved(old, name, reach)
-      } catch {
-        // A thief can make an old space fail for good. It is tried again at the next unlock.
-        isWhole = false
-      }
-    }
-    if (isWhole) await changeRecords(marking(localID, { unmark: [['job', box]] }))
+  return withJobs(successor, 'send', reach.signal, async (jobs) => {
+    const stores = [...new Set(jobs.flatMap(({ job }) => job.stores))]
+    const telling = tellOldSpaces(successor, stores, reach).then(async (strangers) => {
+      const news = jobs.flatMap(({ job }) => strangers.get(job.from)?.filter((by) => !job.dismissed.includes(by)) ?? [])
+      await noteRivals(successor, news)
+    })
+    const sending = jobs.length > 0 ? sendAll(successor, stores, reach, report) : undefined
+    // Neither waits for the other, and neither is cut short if the other fails.
+    await Promise.allSettled([sending, telling])
     await sending
+    await telling
+    // While a later rotation has not moved its stores, an earlier one's data is in them, and has not been sent.
+    if (jobs.some(({ job }) => !job.moved)) return
+
+    for (const { job, old, box } of jobs) {
+      await emptyLockers(old, reach)
+      for (const name of job.moved ?? []) await deleteMoved(old, name, reach)
+      await changeRecords(marking(successor.localID, { unmark: [['job', box]] }))
+    }
   })
 }
 
 /** Every upload is read back before it counts. */
-async function sendAll({ keys, localID }: Successor, job: Job, reach: Reach, report: Report | undefined): Promise<void> {
-  await withFollower(keys, localID, reach.remote, ({ flush }) => flush(reach.signal))
-  for (const store of job.stores) {
-    await syncStore(keys, store, reach, (done, total = done) => report?.(done, total, { step: 'send', store }))
+async function sendAll(owner: Owner, stores: string[], reach: Reach, report: Report | undefined): Promise<void> {
+  await withFollower(owner.keys, owner.localID, reach.remote, ({ flush }) => flush(reach.signal))
+  for (const store of stores) {
+    await syncStore(owner, store, reach, (done, total = done) => report?.(done, total, { step: 'send', store }))
   }
 }
 
-async function noteRivals({ keys, localID, formerKeys }: Successor, named: string[]): Promise<void> {
-  const ours = [keys, ...formerKeys].map(stringify)
-  const known = marksIn((await readSlot(localID)).value, 'rival')
-  const rivals = new Set(named.filter((by) => !ours.includes(by) && !known.includes(by)))
-  if (rivals.size) await changeRecords(marking(localID, { mark: [...rivals].map((by) => ['rival', by]) }))
+async function noteRivals({ localID }: Owner, strangers: string[]): Promise<void> {
+  const rivals = [...new Set(strangers)].map((by): Mark => ['rival', by])
+  if (rivals.length > 0) await changeRecords(marking(localID, { mark: rivals }))
 }
 
 async function emptyLockers(old: LockKey, { remote, signal }: Reach): Promise<void> {
-  for (const address of (await ledgerOf(old)).lockers.values()) await emptyLocker(spaceOf(remote, address, signal))
+  const { lockers, removed } = await ledgerOf(old)
+  const inUse = [...lockers].filter(([credentialID]) => !removed.has(credentialID)).slice(0, MAX_PASSKEYS)
+  for (const [, address] of inUse) await emptyLocker(spaceOf(remote, address, signal))
+}
+
+interface OpenJob {
+  job: Job
+  old: LockKey
+  box: string
 }
 
 /** One tab at a time. Each step has a lock of its own, so that an unlock never waits for another tab's network. */
-function eachJob(
+function withJobs(
   successor: Successor,
   step: Step,
   signal: AbortSignal,
-  work: (job: Job, old: LockKey, box: string) => Promise<void>
+  work: (jobs: OpenJob[]) => Promise<void>
 ): Promise<void> {
   if (successor.formerKeys.length === 0) return Promise.resolve()
   return exclusively(`passkey-vault/rotation/${step}/${successor.localID}`, signal, async () => {
-    for (const [box, job] of await jobsOf(successor)) {
+    await work((await jobsOf(successor)).flatMap(([box, job]) => {
       const old = successor.formerKeys.find((keys) => stringify(keys) === job.from)
-      if (old) await work(job, old, box)
-    }
+      return old ? { job, old, box } : []
+    }))
   })
 }

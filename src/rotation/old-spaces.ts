@@ -1,81 +1,82 @@
-// What a rotation does in the old spaces, where a thief may be at work too.
-import type { LockKey } from '../keys/lock-key.js'
-import { exclusively } from '../platform/exclusive.js'
-import { notReadBack } from '../remote/remote.js'
-import { spaceOf } from '../remote/space.js'
-import type { StoreName } from '../store/cipher.js'
-import { mayHaveReplica, type Replica } from '../store/replica.js'
-import { changeNotes, prepare, readNotes } from '../sync/bookkeeping.js'
-import { heldIn, type Note } from '../sync/notes.js'
-import { namedIn, readNotices } from '../sync/notices.js'
-import { packCipher } from '../sync/pack.js'
-import { pull } from '../sync/pull.js'
-import { linkOf } from '../sync/round.js'
-import { syncLockOf } from '../sync/syncer.js'
-import { isVersioned, withReplica, type Reach } from './stores.js'
+// Reading and clearing the spaces of former keys, where a thief may be at work too.
+import { MAX_FORMERS, formerOpener, sealFormers } from '../identity/formers.js'
+import { withFormer } from '../identity/record.js'
+import { changeRecords } from '../identity/storage.js'
+import { stringify, type LockKey } from '../keys/lock-key.js'
+import type { Space } from '../remote/space.js'
+import { mayHaveReplica } from '../store/replica.js'
+import { changeNotes, readNotes } from '../sync/bookkeeping.js'
+import { LEDGER } from '../sync/ledger.js'
+import { heldIn } from '../sync/notes.js'
+import { fetchEach, isPackName, type Fetched, type PackCipher } from '../sync/pack.js'
+import type { Successor } from './job.js'
+import { ledgerOf, placeOf, receive, storeNames, withReplica, type Reach } from './stores.js'
+import { isEmpty } from './transfer.js'
 
-/** How many names a pull has changed and deleted on this device. */
-export interface PulledCounts {
-  store: string
-  changed: number
-  deleted: number
-  /** Packs that were listed but could not be read. What they hold stays behind. */
-  unreadable: number
+const MAX_LISTINGS = 6
+/** How many old spaces one call visits. A thief can name any number. */
+const MAX_SPACES = 1024
+/** A thief can still write to an old record, so it tops an identity's former keys up to no more than this. */
+const MAX_LEARNED = MAX_FORMERS / 5
+
+/**
+ * Receives the records of the former keys. They name stores, and still earlier keys, of which a device may have known
+ * nothing when it rotated. Gives the successor with those keys too.
+ */
+export async function withOldRecords(successor: Successor, reach: Reach): Promise<Successor> {
+  const { keys, localID } = successor
+  const formerKeys = [...successor.formerKeys]
+  const known = new Set([keys, ...formerKeys].map(stringify))
+  for (const old of formerKeys) {
+    await receive(old, LEDGER, reach)
+    const earlier = formerOpener(old)([...(await ledgerOf(old)).former].slice(0, MAX_FORMERS))
+      .map((former) => former.keys)
+      .filter((one) => !known.has(stringify(one)))
+      .slice(0, Math.max(MAX_LEARNED - formerKeys.length, 0))
+    if (earlier.length === 0) continue
+    const boxes = sealFormers(keys, earlier, 0)
+    await changeRecords({ localID, change: ({ record }) => record && withFormer(record, boxes) })
+    for (const one of earlier) known.add(stringify(one))
+    formerKeys.push(...earlier)
+  }
+  return { keys, localID, formerKeys }
 }
 
-/** Receives only. Notices, damage and objects that never come don't stop it, but a remote that fails does. */
-export async function pullOld(
-  keys: LockKey,
-  name: StoreName,
-  { remote, signal }: Reach
-): Promise<Omit<PulledCounts, 'store'>> {
-  const counts = { changed: 0, deleted: 0, unreadable: 0 }
-  if ((await spaceOf(remote, packCipher(keys, name).space, signal).list()).length === 0) return counts
-  await withReplica(keys, name, true, (replica) => exclusively(syncLockOf(replica), signal, async () => {
-    replica.subscribe(({ type, keys: names }) => { counts[type === 'delete' ? 'deleted' : 'changed'] += names.length })
-    await prepare(replica)
-    const { notes, missing } = await pull(linkOf(replica, remote, { signal }), true)
-    counts.unreadable = missing + [...notes.values()].filter(({ state }) => state === 'damaged').length
-  }))
-  return counts
+/** Each former key, newest first, with the names of the stores to look for on the remote. */
+export async function oldSpacesOf(successor: Successor, given: string[]): Promise<Map<LockKey, string[]>> {
+  const { keys, formerKeys } = successor
+  const names = await storeNames(given, keys, ...formerKeys)
+  return new Map(formerKeys.map((old, i) => [old, i === 0 || (i + 1) * names.length <= MAX_SPACES ? names : []]))
 }
 
-/** Stops whatever on this device may still sync the old store. */
-export async function noteReplaced(replica: Replica, by: string): Promise<void> {
-  if (await isVersioned(replica)) await changeNotes(replica, (notes) => notes.set(by, { state: 'notice', name: by, by }))
+/** The packs of a space that `isKnown` doesn't rule out. It stores nothing. */
+export async function* eachPack(
+  { packs, space }: { packs: PackCipher, space: Space },
+  isKnown: (name: string) => boolean = () => false
+): AsyncGenerator<[string, Fetched]> {
+  const tried = new Set<string>()
+  // A listing is no snapshot, and may miss both a merged pack and those that it replaced.
+  for (let listings = 1; listings <= MAX_LISTINGS; listings++) {
+    const wanted = (await space.list()).filter((name) => isPackName(name) && !tried.has(name) && !isKnown(name))
+    if (wanted.length === 0) return
+    for (const name of wanted) tried.add(name)
+    yield* fetchEach(packs, space, wanted)
+  }
 }
 
-/** Puts a notice into one old space, unless it is there. Gives the public keys that all its notices name. */
-export async function postNotice(keys: LockKey, name: StoreName, by: string, { remote, signal }: Reach): Promise<string[]> {
-  return withReplica(keys, name, true, async (replica) => {
-    const link = linkOf(replica, remote, { signal })
-
-    async function look(): Promise<[isThere: boolean, named: string[]]> {
-      const listed = await link.space.list()
-      const notes = await readNotices(link, listed, await readNotes(replica))
-      const isOurs = (note?: Note) => note?.state === 'notice' && note.by === by
-      return [listed.some((object) => isOurs(notes.get(object))), namedIn(notes)]
-    }
-
-    const [wasThere, before] = await look()
-    if (wasThere) return before
-    const [object, bytes] = link.packs.sealNotice(by)
-    await link.space.put(object, bytes)
-    // Read back by name, as junk could crowd it out of what `look` reads.
-    if (await link.packs.fetchNotice(link.space, object) !== by) throw notReadBack()
-    await changeNotes(replica, (notes) => notes.set(object, { state: 'notice', name: object, by }))
-    // Of two devices that rotate at once, at least one sees the other's notice now.
-    return (await look())[1]
-  })
+/** Delete the oldest first, or a stop halfway would uncover values that a later pack had replaced. */
+export async function deletePack(space: Space, { name, parts }: { name: string, parts: string[] }): Promise<void> {
+  for (const object of [name, ...parts]) await space.delete(object)
 }
 
-/** Deletes the packs that this device has read, and so has moved. Any other stays. */
-export async function deleteMoved(keys: LockKey, name: StoreName, { remote, signal }: Reach): Promise<void> {
+/** Deletes the packs that this device has read, and so has moved. Any other stays, as do all if the store is in use. */
+export async function deleteMoved(keys: LockKey, name: string, reach: Reach): Promise<void> {
   if (!await mayHaveReplica(keys, name)) return
+  const { space } = placeOf(keys, name, reach)
   await withReplica(keys, name, true, async (replica) => {
-    const { space } = linkOf(replica, remote, { signal })
-    for (const pack of heldIn(await readNotes(replica))) {
-      for (const object of [pack.name, ...pack.parts]) await space.delete(object)
+    const held = heldIn(await readNotes(replica)).sort((a, b) => a.label < b.label ? -1 : 1)
+    for (const pack of await isEmpty(replica) ? held : []) {
+      await deletePack(space, pack)
       await changeNotes(replica, (notes) => notes.delete(pack.name))
     }
   })

@@ -4,17 +4,30 @@ import type { LockKey } from '../keys/lock-key.js'
 import { exclusively } from '../platform/exclusive.js'
 import type { ProgressOptions } from '../platform/progress.js'
 import type { Remote } from '../remote/remote.js'
+import { spaceOf, type Space } from '../remote/space.js'
 import type { StoreName } from '../store/cipher.js'
-import { mayHaveReplica, openReplica, type Replica } from '../store/replica.js'
+import { mayHaveReplica, openReplica, replicasAmong, type Replica } from '../store/replica.js'
 import { scanRows } from '../store/rows.js'
 import { allValues } from '../store/store.js'
+import { prepare } from '../sync/bookkeeping.js'
+import { gateOf } from '../sync/follower.js'
 import { LEDGER, readLedger, type Ledger } from '../sync/ledger.js'
-import { runRound } from '../sync/round.js'
+import { isPackName, packCipher, type PackCipher } from '../sync/pack.js'
+import { pull } from '../sync/pull.js'
+import { linkOf, runRound } from '../sync/round.js'
 import { syncLockOf } from '../sync/syncer.js'
+
+/** Of the stores that a record names and this device doesn't hold. A thief can add any number. */
+const MAX_ABSENT_STORES = 256
 
 export interface Reach {
   remote: Remote
   signal: AbortSignal
+}
+
+export interface Owner {
+  keys: LockKey
+  localID: string
 }
 
 /** A write is on disk before its only other copy is deleted. */
@@ -28,20 +41,47 @@ export async function withReplica<T>(
   return work(replica).finally(replica.close)
 }
 
-export async function syncStore(
+/** Works on a synced store while no round of it is running. */
+export function betweenRounds<T>(
   keys: LockKey,
+  name: StoreName,
+  signal: AbortSignal,
+  work: (replica: Replica) => Promise<T>
+): Promise<T> {
+  return withReplica(keys, name, true, (replica) => exclusively(syncLockOf(replica), signal, () => work(replica)))
+}
+
+export function placeOf(keys: LockKey, name: StoreName, reach: Reach): { packs: PackCipher, space: Space } {
+  const packs = packCipher(keys, name)
+  return { packs, space: spaceOf(reach.remote, packs.space, reach.signal) }
+}
+
+/** New keys may have been replaced in their turn, so a notice stops this as it stops any round. */
+export async function syncStore(
+  { keys, localID }: Owner,
   name: string,
   { remote, signal }: Reach,
   onProgress?: ProgressOptions['onProgress']
 ): Promise<void> {
-  const options = { signal, onProgress, thorough: true }
-  await withReplica(keys, name, true, (replica) => exclusively(syncLockOf(replica), signal, () => runRound(replica, remote, options)))
+  const options = { signal, onProgress, thorough: true, gate: gateOf(localID) }
+  await betweenRounds(keys, name, signal, (replica) => runRound(replica, remote, options))
+}
+
+/** Sends nothing. Notices, damage and objects that never come don't stop it, but a remote that fails does. */
+export async function receive(keys: LockKey, name: StoreName, reach: Reach): Promise<void> {
+  if (!(await placeOf(keys, name, reach).space.list()).some(isPackName)) return
+  await betweenRounds(keys, name, reach.signal, async (replica) => {
+    await prepare(replica)
+    await pull(linkOf(replica, reach.remote, reach), true)
+  })
 }
 
 /** No device deletes from the ledger, but a thief can, to hide a store from the move. So deleted names still count. */
 export async function ledgerOf(keys: LockKey): Promise<Ledger> {
   if (!await mayHaveReplica(keys, LEDGER)) return readLedger([])
-  return withReplica(keys, LEDGER, true, async (replica) => readLedger([...await allValues(replica), ...await deletedIn(replica)]))
+  return withReplica(keys, LEDGER, true, async (replica) => {
+    return readLedger([...await allValues(replica), ...await deletedIn(replica)])
+  })
 }
 
 function deletedIn(replica: Replica): Promise<[string, unknown[]][]> {
@@ -56,9 +96,14 @@ function deletedIn(replica: Replica): Promise<[string, unknown[]][]> {
 
 /** The names that the app gives, the default one, and those that a session has opened under any of these keys. */
 export async function storeNames(given: readonly string[], ...identities: LockKey[]): Promise<string[]> {
-  const names = new Set([...given, 'default'])
-  for (const keys of identities) for (const name of (await ledgerOf(keys)).stores) names.add(name)
-  return [...names]
+  const recorded = new Set<string>()
+  for (const keys of identities) for (const name of (await ledgerOf(keys)).stores) recorded.add(name)
+  const held = new Set<string>()
+  if (recorded.size > MAX_ABSENT_STORES) {
+    for (const keys of identities) for (const name of await replicasAmong(keys, [...recorded])) held.add(name)
+  }
+  const others = [...recorded].filter((name) => !held.has(name)).slice(0, MAX_ABSENT_STORES)
+  return [...new Set([...given, 'default', ...held, ...others])]
 }
 
 export function checkStoreNames(names: unknown = []): string[] {

@@ -18,10 +18,15 @@ export type Taking = 'whole' | 'own' | 'values' | 'nothing'
 
 export type OnStep = (done: number, total: number) => void
 
-export interface Transfer {
+export interface Survey {
   /** The values that the new store has not been given, by name. */
   left: [name: string, entry: Bytes][]
   damaged: number
+  /** The old store's records as they were, for `empty`. */
+  stamps?: Map<string, string>
+}
+
+export interface Transfer {
   /** How many names have changed in the new store. */
   changed: number
   /** The old store has been emptied. */
@@ -30,17 +35,31 @@ export interface Transfer {
 
 /** The old store is emptied only if all of it is then in the new one, and it has not been written to meanwhile. */
 export async function transfer(from: Replica, to: Replica, taking: Taking, onStep?: OnStep): Promise<Transfer> {
-  const first = await transferOnce(from, to, taking, onStep)
-  if (first.emptied || first.left.length + first.damaged > 0) return first
-  // A tab that was being locked has got a last write in.
-  const second = await transferOnce(from, to, taking)
-  return { ...second, changed: Math.max(first.changed, second.changed) }
+  let changed = 0
+  // A tab that was being locked may get a last write in.
+  for (const report of [onStep, undefined]) {
+    const pass = await copy(from, to, taking, report)
+    changed = Math.max(changed, pass.changed)
+    if (pass.left.length + pass.damaged > 0) break
+    if (await empty(from, pass.stamps)) return { changed, emptied: true }
+  }
+  return { changed, emptied: false }
 }
 
-async function transferOnce(from: Replica, to: Replica, taking: Taking, onStep?: OnStep): Promise<Transfer> {
+/** It changes neither store. */
+export function survey(from: Replica, to: Replica): Promise<Survey> {
+  return copy(from, to, 'nothing')
+}
+
+async function copy(
+  from: Replica,
+  to: Replica,
+  taking: Taking,
+  onStep?: OnStep
+): Promise<Required<Survey> & { changed: number }> {
   const stamps = await from.run('readonly', stampsIn)
   const keys = slotsIn(stamps)
-  const result: Transfer = { left: [], damaged: 0, changed: 0, emptied: false }
+  const result = { left: [] as Survey['left'], damaged: 0, changed: 0, stamps }
 
   for (let at = 0; at < keys.length;) {
     const rows = await from.run('readonly', (tables) => readSome(tables, from.cipher, keys.slice(at, at + BATCH.rows)))
@@ -51,9 +70,11 @@ async function transferOnce(from: Replica, to: Replica, taking: Taking, onStep?:
     result.changed += changed
     onStep?.(at, keys.length)
   }
+  return result
+}
 
-  if (result.left.length + result.damaged > 0) return result
-  return { ...result, emptied: await empty(from, stamps) }
+export function isEmpty(replica: Replica): Promise<boolean> {
+  return replica.run('readonly', async (tables) => await tables.count('records') + await tables.count('versions') === 0)
 }
 
 export function isDamaged(replica: Replica): Promise<boolean> {
@@ -71,10 +92,10 @@ function slotsIn(stamps: Map<string, string>): string[] {
   return [...new Set([...stamps.keys()].map((key) => key.slice(key.indexOf(' ') + 1)))]
 }
 
-/** With `expected`, it does so only if the records are still those. The notes of packs stay, for deleting them later. */
-export function empty(replica: Replica, expected?: Map<string, string>): Promise<boolean> {
+/** It does so only if the records are still the `expected` ones. The notes of packs stay, for deleting them later. */
+export function empty(replica: Replica, expected: Map<string, string>): Promise<boolean> {
   return replica.run('readwrite', async (tables) => {
-    if (expected && [...await stampsIn(tables)].some(([key, stamp]) => expected.get(key) !== stamp)) return false
+    if ([...await stampsIn(tables)].some(([key, stamp]) => expected.get(key) !== stamp)) return false
     for (const table of tables.versioned ? ['records', 'versions', 'unsent'] as const : ['records'] as const) {
       tables.clear(table)
     }
@@ -83,8 +104,12 @@ export function empty(replica: Replica, expected?: Map<string, string>): Promise
   })
 }
 
-async function give(to: Replica, registers: Register[], taking: Taking): Promise<Pick<Transfer, 'left' | 'changed'>> {
-  let left: Transfer['left'] = []
+export async function give(
+  to: Replica,
+  registers: Register[],
+  taking: Taking
+): Promise<{ left: Survey['left'], changed: number }> {
+  let left: Survey['left'] = []
   let changed: string[] = []
   await to.change(async (tables, cipher) => {
     [left, changed] = [[], []]

@@ -3,10 +3,11 @@ import type { AuthOptions } from '../sync/auth.js'
 import type { AddPasskeyOptions } from '../sync/passkeys.js'
 import { createCore, type Core } from './core.js'
 import type { Unlocked } from './holder.js'
+import type { SessionOptions } from './types.js'
 import { openWorkspace, type Workspace } from './workspace.js'
 
 /** The session's options for all of its prompts. */
-export type Defaults = AddPasskeyOptions & Pick<AuthOptions, 'onAuthentication'>
+export type Defaults = AddPasskeyOptions & Pick<AuthOptions, 'onAuthentication'> & Pick<SessionOptions, 'proveOwner'>
 
 export interface Context {
   core: Core
@@ -20,7 +21,7 @@ export interface Context {
 }
 
 export function createContext(defaults: Defaults, timing: { lockAfter: number, resume: number }): Context {
-  const core = createCore({ ...timing, onUnlocked: workspaceOf })
+  const core = createCore({ ...timing, onUnlocked: workspaceOf, lineOf: (unlocked) => workspaceOf(unlocked).line() })
   let workspace: Workspace | undefined
 
   function workspaceOf(unlocked: Unlocked): Workspace {

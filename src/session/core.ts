@@ -1,11 +1,11 @@
 // The lock state: who is unlocked, which attempt is under way, and what subscribers are told.
-import { VaultError, hasCode } from '../errors.js'
+import { VaultError, attempt, hasCode } from '../errors.js'
 import { namingLeftover, type Leftover } from '../identity/leftover.js'
-import type { Identity } from '../identity/record.js'
 import { isWiped, locked, stringify, wipe } from '../keys/lock-key.js'
 import { createObservable, type Observable } from '../platform/observable.js'
 import { ignore, unlessAborted } from '../platform/waiting.js'
 import { createAttempts } from './attempts.js'
+import { flagsOf, type Line, type Records } from './flags.js'
 import { createHolder, type Unlocked } from './holder.js'
 import { watchIdentities } from './identities.js'
 import { watchLocks } from './locks.js'
@@ -26,7 +26,8 @@ export interface Core extends Pick<Observable<SessionState>, 'getState' | 'subsc
   noteCall: () => void
   /** Runs the app's answer to something that the user didn't do. Until that has settled, its calls are no use. */
   passively: (work: () => unknown) => void
-  recordOf: (localID: string) => Identity | undefined
+  /** The records as they were last read. */
+  stored: () => Records
   /** Reads the records again, and publishes them. */
   refresh: () => Promise<void>
   setError: (error: VaultError | null) => void
@@ -41,9 +42,10 @@ interface Settings {
   resume: number
   /** Called with the keys in place, before subscribers hear of them. */
   onUnlocked: (unlocked: Unlocked) => void
+  lineOf: (unlocked: Unlocked) => Line
 }
 
-export function createCore({ lockAfter, resume, onUnlocked }: Settings): Core {
+export function createCore({ lockAfter, resume, onUnlocked, lineOf }: Settings): Core {
   let phase: 'loading' | 'locked while loading' | 'running' | 'disposed' = 'loading'
   let error: VaultError | null = null
   let passive = 0
@@ -63,16 +65,16 @@ export function createCore({ lockAfter, resume, onUnlocked }: Settings): Core {
   }
 
   function publish(): void {
+    // Opening a former seed is a use of the keys, which may find that a lock is overdue.
+    const line = attempt(() => holder.current() && lineOf(holder.current() as Unlocked))
     const open = holder.current()
-    const record = open && identities.all()?.[open.localID]
     observable.publish({
       status: statusOf(),
       localID: open?.localID ?? null,
       publicKey: open ? stringify(open.keys) : null,
       identities: identities.all() ?? observable.getState().identities,
       error,
-      replacedBy: record?.replacedBy ?? null,
-      ...(record?.rival && { rival: record.rival }),
+      ...flagsOf(identities.stored(), open && line),
       ...(open?.unrecognized && { unrecognized: true })
     })
   }
@@ -90,8 +92,7 @@ export function createCore({ lockAfter, resume, onUnlocked }: Settings): Core {
   async function run(callerSignal: AbortSignal | undefined, shown: boolean, steps: Steps): Promise<Opened> {
     if (phase === 'disposed') throw locked('This session has been disposed. Create a new one.')
     locks.arm()
-    const attempt = attempts.begin(callerSignal, shown)
-    const { signal } = attempt
+    const { signal, end, isCurrent } = attempts.begin(callerSignal, shown)
     if (shown) error = null
     publish()
 
@@ -100,18 +101,18 @@ export function createCore({ lockAfter, resume, onUnlocked }: Settings): Core {
     try {
       const opened = await unlessAborted(signal, working)
       // Without a ticket a reload merely prompts again, so failing to make one is no error.
-      const ticket = resume ? issueTicket(opened.keys, opened.localID, resume, signal).catch(ignore) : undefined
+      const ticket = resume ? issueTicket(opened, resume, signal).catch(ignore) : undefined
       await unlessAborted(signal, Promise.all([identities.refresh(), ticket]))
       locks.check()
       signal.throwIfAborted()
       onUnlocked(holder.hold(opened))
       error = opened.unsaved ?? null
-      attempt.end()
+      end()
       return opened
     } catch (thrown) {
       const failure = signal.aborted ? namingLeftover(thrown, leftover) : thrown
-      if (attempt.isCurrent() && failure instanceof VaultError && !hasCode(failure, 'ABORTED')) error = failure
-      attempt.end(failure ?? null)
+      if (isCurrent() && failure instanceof VaultError && !hasCode(failure, 'ABORTED')) error = failure
+      end(failure ?? null)
       // Also keys that arrive after the attempt was given up.
       working.then(({ keys }) => wipe(keys), ignore)
       throw failure
@@ -156,7 +157,7 @@ export function createCore({ lockAfter, resume, onUnlocked }: Settings): Core {
       if (!open || isWiped(open.keys)) throw locked()
       return open
     },
-    recordOf: (localID) => identities.all()?.[localID],
+    stored: identities.stored,
     refresh: () => identities.refresh().then(publish),
     setError(next) {
       error = next

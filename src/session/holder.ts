@@ -5,6 +5,8 @@ import { watchIdle, type IdleWatch } from './idle.js'
 export interface Unlocked {
   keys: LockKey
   localID: string
+  /** Of the passkey that gave the keys. */
+  credentialID?: string
   unrecognized?: boolean
   /** The former seeds that came with the keys, for when the record can't be stored. */
   former?: string[]

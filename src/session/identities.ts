@@ -1,13 +1,16 @@
 // The stored records, kept up to date for the session's state.
 import type { VaultError } from '../errors.js'
 import type { Identity } from '../identity/record.js'
-import { RECORDS_CHANNEL, localIdentities } from '../identity/storage.js'
+import { RECORDS_CHANNEL, readStored } from '../identity/storage.js'
 import { onPageRestored, openChannel } from '../platform/events.js'
+import type { Records } from './flags.js'
 import { deepFreeze } from './state.js'
 
 export interface Identities {
   /** Undefined until storage has been read. It is a new object only when something has changed. */
   all: () => Readonly<Record<string, Identity>> | undefined
+  /** The same, with their marks. */
+  stored: () => Records
   /** It never rejects. */
   refresh: () => Promise<void>
   close: () => void
@@ -16,14 +19,17 @@ export interface Identities {
 /** `onChange` follows changes that others make. After `refresh`, the caller knows anyway. */
 export function watchIdentities(onChange: () => void, onFailure: (error: VaultError) => void): Identities {
   let all: Record<string, Identity> | undefined
+  let stored: Records = { records: new Map(), values: new Map() }
   const reads = { begun: 0, applied: 0 }
 
   async function refresh(): Promise<void> {
     const read = ++reads.begun
     try {
-      const found = await localIdentities()
+      const latest = await readStored()
       if (read < reads.applied) return
       reads.applied = read
+      stored = latest
+      const found = Object.fromEntries(latest.records)
       if (JSON.stringify(found) !== JSON.stringify(all)) all = deepFreeze(found)
     } catch (error) {
       onFailure(error as VaultError)
@@ -36,6 +42,7 @@ export function watchIdentities(onChange: () => void, onFailure: (error: VaultEr
 
   return {
     all: () => all,
+    stored: () => stored,
     refresh,
     close() {
       channel.close()

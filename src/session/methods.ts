@@ -4,16 +4,18 @@ import { changeRecords, marking } from '../identity/storage.js'
 import type { LinkOptions } from '../link/link.js'
 import { checkOptions } from '../platform/arguments.js'
 import { ignore } from '../platform/waiting.js'
-import { findRemains } from '../rotation/catch-up.js'
+import { findRemains } from '../rotation/remains.js'
 import { checkStoreNames } from '../rotation/stores.js'
 import { checkName } from '../store/store.js'
 import { authArguments, type AuthOptions } from '../sync/auth.js'
 import { ADD_PASSKEY_RULES, REMOVE_PASSKEY_RULES, addPasskey, removePasskey } from '../sync/passkeys.js'
 import { STORE_RULES } from '../sync/store.js'
+import { catchUpFrom } from './catching-up.js'
 import type { Context } from './context.js'
 import { offerFromSession } from './linking.js'
-import { signIn, signUp, type Recovery } from './opening.js'
-import { MOVING_RULES, ROTATE_RULES, catchUpFrom, rotate } from './rotating.js'
+import { proveOwner, signIn, signUp } from './opening.js'
+import type { Recovery } from './recovering.js'
+import { MOVING_RULES, ROTATE_RULES, rotate } from './rotating.js'
 import type { SessionState } from './state.js'
 import type { RecoverOptions, Session } from './types.js'
 
@@ -22,9 +24,9 @@ export function waysIn(context: Context): Pick<Session, 'create' | 'recover' | '
   const { core, defaults, withDefaults, latestWorkspace } = context
 
   async function enrol(given: RecoverOptions | undefined, source?: Pick<Recovery, 'from'>): Promise<SessionState> {
-    const { owner, ...own } = checkOptions(given, { ...ADD_PASSKEY_RULES, owner: 'any' })
+    const { owner, onFound, ...own } = checkOptions(given, { ...ADD_PASSKEY_RULES, owner: 'any', onFound: 'function' })
     const chosen = withDefaults(own)
-    const recovery = source && { ...source, owner }
+    const recovery = source && { ...source, owner, onFound }
     const opened = await core.run(chosen.signal, true, (signal, leftover) => signUp({ ...chosen, signal }, leftover, recovery))
     if (chosen.remote) await latestWorkspace()?.introduce(opened.provenance, chosen).then(core.refresh)
     return core.getState()
@@ -35,8 +37,12 @@ export function waysIn(context: Context): Pick<Session, 'create' | 'recover' | '
     const chosen = withDefaults(given)
     // Autofill may wait for hours, during which the lock screen must stay usable.
     const shown = chosen.mediation !== 'conditional'
-    const { provenance } = await core.run(chosen.signal, shown, (signal) => signIn(localID, { ...chosen, signal }))
-    if (defaults.remote) latestWorkspace()?.follower().then(({ noteLocker }) => noteLocker(provenance)).catch(ignore)
+    const opened = await core.run(chosen.signal, shown, (signal) => signIn(localID, { ...chosen, signal }))
+    if (defaults.remote) {
+      latestWorkspace()?.follower().then(async ({ noteLocker, noteUse }) => {
+        await Promise.all([noteLocker(opened.provenance), noteUse(opened.passkey)])
+      }).catch(ignore)
+    }
     return core.getState()
   }
 
@@ -51,8 +57,12 @@ export function uses(context: Context): Pick<Session, 'store' | 'addPasskey' | '
       return workspaceOf(core.use()).store(checkName(name), checkOptions(given, STORE_RULES))
     },
     async addPasskey(given) {
-      const { keys, localID } = core.use()
-      return addPasskey(localID, keys, withDefaults(checkOptions(given, ADD_PASSKEY_RULES))).finally(core.refresh)
+      const unlocked = core.use()
+      const rules = { ...ADD_PASSKEY_RULES, proveOwner: 'boolean' } as const
+      const { proveOwner: mustProve, ...chosen } = withDefaults(checkOptions(given, rules))
+      // A passkey that is being finished has had its proof.
+      if (mustProve && !chosen.finish) await proveOwner(unlocked, chosen)
+      return addPasskey(unlocked.localID, unlocked.keys, chosen).finally(core.refresh)
     },
     async removePasskey(credentialID, given) {
       const { keys, localID } = core.use()
@@ -69,22 +79,21 @@ export function uses(context: Context): Pick<Session, 'store' | 'addPasskey' | '
 
 /** Replacing the keys, and what follows from that. */
 export function rotation(context: Context): Pick<Session, 'rotate' | 'catchUp' | 'remains' | 'dismissNotice'> {
-  const { core, withDefaults, workspaceOf } = context
+  const { core, defaults, withDefaults, workspaceOf } = context
   return {
     async rotate(given) {
       const own = checkOptions(given, ROTATE_RULES)
-      const chosen = withDefaults(own)
-      // The session's default may strengthen the new keys' protection, but not weaken it.
-      await rotate(core, workspaceOf, { ...chosen, protection: chosen.protection === 'prf' ? 'prf' : own.protection })
-      return core.refresh().then(core.getState)
+      await rotate(context, withDefaults(own), own.protection)
+      return core.getState()
     },
     async catchUp(given) {
       const chosen = withDefaults(checkOptions(given, { ...ASSERTION_RULES, ...MOVING_RULES, remote: 'remote', from: 'any' }))
       return catchUpFrom(core, workspaceOf(core.use()), chosen)
     },
     async remains(given) {
-      const successor = workspaceOf(core.use()).successor()
-      return findRemains(successor, checkStoreNames(checkOptions(given, { stores: 'any' }).stores))
+      const { successor, closed: signal } = workspaceOf(core.use())
+      const { stores, remote = defaults.remote } = checkOptions(given, { stores: 'any', remote: 'remote' })
+      return findRemains(successor(), checkStoreNames(stores), remote && { remote, signal })
     },
     async dismissNotice() {
       const unlocked = core.use()

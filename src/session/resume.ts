@@ -1,13 +1,15 @@
 // Lets a session outlive a reload. The seed's ciphertext is in this tab's sessionStorage, and its key,
-// which scripts can use but not read, is in IndexedDB. Either alone is useless.
+// which scripts can use but not read, is in IndexedDB. Either alone is useless. A lock deletes both, but the
+// browser's own logs may keep them on the disk for a while.
 import { clear, del, get, set } from 'idb-keyval'
 import { attempt } from '../errors.js'
-import { deriveLockKey, type LockKey } from '../keys/lock-key.js'
+import { deriveLockKey } from '../keys/lock-key.js'
 import { fromBase64String, toBase64String } from '../platform/base64.js'
 import { randomBytes, zero, type Bytes } from '../platform/bytes.js'
 import { database, mayExist } from '../platform/database.js'
 import { toUTF8 } from '../platform/text.js'
 import { ignore } from '../platform/waiting.js'
+import type { Unlocked } from './holder.js'
 
 const TICKET = 'passkey-vault/resume'
 /**
@@ -22,6 +24,7 @@ const ticketKeys = /* @__PURE__ */ database(DATABASE, 'keys')
 interface Ticket {
   version: 1
   localID: string
+  credentialID?: string
   issued: number
   deadline: number
   iv: string
@@ -31,7 +34,8 @@ interface Ticket {
 }
 
 /** Replaces this tab's ticket. If `signal` aborts, as a lock at any await makes it, no ticket is left. */
-export async function issueTicket(keys: LockKey, localID: string, lifetime: number, signal: AbortSignal): Promise<void> {
+export async function issueTicket(unlocked: Unlocked, lifetime: number, signal: AbortSignal): Promise<void> {
+  const { keys, localID, credentialID } = unlocked
   const seed = new Uint8Array(keys.iv)
   const issued = Date.now()
   const terms = { localID, issued, deadline: Math.min(issued + lifetime, Number.MAX_SAFE_INTEGER), iv: toBase64String(randomBytes(12)) }
@@ -42,7 +46,7 @@ export async function issueTicket(keys: LockKey, localID: string, lifetime: numb
     const ciphertext = toBase64String(await crypto.subtle.encrypt(cipherOf(terms), key, seed))
     await set(keyID(terms), key, ticketKeys.run)
     if (signal.aborted) return await del(keyID(terms), ticketKeys.run)
-    writeTicket({ version: 1, ...terms, ciphertext, used: issued })
+    writeTicket({ version: 1, ...terms, credentialID, ciphertext, used: issued })
     signal.addEventListener('abort', () => void destroyTicket())
   } finally {
     zero(seed)
@@ -50,14 +54,13 @@ export async function issueTicket(keys: LockKey, localID: string, lifetime: numb
 }
 
 /** The session that this tab had before its reload, if that may go on. A ticket that may not is destroyed. */
-export async function redeemTicket(
-  lockAfter: number
-): Promise<{ keys: LockKey, localID: string, idleFor: number } | undefined> {
+export async function redeemTicket(lockAfter: number): Promise<Unlocked & { idleFor: number } | undefined> {
   const ticket = readTicket()
   const seed = ticket && await openTicket(ticket, lockAfter).catch(ignore)
   if (!seed) return destroyTicket().then(ignore)
   try {
-    return { keys: await deriveLockKey(seed), localID: ticket.localID, idleFor: Math.max(0, Date.now() - ticket.used) }
+    const { localID, credentialID, used } = ticket
+    return { keys: await deriveLockKey(seed), localID, credentialID, idleFor: Math.max(0, Date.now() - used) }
   } finally {
     zero(seed)
   }

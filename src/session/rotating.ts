@@ -1,31 +1,24 @@
 // Replacing the keys, as a session runs it.
-import { VaultError, aborted, throwIfCancelled } from '../errors.js'
-import { namingLeftover } from '../identity/leftover.js'
-import { marksIn } from '../identity/marks.js'
+import { VaultError, aborted } from '../errors.js'
+import type { CreateResult } from '../identity/completion.js'
+import { namingLeftover, type Leftover } from '../identity/leftover.js'
+import type { Protection } from '../identity/protection.js'
 import type { Provenance } from '../identity/provenance.js'
-import { withFormer } from '../identity/record.js'
-import { changeRecords, marking, readSlot, readStored } from '../identity/storage.js'
-import { assertUnlocked, stringify, wipe, type LockKey } from '../keys/lock-key.js'
+import { locked, stringify, wipe, type LockKey } from '../keys/lock-key.js'
 import type { Rules } from '../platform/arguments.js'
 import { notify } from '../platform/events.js'
 import { anyOf, ignore, unlessAborted } from '../platform/waiting.js'
 import { fromRecoveryPhrase } from '../recovery/phrase.js'
-import { catchUp, type CaughtUp } from '../rotation/catch-up.js'
-import { commitSuccessor, pullAll } from '../rotation/commit.js'
-import { formerOpener, sealFormers } from '../rotation/formers.js'
+import { commitSuccessor, refuseIfReplaced } from '../rotation/commit.js'
+import { fetchIncoming, type PulledCounts } from '../rotation/incoming.js'
 import type { Report } from '../rotation/job.js'
-import { postNotice, type PulledCounts } from '../rotation/old-spaces.js'
 import { checkStoreNames } from '../rotation/stores.js'
-import { authenticate, type AuthOptions } from '../sync/auth.js'
-import { LEDGER } from '../sync/ledger.js'
 import { ADD_PASSKEY_RULES, type AddPasskeyOptions } from '../sync/passkeys.js'
-import type { RegistrationJSON } from '../webauthn/registration.js'
-import type { Core } from './core.js'
+import type { Context } from './context.js'
 import type { Unlocked } from './holder.js'
-import { moveWhatIsLeft, proveOwner } from './opening.js'
-import type { Workspace } from './workspace.js'
+import { moveWhatIsLeft, passkeyOf, proveOwner, type Opened } from './opening.js'
 
-interface Moving {
+export interface Moving {
   /** Stores that were opened without a session, and so are not on record. */
   stores?: readonly string[]
   /** `done` and `total` start again for each step and store. */
@@ -35,15 +28,13 @@ interface Moving {
 export interface RotateOptions extends AddPasskeyOptions, Moving {
   /** The recovery phrase, in place of a current passkey. */
   phrase?: string
-  /** False leaves out whatever is on the remote and not on this device, a thief's changes included. */
+  /** False leaves whatever is on the remote and not on this device for `remains`, a thief's changes included. */
   pull?: boolean
-  /** Gets what the pull has changed here, and is awaited before the new passkey is made. Throwing stops the rotation. */
-  onPulled?: (counts: PulledCounts[]) => unknown
-}
-
-export interface CatchUpOptions extends AuthOptions, Moving {
-  /** Keys that this device rotated to at the same time. By default their passkey is asked for. */
-  from?: LockKey
+  /**
+   * Gets what the remote's changes would do here, and is awaited before any of them is applied. Throwing stops the
+   * rotation. Calling `leaveOut` goes on without them.
+   */
+  onPulled?: (counts: PulledCounts[], leaveOut: () => void) => unknown
 }
 
 export const MOVING_RULES: Rules<Moving> = { stores: 'any', onProgress: 'function' }
@@ -54,118 +45,76 @@ export const ROTATE_RULES: Rules<RotateOptions> = {
 /** Half-made passkeys of rotations that have had their proof and their pull, with the keys to be replaced. */
 const begun = /* @__PURE__ */ new WeakMap<object, LockKey>()
 
-export async function rotate(
-  core: Core,
-  workspaceOf: (unlocked: Unlocked) => Workspace,
-  options: RotateOptions
-): Promise<void> {
+/** It rejects only before the commit. `asked` is the call's own `protection`. */
+export async function rotate(context: Context, options: RotateOptions, asked: Protection | undefined): Promise<void> {
+  const { core, workspaceOf } = context
   const old = core.use()
   const { remote, pull = true } = options
   const stores = checkStoreNames(options.stores)
   const report: Report = (...progress) => notify(options.onProgress, ...progress)
-  let registration: RegistrationJSON | undefined
+  let committed: CreateResult | undefined
+  let working: Promise<Opened> | undefined
 
-  // The caller's signal counts only until the commit.
-  const opened = await core.run(undefined, true, async (locking, leftover) => {
-    const { signal, release } = anyOf(locking, options.signal)
+  async function upToCommit(signal: AbortSignal, leftover: Leftover): Promise<CreateResult> {
+    refuseIfReplaced(core.stored().values.get(old.localID))
     let proof: Provenance | undefined
+    if (!options.finish || begun.get(options.finish) !== old.keys) {
+      proof = await proveRight(old, { ...options, signal })
+      const incoming = remote && pull && await fetchIncoming(old.keys, stores, { remote, signal }, report)
+      let isWanted = true
+      if (incoming) await unlessAborted(signal, options.onPulled?.(incoming.counts, () => { isWanted = false }))
+      if (incoming && isWanted) await incoming.accept()
+    }
+    const plan = { stores, hasRemote: remote !== undefined, leftover, replacing: { proof, asked } }
+    return commitSuccessor(old, { ...options, signal }, plan)
+  }
+
+  async function steps(locking: AbortSignal, leftover: Leftover): Promise<Opened> {
+    // The caller's signal counts only until the commit.
+    const { signal, release } = anyOf(locking, options.signal)
+    const resume = workspaceOf(old).pauseSyncing()
     try {
-      if (!options.finish || begun.get(options.finish) !== old.keys) {
-        proof = await proveRight(old, { ...options, signal })
-        const counts = remote && pull && await pullAll(old, stores, { remote, signal }, report)
-        if (counts) await unlessAborted(signal, options.onPulled?.(counts))
-      }
-      const made = await commitSuccessor(old, { ...options, signal }, { stores, hasRemote: remote !== undefined, leftover, proof })
-      registration = made.registration
+      const made = committed = await upToCommit(signal, leftover)
       delete leftover.credentialID
       await core.handOver(locking)
-      return { keys: made.keys, localID: made.localID, isRotating: true, unsaved: await moveWhatIsLeft(made, locking, report) }
+      const unsaved = await moveWhatIsLeft(made, locking, report)
+      return { keys: made.keys, localID: made.localID, isRotating: true, unsaved, ...passkeyOf(made.keys, made.record) }
     } catch (error) {
       if (leftover.unfinished) begun.set(leftover.unfinished, old.keys)
       throw namingLeftover(signal.aborted && !(error instanceof VaultError) ? aborted(signal) : error, leftover)
     } finally {
+      resume()
       release()
     }
-  })
+  }
 
-  const workspace = workspaceOf(opened)
-  try {
-    if (registration) await options.onRegistration?.(registration)
-  } finally {
-    await workspace.finishRotation(remote, report)
+  const opened = await core.run(undefined, true, (...args) => working = steps(...args)).catch(async (error: unknown) => {
+    // A lock ends the attempt at once, but a commit that is under way still lands.
+    await working?.catch(ignore)
+    if (!committed) throw error
+  })
+  const workspace = opened && context.latestWorkspace()
+  const { registration, record } = committed as CreateResult
+  const refusal = await Promise.resolve(registration).then(options.onRegistration).then(ignore, (cause: unknown) => {
+    const message = 'The keys have been replaced, but onRegistration failed. See the cause.'
+    return new VaultError('REMOTE', message, { cause, credentialID: record.passkeys[0]?.credentialID })
+  })
+  await workspace?.finishRotation(remote, report)
+  await core.refresh()
+
+  const { status, unfinishedRotation, error } = core.getState()
+  if (refusal) core.setError(refusal)
+  else if (unfinishedRotation && status === 'locked' && !error) {
+    core.setError(locked('The keys have been replaced, but a lock came first. Unlock with the new passkey to finish.'))
   }
 }
 
 async function proveRight(old: Unlocked, options: RotateOptions): Promise<Provenance | undefined> {
-  if (options.phrase === undefined) return proveOwner(old, { ...options, publicKey: undefined, challenge: undefined })
+  if (options.phrase === undefined) return proveOwner(old, options)
   const keys = await fromRecoveryPhrase(options.phrase)
   wipe(keys)
   if (stringify(keys) !== stringify(old.keys)) {
     throw new VaultError('KEY_MISMATCH', "This is another identity's recovery phrase.")
   }
   return undefined
-}
-
-export async function catchUpFrom(core: Core, workspace: Workspace, options: CatchUpOptions): Promise<CaughtUp> {
-  const { remote } = options
-  const stores = checkStoreNames(options.stores)
-  if (options.from !== undefined) assertUnlocked(options.from)
-  const { signal, release } = anyOf(workspace.closed, options.signal)
-  const reach = remote && { remote, signal }
-  try {
-    const { value } = await readSlot(workspace.successor().localID)
-    const successors = marksIn(value, 'replacedBy')
-    if (marksIn(value, 'rotatedTo').length > 0 || (options.from && successors.includes(stringify(options.from)))) {
-      throw underOldKeys()
-    }
-    const sibling = options.from ?? await askForSibling(workspace, { ...options, signal })
-    if (sibling) await addFormer(workspace, sibling).finally(() => sibling === options.from || wipe(sibling))
-    // The former seeds may not have arrived yet.
-    if (remote) await (await workspace.follower()).flush(signal)
-    await core.refresh()
-    const successor = workspace.successor()
-    const joined = successor.formerKeys.find((keys) => sibling && stringify(keys) === stringify(sibling))
-    if (reach && joined) await postNotice(joined, LEDGER, stringify(workspace.keys), reach).catch(ignore)
-    throwIfCancelled(signal)
-    return await catchUp(successor, stores, reach, (...progress) => notify(options.onProgress, ...progress))
-  } finally {
-    release()
-  }
-}
-
-/** Catching up the wrong way round would store the new seed under the old one. */
-function underOldKeys(): VaultError {
-  return new VaultError('CONFLICT', 'These keys have been replaced. Unlock with the new passkey, and then catch up.')
-}
-
-/** If this device has rotated too, but to other keys than those that are unlocked, it asks for their passkey. */
-async function askForSibling(workspace: Workspace, options: AuthOptions): Promise<LockKey | undefined> {
-  const { keys, formerKeys } = workspace.successor()
-  const ours = [keys, ...formerKeys].map(stringify)
-  const { records } = await readStored()
-  const idOf = (publicKey: string) => [...records].find(([, record]) => record.publicKey === publicKey)?.[0]
-  const rotatedFrom = async (publicKey: string) => {
-    const localID = idOf(publicKey)
-    return localID === undefined ? [] : marksIn((await readSlot(localID)).value, 'rotatedTo')
-  }
-
-  let [sibling] = (await Promise.all(ours.map(rotatedFrom))).flat().filter((publicKey) => !ours.includes(publicKey) && idOf(publicKey))
-  // The newest of its rotations holds the others.
-  for (let next = sibling; next && idOf(next); [next] = await rotatedFrom(next)) sibling = next
-  if (!sibling) return undefined
-  return (await authenticate(idOf(sibling), { ...options, onAuthentication: undefined })).keys
-}
-
-async function addFormer(workspace: Workspace, sibling: LockKey): Promise<void> {
-  const { keys, localID, formerKeys } = workspace.successor()
-  const known = [keys, ...formerKeys].map(stringify)
-  const stored = [...(await readStored()).records].filter(([, { publicKey }]) => publicKey === stringify(sibling))
-  const itsFormers = formerOpener(sibling)(stored.flatMap(([, { former = [] }]) => former)).map((former) => former.keys)
-  if (itsFormers.some((former) => stringify(former) === stringify(keys))) throw underOldKeys()
-  const added = [sibling, ...itsFormers].filter((one) => !known.includes(stringify(one)))
-  const boxes = sealFormers(keys, added, workspace.formers()[0]?.number)
-  await changeRecords(
-    { localID, change: ({ record }) => record && withFormer(record, boxes), amendments: { mark: [['dismissed', stringify(sibling)]] } },
-    ...stored.filter(([id]) => id !== localID).map(([id]) => marking(id, { mark: [['replacedBy', stringify(keys)]] }))
-  )
 }

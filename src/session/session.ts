@@ -11,7 +11,12 @@ const DEFAULT_LOCK_AFTER = 15 * 60_000
 /** Holds one identity's keys while the app is unlocked. Make one for the whole app. */
 export function createSession(options?: SessionOptions): Session {
   const rules: Rules<SessionOptions> = {
-    ...ADD_PASSKEY_RULES, onAuthentication: 'function', lockAfter: 'duration', resume: 'duration', activity: 'any'
+    ...ADD_PASSKEY_RULES,
+    onAuthentication: 'function',
+    proveOwner: 'boolean',
+    lockAfter: 'duration',
+    resume: 'duration',
+    activity: 'any'
   }
   const { lockAfter = DEFAULT_LOCK_AFTER, resume = 0, activity, ...defaults } = checkOptions(options, rules)
   if (lockAfter === 0) throw invalid('options.lockAfter must be above 0. Infinity never locks.')

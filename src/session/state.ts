@@ -15,8 +15,12 @@ export interface SessionState {
   readonly replacedBy: string | null
   /** A public key that another device, or a thief, has rotated to from the same former keys. */
   readonly rival?: string
-  /** Set if nothing here knew the unlocked keys: this is a new device, or the user picked a stray passkey. */
+  /** Neither this device nor the remote knew the unlocked keys. The user may have picked a stray passkey or phrase. */
   readonly unrecognized?: true
+  /** The keys claim to replace an identity of this browser, and may be a thief's. `catchUp` confirms them. */
+  readonly unconfirmed?: true
+  /** A rotation has yet to send its data, or to tell the other devices. It goes on while its keys are unlocked. */
+  readonly unfinishedRotation?: true
 }
 
 export const LOADING: SessionState = {

@@ -1,12 +1,14 @@
 import type { Identity } from '../identity/record.js'
 import type { LockKey } from '../keys/lock-key.js'
 import type { LinkOffer } from '../link/link.js'
-import type { PhraseOptions } from '../recovery/phrase.js'
-import type { CaughtUp, Remains } from '../rotation/catch-up.js'
+import type { CaughtUp } from '../rotation/catch-up.js'
+import type { Remains } from '../rotation/remains.js'
 import type { AuthOptions } from '../sync/auth.js'
 import type { AddPasskeyOptions, RemovePasskeyOptions } from '../sync/passkeys.js'
 import type { Store, StoreOptions } from '../sync/store.js'
-import type { CatchUpOptions, RotateOptions } from './rotating.js'
+import type { CatchUpOptions } from './catching-up.js'
+import type { Recovery } from './recovering.js'
+import type { RotateOptions } from './rotating.js'
 import type { SessionState } from './state.js'
 
 /** Those that are not listed here are defaults for the session's ceremonies. With `remote`, its record and stores sync. */
@@ -18,9 +20,11 @@ export interface SessionOptions extends
   resume?: number
   /** Usually `document`. The user's key and pointer events on it count as use. */
   activity?: EventTarget
+  /** `addPasskey` first asks for a current passkey, so that whoever finds the app unlocked can't add their own. */
+  proveOwner?: boolean
 }
 
-export type RecoverOptions = AddPasskeyOptions & PhraseOptions
+export type RecoverOptions = AddPasskeyOptions & Omit<Recovery, 'from'>
 
 /** Every method works unbound. */
 export interface Session {
@@ -45,7 +49,7 @@ export interface Session {
   recover: (phraseOrKeys: string | LockKey, options?: RecoverOptions) => Promise<SessionState>
   /** The same store for one name until the next lock, opened with the first call's options. Calls on it count as use. */
   store: (name?: string, options?: StoreOptions) => Promise<Store>
-  addPasskey: (options?: AddPasskeyOptions) => Promise<Identity>
+  addPasskey: (options?: AddPasskeyOptions & Pick<SessionOptions, 'proveOwner'>) => Promise<Identity>
   removePasskey: (credentialID: string, options?: Omit<RemovePasskeyOptions, 'keys'>) => Promise<Identity>
   /** Offers the keys to another device. The offer's `confirm` also asks for a passkey, as `options` say. */
   offerLink: (options?: AuthOptions) => Promise<LinkOffer>
@@ -55,12 +59,12 @@ export interface Session {
    */
   rotate: (options?: RotateOptions) => Promise<SessionState>
   /**
-   * Carries this device's own changes over to the new keys. **Call it only once the user has compared the
-   * fingerprints.**
+   * Confirms the new keys, and carries this device's own changes over to them. **Call it only once the user has
+   * compared the fingerprints.**
    */
   catchUp: (options?: CatchUpOptions) => Promise<CaughtUp>
-  /** What this device still holds under former keys. */
-  remains: (options?: Pick<RotateOptions, 'stores'>) => Promise<Remains[]>
+  /** What this device and the remote still hold under former keys. It deletes nothing. */
+  remains: (options?: Pick<RotateOptions, 'stores' | 'remote'>) => Promise<Remains[]>
   /** Ignores the state's `replacedBy`, or else its `rival`, from now on. */
   dismissNotice: () => Promise<void>
   /** Counts as use. It does nothing while locked. */

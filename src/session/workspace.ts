@@ -1,34 +1,40 @@
 // What a session keeps open for one identity while it is unlocked. Wiping the keys closes all of it.
 import type { VaultError } from '../errors.js'
+import { formerOpener, type Former } from '../identity/formers.js'
 import type { Provenance } from '../identity/provenance.js'
-import { isWiped, locked, onWipe, type LockKey } from '../keys/lock-key.js'
+import { isWiped, locked, onWipe, stringify, type LockKey } from '../keys/lock-key.js'
 import { onPageEvent } from '../platform/events.js'
-import { ignore, onAbort } from '../platform/waiting.js'
+import { exclusively } from '../platform/exclusive.js'
+import { ignore, later, onAbort } from '../platform/waiting.js'
 import type { Remote } from '../remote/remote.js'
-import { formerOpener, type Former } from '../rotation/formers.js'
 import { finishOnRemote, moveStores, type Report, type Successor } from '../rotation/job.js'
 import { followRecord, gateOf, type Follower } from '../sync/follower.js'
 import { entryFor } from '../sync/ledger.js'
 import { sendPasskey, withFollower, type AddPasskeyOptions } from '../sync/passkeys.js'
-import { openGated, type Store, type StoreOptions } from '../sync/store.js'
+import { openGoverned, type Store, type StoreOptions } from '../sync/store.js'
 import type { Core } from './core.js'
 import { countingAsUse } from './counting.js'
+import type { Line } from './flags.js'
 import type { Unlocked } from './holder.js'
 
 /** Passkeys and names change far less often than data. */
 const RECORD_INTERVAL = 60_000
+const RETRY = { first: 1000, longest: 300_000 }
 
 export interface Workspace {
   readonly keys: LockKey
   readonly closed: AbortSignal
   formers: () => Former[]
   successor: () => Successor
+  line: () => Line
   follower: () => Promise<Follower>
   store: (name: string, options: StoreOptions) => Promise<Store>
   /** Tells the remote of a new passkey. If the passkey depends on that, the state has an error until it has worked. */
   introduce: (provenance: Provenance | undefined, options: Pick<AddPasskeyOptions, 'remote' | 'signal'>) => Promise<void>
-  /** Does what is left of a rotation. It never rejects: a failure goes into the state. */
+  /** Does what is left of a rotation. It never rejects: a failure goes into the state, and is tried again. */
   finishRotation: (remote: Remote | undefined, report?: Report) => Promise<void>
+  /** Keeps the stores of every tab from syncing by themselves, until its result is called. */
+  pauseSyncing: () => () => void
   /** Starts a round for everything that is open, and doesn't wait for it. */
   syncAll: () => void
 }
@@ -40,9 +46,12 @@ export function openWorkspace({ keys, localID, former = [] }: Unlocked, remote: 
   const closed = closing.signal
   let following: Promise<Follower> | undefined
   let unfinished: VaultError | undefined
+  let retry: { now: () => void, cancel: () => void } | undefined
+  let failures = 0
 
-  const formers = () => openFormers([...former, ...core.recordOf(localID)?.former ?? []])
+  const formers = () => openFormers([...former, ...core.stored().records.get(localID)?.former ?? []])
   const successor = () => ({ keys, localID, formerKeys: formers().map((one) => one.keys) })
+  const pauseLock = `passkey-vault/pause/${localID}`
 
   function follower(): Promise<Follower> {
     return following ??= followRecord(keys, localID, remote, RECORD_INTERVAL).catch((error: unknown) => {
@@ -53,23 +62,43 @@ export function openWorkspace({ keys, localID, former = [] }: Unlocked, remote: 
 
   async function open(name: string, options: StoreOptions): Promise<Store> {
     await moving
-    const store = await openGated(keys, name, { ...options, remote: options.remote ?? remote }, gateOf(localID))
     // A rotation of the keys finds the stores by this entry. Without it the store still works.
     await follower().then(({ add }) => add(entryFor('store', name))).catch(ignore)
-    return store
+    const using = options.remote ?? remote
+    let isOnRecord = using !== remote
+
+    async function beforeRound(signal: AbortSignal, inBackground: boolean): Promise<void> {
+      if (inBackground) await exclusively(pauseLock, signal, () => Promise.resolve())
+      // So the remote has the entry before any data, and this device has heard of new keys before it sends.
+      isOnRecord ||= await follower().then(({ flush }) => flush(signal)).then(() => true, () => false)
+    }
+
+    const governor = { gate: gateOf(localID), beforeRound, formerKeys: () => successor().formerKeys }
+    return openGoverned(keys, name, { ...options, remote: using }, governor)
   }
 
   async function finishRotation(using: Remote | undefined, report?: Report): Promise<void> {
-    if (!using) return
-    const finish = () => finishOnRemote(successor(), { remote: using, signal: closed }, report)
-    const failure = await moving.then(finish).then(ignore, (error: VaultError) => error)
+    retry?.cancel()
+    retry = undefined
+    const failure = await moving.then(async () => {
+      await moveStores(successor(), closed, report)
+      if (using) await finishOnRemote(successor(), { remote: using, signal: closed }, report)
+    }).then(ignore, (error: VaultError) => error)
     if (closed.aborted) return
-    if (failure || core.getState().error === unfinished) core.setError(failure ?? null)
-    unfinished = failure
+    if (failure) {
+      const now = () => void finishRotation(using)
+      retry = { now, cancel: later(Math.min(RETRY.first * 2 ** failures++, RETRY.longest), now) }
+    }
+    if (failure || unfinished) await core.refresh()
+    // A mere check of the notices fails quietly, as any sync does while the device is offline.
+    const shown = core.getState().unfinishedRotation && failure
+    if (!closed.aborted && (shown || core.getState().error === unfinished)) core.setError(shown ?? null)
+    unfinished = shown
   }
 
   onWipe(keys, () => closing.abort(locked()))
-  onAbort(closed, onPageEvent('online', () => { if (unfinished) void finishRotation(remote) }))
+  onAbort(closed, onPageEvent('online', () => retry?.now()))
+  onAbort(closed, () => retry?.cancel())
   // An unlock has done this already, but a resumed session has not.
   const moving = moveStores(successor(), closed).catch(ignore)
   if (remote) follower().catch(ignore)
@@ -79,8 +108,15 @@ export function openWorkspace({ keys, localID, former = [] }: Unlocked, remote: 
     closed,
     formers,
     successor,
+    line: () => ({ localID, publicKeys: [keys, ...successor().formerKeys].map(stringify) }),
     follower,
     finishRotation,
+    pauseSyncing() {
+      let resume = ignore as () => void
+      const resumed = new Promise<void>((resolve) => { resume = resolve })
+      exclusively(pauseLock, closed, () => resumed).catch(ignore)
+      return resume
+    },
     store(name, options) {
       const forget = () => { if (stores.get(name) === opening) stores.delete(name) }
       const opening: Promise<Store> = stores.get(name) ?? open(name, options).then((store) => countingAsUse(store, core, forget))

@@ -50,7 +50,7 @@ export function writeBackup(keys: LockKey): BackupWriter {
 }
 
 /** The entries, one at a time. None of them counts until this has ended without an error. */
-export async function* readBackup(reader: Reader, keys: LockKey): AsyncGenerator<Bytes> {
+export async function* readBackup(reader: Reader, candidates: readonly LockKey[]): AsyncGenerator<Bytes> {
   const magic = await reader.read(MAGIC.length)
   if (!startsWith(toUTF8(MAGIC), magic)) {
     if (startsWith(magic, toUTF8(`${FAMILY}v1\r`))) throw refused()
@@ -62,21 +62,31 @@ export async function* readBackup(reader: Reader, keys: LockKey): AsyncGenerator
   const header = await reader.read(HEADER_BYTES)
   if (header.length < HEADER_BYTES) throw refused()
 
-  const state = withBackupKey(keys, (key) => sodium().crypto_secretstream_xchacha20poly1305_init_pull(header, key))
+  const { crypto_secretstream_xchacha20poly1305_init_pull: begin, crypto_secretstream_xchacha20poly1305_pull: pull } =
+    sodium()
+  const states: ReturnType<typeof begin>[] = []
   try {
-    for (;;) {
-      const length = readUint(await reader.read(4), 0, 4)
-      if (length > MAX_ENTRY_BYTES + MESSAGE_OVERHEAD) throw refused()
-      const frame = await reader.read(length)
-      const opened = frame.length === length && attempt(() => sodium().crypto_secretstream_xchacha20poly1305_pull(state, frame, null))
-      if (!opened) throw refused()
-      if (opened.tag === TAG_FINAL) break
+    for (const keys of candidates) states.push(withBackupKey(keys, (key) => begin(header, key)))
+    let frame = await readFrame(reader)
+    let opened: { message: Uint8Array, tag: number } | false | undefined
+    const state = states.find((one) => opened = attempt(() => pull(one, frame, null)))
+    if (state === undefined) throw forOtherKeys()
+    while (opened && opened.tag !== TAG_FINAL) {
       yield opened.message as Bytes
+      frame = await readFrame(reader)
+      opened = attempt(() => pull(state, frame, null))
     }
-    if (!await reader.atEnd()) throw refused()
+    if (!opened || !await reader.atEnd()) throw refused()
   } finally {
-    releaseState(state)
+    states.forEach(releaseState)
   }
+}
+
+async function readFrame(reader: Reader): Promise<Bytes> {
+  const length = readUint(await reader.read(4), 0, 4)
+  const frame = length <= MAX_ENTRY_BYTES + MESSAGE_OVERHEAD && await reader.read(length)
+  if (!frame || frame.length !== length || length < MESSAGE_OVERHEAD) throw refused()
+  return frame
 }
 
 /** One key for all of an identity's stores, so a backup can be restored under any name. */
@@ -93,5 +103,10 @@ function releaseState(state: unknown): void {
 }
 
 function refused(): VaultError {
-  return new VaultError('DECRYPT_FAILED', "The backup is cut short, damaged or another identity's. Nothing was restored.")
+  return new VaultError('DECRYPT_FAILED', 'The backup is cut short or damaged. Nothing was restored.')
+}
+
+function forOtherKeys(): VaultError {
+  const advice = 'If it is from before they were replaced, pass the old ones as formerKeys. Nothing was restored.'
+  return new VaultError('DECRYPT_FAILED', `The backup was not made with these keys, or is damaged. ${advice}`)
 }

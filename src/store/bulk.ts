@@ -45,7 +45,7 @@ function isReadable(read: () => void): boolean {
 /** Gives `take` a backup's entries, batch by batch. If the backup fails, so does the transaction. */
 export async function eachInBackup(
   tables: Tables,
-  keys: LockKey,
+  keys: readonly LockKey[],
   backup: Blob,
   { signal, onProgress }: ProgressOptions,
   take: (entries: Bytes[]) => Promise<void>

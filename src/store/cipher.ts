@@ -33,9 +33,17 @@ export interface StoreCipher extends Cipher {
   close: () => void
 }
 
-export function storeCipher(keys: LockKey, storeName: StoreName): StoreCipher {
+export function storeIDOf(keys: LockKey, storeName: StoreName): string {
+  return toBase64URL(subkeyOf(keys, storeName, 'id').subarray(0, 16))
+}
+
+function subkeyOf(keys: LockKey, storeName: StoreName, purpose: string): Bytes {
   // JSON escapes lone surrogates, which as UTF-8 would make two names one.
-  const subkey = (purpose: string) => deriveKey(keys.iv, `passkey-vault/v1/store/${purpose}/${JSON.stringify(storeName)}`)
+  return deriveKey(keys.iv, `passkey-vault/v1/store/${purpose}/${JSON.stringify(storeName)}`)
+}
+
+export function storeCipher(keys: LockKey, storeName: StoreName): StoreCipher {
+  const subkey = (purpose: string) => subkeyOf(keys, storeName, purpose)
   const subkeys = { names: subkey('names'), records: subkey('records'), writes: subkey('writes') }
   let closed = false
   let loans = 0
@@ -51,7 +59,7 @@ export function storeCipher(keys: LockKey, storeName: StoreName): StoreCipher {
 
   return {
     ...cipherOf(subkeys, assertOpen),
-    id: toBase64URL(subkey('id').subarray(0, 16)),
+    id: storeIDOf(keys, storeName),
     assertOpen,
     async lend(work) {
       assertOpen()

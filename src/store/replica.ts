@@ -1,10 +1,10 @@
 // This device's copy of one store: its subkeys, its storage, and who is told of changes.
 import { assertUnlocked, onWipe, type LockKey } from '../keys/lock-key.js'
-import { mayExist } from '../platform/database.js'
+import { databaseNames } from '../platform/database.js'
 import { ready } from '../platform/sodium.js'
 import { ignore } from '../platform/waiting.js'
 import { openChanges, type Changes, type StoreChange } from './changes.js'
-import { closedStore, storeCipher, type Cipher, type StoreCipher, type StoreName } from './cipher.js'
+import { closedStore, storeCipher, storeIDOf, type Cipher, type StoreCipher, type StoreName } from './cipher.js'
 import { storageOf, type Storage, type Tables } from './tables.js'
 
 export interface Replica {
@@ -41,14 +41,17 @@ export async function openReplica(keys: LockKey, name: StoreName, settings: Repl
 }
 
 /** Asks without making the store. True where the browser can't say. */
-export function mayHaveReplica(keys: LockKey, name: StoreName): Promise<boolean> {
-  assertUnlocked(keys)
-  const cipher = storeCipher(keys, name)
-  cipher.close()
-  return mayExist(databaseOf(cipher))
+export async function mayHaveReplica(keys: LockKey, name: StoreName): Promise<boolean> {
+  return (await replicasAmong(keys, [name])).length > 0
 }
 
-function databaseOf({ id }: StoreCipher): string {
+export async function replicasAmong<Name extends StoreName>(keys: LockKey, names: Name[]): Promise<Name[]> {
+  const existing = await databaseNames()
+  assertUnlocked(keys)
+  return names.filter((name) => existing?.has(databaseOf({ id: storeIDOf(keys, name) })) ?? true)
+}
+
+function databaseOf({ id }: { id: string }): string {
   return `passkey-vault/store/${id}`
 }
 

@@ -1,4 +1,5 @@
 import { invalid, type VaultError } from '../errors.js'
+import { unlockedKeys, type LockKey } from '../keys/lock-key.js'
 import { checkOptions } from '../platform/arguments.js'
 import { isBinary, isBlob, viewOf, type Bytes } from '../platform/bytes.js'
 import { PROGRESS_RULES } from '../platform/progress.js'
@@ -16,7 +17,11 @@ import type { LocalStore } from './types.js'
 import { decodeEntry, encodeEntry, nameOfEntry } from './values.js'
 import { versionedLayout } from './versioned.js'
 
-export function localStore(replica: Replica, tellApp: (error: VaultError) => void): LocalStore {
+export function localStore(
+  replica: Replica,
+  tellApp: (error: VaultError) => void,
+  knownFormerKeys: () => readonly LockKey[] = () => []
+): LocalStore {
   const { cipher } = replica
   const bases = createBases()
   let mending: Promise<unknown> | undefined
@@ -177,7 +182,9 @@ export function localStore(replica: Replica, tellApp: (error: VaultError) => voi
     },
     async import(backup, options) {
       cipher.assertOpen()
-      const { overwrite = false, ...progress } = checkOptions(options, { ...PROGRESS_RULES, overwrite: 'boolean' })
+      const rules = { ...PROGRESS_RULES, overwrite: 'boolean', formerKeys: 'any' } as const
+      const { overwrite = false, formerKeys = [], ...progress } = checkOptions(options, rules)
+      const candidates = unlockedKeys([replica.keys, ...knownFormerKeys(), formerKeys].flat())
       // Not a stream, which could hold every tab's writes up for as long as it liked.
       const blob = isBinary(backup) ? new Blob([viewOf(backup, 'backup')]) : backup
       if (!isBlob(blob)) throw invalid('backup must be a Blob, a File or bytes.')
@@ -186,7 +193,7 @@ export function localStore(replica: Replica, tellApp: (error: VaultError) => voi
       await replica.change(async (tables) => {
         const restore = layoutOf(tables).restorer(overwrite)
         const names = new Set<string>()
-        await eachInBackup(tables, replica.keys, blob, progress, async (entries) => {
+        await eachInBackup(tables, candidates, blob, progress, async (entries) => {
           const writes = entries.map((entry) => ({ name: nameOfEntry(entry), entry }))
           for (const { name } of writes) names.add(name)
           taken.push(...await restore(writes.map((one) => ({ ...one, slot: cipher.slotOf(one.name) }))))

@@ -1,3 +1,4 @@
+import type { LockKey } from '../keys/lock-key.js'
 import type { Binary } from '../platform/bytes.js'
 import type { ProgressOptions } from '../platform/progress.js'
 import type { StoreChange } from './changes.js'
@@ -5,6 +6,8 @@ import type { StoreChange } from './changes.js'
 export interface ImportOptions extends ProgressOptions {
   /** Lets the backup win on a synced store, as it always does on any other. */
   overwrite?: boolean
+  /** Other keys that the backup may have been made with. A session's store tries the session's by itself. */
+  formerKeys?: readonly LockKey[]
 }
 
 /** What a store does on this device. A write resolves once it has committed. Every method works unbound. */

@@ -1,7 +1,8 @@
 // Keeps an identity's stored record, its ledger and the lockers of its wrapped passkeys in step.
-import { marksIn, standingMark } from '../identity/marks.js'
+import { marksIn, sparesIn, standingMark, type Mark } from '../identity/marks.js'
+import { withPasskey, type Slot } from '../identity/merging.js'
 import type { Provenance } from '../identity/provenance.js'
-import { findPasskey } from '../identity/record.js'
+import { MAX_PASSKEYS, findPasskey, type Passkey } from '../identity/record.js'
 import { RECORDS_CHANNEL, changeRecord, changeRecords, marking, readSlot } from '../identity/storage.js'
 import { stringify, type LockKey } from '../keys/lock-key.js'
 import { openChannel } from '../platform/events.js'
@@ -23,6 +24,10 @@ export interface Follower extends Pick<Syncing, 'subscribeSync'> {
   add: (entry: LedgerEntry) => Promise<void>
   /** Keeps the address of a wrapped passkey's locker, which only the passkey could tell. */
   noteLocker: (provenance: Provenance | undefined) => Promise<void>
+  /** Sends one wrapped passkey's seed, and nothing else. */
+  fillLocker: (provenance: Provenance, signal?: AbortSignal) => Promise<void>
+  /** A passkey that has just given the keys is listed again, whoever had removed it. */
+  noteUse: (passkey: Passkey | undefined) => Promise<void>
   /** Resolves when the remote has all that this device knows of the identity, and the other way round. */
   flush: (signal?: AbortSignal) => Promise<void>
 }
@@ -51,20 +56,35 @@ export async function followRecord(
   let reconciling = Promise.resolve()
   let hasPulled = false
   let lockersAreDue = true
+  let used: Passkey | undefined
 
   async function reconcileNow(): Promise<void> {
-    const [ledger, { record, value }] = await Promise.all([read(), readSlot(localID)])
+    const { record, value } = await readSlot(localID)
     // A record that the app has removed stays away.
     if (record?.publicKey !== stringify(keys)) return
     const removals = marksIn(value, 'removed')
-    const missing = missingFrom(ledger, record, removals)
+    const relisted = used && !removals.includes(used.credentialID) ? [used] : []
+    used = undefined
+    const ledger = await read()
+    for (const id of removals) await setRemoved(ledger, id, true)
+    for (const { credentialID } of relisted) await setRemoved(ledger, credentialID, false)
+
+    const missing = missingFrom(ledger, relisted.reduce(withPasskey, record))
     if (missing.length) await store.setMany(missing)
-    for (const id of removals) ledger.removed.add(id)
-    if (JSON.stringify(withLedger(record, ledger)) === JSON.stringify(record)) return
+    const updated = (slot: Pick<Slot, 'record' | 'value'>) =>
+      withLedger(relisted.reduce(withPasskey, slot.record ?? record), ledger, keys, sparesIn(slot.value))
+    if (removals.length === 0 && JSON.stringify(updated({ record, value })) === JSON.stringify(record)) return
     await changeRecord(localID, (slot) => {
       for (const id of marksIn(slot.value, 'removed')) ledger.removed.add(id)
-      return withLedger(slot.record ?? record, ledger)
-    }, { hidden: ledger.removed })
+      return updated(slot)
+    }, { hidden: ledger.removed, unmark: removals.map((id): Mark => ['removed', id]) })
+  }
+
+  async function setRemoved({ removed }: Ledger, credentialID: string, isRemoved: boolean): Promise<void> {
+    if (removed.has(credentialID) === isRemoved) return
+    const [name, json] = entryFor('removed', credentialID, isRemoved)
+    await store.resolve(name, () => json)
+    removed[isRemoved ? 'add' : 'delete'](credentialID)
   }
 
   function reconcile(): Promise<void> {
@@ -75,13 +95,13 @@ export async function followRecord(
     const [{ lockers, passkeys, removed }, { record }] = await Promise.all([read(), readSlot(localID)])
     // Two devices may each have removed the other's passkey, and that must not leave none that works.
     const anyIsLeft = [...passkeys.keys()].some((id) => !removed.has(id))
-    for (const [credentialID, address] of lockers) {
-      const locker = spaceOf(remote as Remote, address, signal)
-      const own = findPasskey(record, credentialID)
-      const wrappedSeed = passkeys.get(credentialID)?.wrappedSeed ?? own?.wrappedSeed
-      if (anyIsLeft && removed.has(credentialID)) await emptyLocker(locker)
-      else if (wrappedSeed) await fillLocker(locker, wrappedSeed)
+    const lockerAt = (address: string) => spaceOf(remote as Remote, address, signal)
+    for (const { credentialID, wrappedSeed } of record?.passkeys ?? []) {
+      const address = !(anyIsLeft && removed.has(credentialID)) && lockers.get(credentialID)
+      if (address && wrappedSeed) await fillLocker(lockerAt(address), wrappedSeed)
     }
+    const retired = [...lockers].filter(([credentialID]) => anyIsLeft && removed.has(credentialID))
+    for (const [, address] of retired.slice(0, MAX_PASSKEYS)) await emptyLocker(lockerAt(address))
   }
 
   async function afterRound({ active }: Outcome, signal: AbortSignal): Promise<void> {
@@ -109,6 +129,14 @@ export async function followRecord(
     subscribeSync: syncing.subscribeSync,
     async noteLocker(provenance) {
       if (provenance?.locker) await add(entryFor('locker', provenance.credentialID, provenance.locker))
+    },
+    async fillLocker({ credentialID, locker }, signal = replica.closed) {
+      const wrappedSeed = findPasskey((await readSlot(localID)).record, credentialID)?.wrappedSeed
+      if (locker && wrappedSeed) await fillLocker(spaceOf(remote as Remote, locker, signal), wrappedSeed)
+    },
+    async noteUse(passkey) {
+      used = passkey
+      if (hasPulled) await reconcile()
     },
     async flush(signal) {
       await syncing.sync({ signal })

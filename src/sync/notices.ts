@@ -2,10 +2,8 @@
 import { VaultError } from '../errors.js'
 import { changeNotes } from './bookkeeping.js'
 import type { Notes } from './notes.js'
-import { isNoticeName } from './pack.js'
+import { MAX_NOTICES, isNoticeName } from './pack.js'
 import type { Link } from './pull.js'
-
-const MAX_NOTICES = 16
 
 /** Takes the public keys that a store's notices name, and gives one if the store is to stop syncing. */
 export type Gate = (named: string[]) => string | undefined | Promise<string | undefined>

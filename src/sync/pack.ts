@@ -20,6 +20,8 @@ const MAX_CONTENT = MAX_OBJECT_BYTES - OVERHEAD
 const MIN_OBJECT_BYTES = 1024
 const MAX_PARTS = 4096
 const PARALLEL_FETCHES = 4
+/** How many of a space's notices are read at a time. */
+export const MAX_NOTICES = 16
 export const MAX_GENERATION = 2 ** 48 - 1
 
 /** What follows the hash in an object's name. It is part of the associated data too. */
@@ -135,6 +137,12 @@ export async function* fetchEach(packs: PackCipher, space: Space, names: string[
     }
     yield [name, await ahead.shift() as Fetched]
   }
+}
+
+/** The public keys that the notices among `listed` name. */
+export async function fetchNotices(packs: PackCipher, space: Space, listed: string[]): Promise<string[]> {
+  const names = listed.filter(isNoticeName).slice(0, MAX_NOTICES)
+  return (await Promise.all(names.map((name) => packs.fetchNotice(space, name)))).flatMap((by) => by ?? [])
 }
 
 /** Padmé, which adds 12% at most and leaves an observer only a few bits of the size. */

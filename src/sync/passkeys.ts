@@ -10,6 +10,7 @@ import type { Remote } from '../remote/remote.js'
 import type { RegistrationJSON } from '../webauthn/registration.js'
 import { followRecord, type Follower } from './follower.js'
 import { RECORD_PATIENCE } from './ledger.js'
+import { Replaced } from './notices.js'
 
 export interface AddPasskeyOptions extends CreateOptions {
   /** Gets the registration for a server once the record is saved, and is awaited. */
@@ -42,7 +43,8 @@ export async function addPasskey(localID: string, keys: LockKey, options?: AddPa
   if (remote) await withFollower(keys, localID, undefined, ({ noteLocker }) => noteLocker(provenance)).catch(ignore)
   await onRegistration?.(registration)
   if (remote) {
-    await withFollower(keys, localID, remote, (follower) => sendPasskey(follower, provenance, createOptions.signal))
+    const { signal } = createOptions
+    await withFollower(keys, localID, remote, (follower) => sendPasskey(follower, provenance, signal))
   }
   return record
 }
@@ -70,7 +72,11 @@ export async function sendPasskey(
   if (!provenance?.locker) return flushBriefly(follower)
   try {
     await follower.noteLocker(provenance)
-    await follower.flush(signal)
+    await follower.flush(signal).catch((error: unknown) => {
+      if (!(error instanceof Replaced)) throw error
+      // A notice stops the record. A thief can write one, so it must not keep this passkey from working elsewhere.
+      return follower.fillLocker(provenance, signal)
+    })
   } catch (cause) {
     const { credentialID } = provenance
     const message = 'The new passkey works on this device. ' +

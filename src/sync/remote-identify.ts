@@ -1,6 +1,7 @@
-import { hasCode, throwIfCancelled } from '../errors.js'
-import { identify, type Identify } from '../identity/identify.js'
+import { hasCode } from '../errors.js'
+import { identify, type Identified, type Identify } from '../identity/identify.js'
 import { wipe } from '../keys/lock-key.js'
+import { ignore } from '../platform/waiting.js'
 import type { AuthOptions } from './auth.js'
 import { fetchRecord, fetchWrappedSeed } from './remote-record.js'
 
@@ -18,18 +19,20 @@ export function identifyWith({ remote, signal = new AbortController().signal }: 
     if (found.recorded) return found
 
     try {
-      const record = await fetchRecord(remote, found.keys, signal)
-      throwIfCancelled(signal)
-      if (!record) return found
-      const records = new Map(stored.records).set(found.localID, record)
-      const better = await identify(assertion, handle, { ...stored, records }, wantedID)
-      wipe(found.keys)
-      return better
-    } catch {
+      const { record, replacedBy } = await fetchRecord(remote, found.keys, signal)
+      const records = record && new Map(stored.records).set(found.localID, record)
       // The keys are good without the record.
-      if (signal.aborted) wipe(found.keys)
-      throwIfCancelled(signal)
-      return found
+      const better = records && await identify(assertion, handle, { ...stored, records }, wantedID).catch(ignore)
+      if (better) wipe(found.keys)
+      return withNotices(better ?? found, replacedBy)
+    } catch (error) {
+      wipe(found.keys)
+      throw error
     }
   }
+}
+
+function withNotices(found: Identified, replacedBy: string[]): Identified {
+  if (replacedBy.length === 0) return found
+  return { ...found, replacedBy, unrecognized: false, record: { ...found.record, replacedBy: replacedBy[0] } }
 }

@@ -1,17 +1,18 @@
 // Reads an identity's record from a remote, and stores nothing. It belongs to the lazy chunk of after-prompt.ts.
+import { throwIfCancelled } from '../errors.js'
 import type { Handle } from '../identity/protection.js'
 import type { Identity } from '../identity/record.js'
 import { lockerOf, type PRFResult } from '../identity/seeds.js'
-import { stringify, type LockKey } from '../keys/lock-key.js'
+import type { LockKey } from '../keys/lock-key.js'
 import { readUint, type Bytes } from '../platform/bytes.js'
 import { parseJSONBytes } from '../platform/text.js'
 import { anyOf, ignore, within } from '../platform/waiting.js'
 import type { Remote } from '../remote/remote.js'
-import { spaceOf } from '../remote/space.js'
-import { emptyRegister, merge, valuesOf, type Register } from '../versions/register.js'
-import { LEDGER, RECORD_PATIENCE, readLedger, recordIn } from './ledger.js'
+import { spaceOf, type Space } from '../remote/space.js'
+import { mergeAll, valuesOf, type Register } from '../versions/register.js'
+import { LEDGER, RECORD_PATIENCE, readLedger, recordIn, type Ledger } from './ledger.js'
 import { readLocker } from './locker.js'
-import { fetchEach, isPackName, packCipher } from './pack.js'
+import { fetchEach, fetchNotices, isPackName, packCipher, type PackCipher } from './pack.js'
 
 export function fetchWrappedSeed(
   remote: Remote,
@@ -22,29 +23,38 @@ export function fetchWrappedSeed(
   return readLocker(spaceOf(remote, lockerOf(handle, result) as string, signal))
 }
 
-/** Undefined if the remote has none, or takes more than a few seconds. */
-export async function fetchRecord(remote: Remote, keys: LockKey, callerSignal: AbortSignal): Promise<Identity | undefined> {
-  const done = new AbortController()
-  const { signal, release } = anyOf(callerSignal, done.signal)
-  try {
-    const registers = await within(RECORD_PATIENCE, fetchRegisters(remote, keys, signal), ignore) ?? []
-    return recordIn(readLedger(registers.map((register) => [register.name, valuesOf(register).map(textIn)])), stringify(keys))
-  } finally {
-    done.abort()
-    release()
-  }
+/** What a remote says of some keys. */
+export interface RemoteRecord {
+  /** It may list no passkey. */
+  record?: Identity
+  /** The public keys that its notices name. */
+  replacedBy: string[]
 }
 
-async function fetchRegisters(remote: Remote, keys: LockKey, signal: AbortSignal): Promise<Register[]> {
+/** Gives as much as the remote tells within a few seconds. Only the signal makes it reject. */
+export async function fetchRecord(remote: Remote, keys: LockKey, callerSignal: AbortSignal): Promise<RemoteRecord> {
+  const done = new AbortController()
+  const { signal, release } = anyOf(callerSignal, done.signal)
   const packs = packCipher(keys, LEDGER)
   const space = spaceOf(remote, packs.space, signal)
+  const listing = space.list()
+  const soon = <T>(work: Promise<T>) => within(RECORD_PATIENCE, work.catch(ignore), ignore)
+  const [replacedBy = [], ledger] = await Promise.all([
+    soon(listing.then((listed) => fetchNotices(packs, space, listed))),
+    soon(listing.then((listed) => fetchLedger(packs, space, listed)))
+  ])
+  done.abort()
+  release()
+  throwIfCancelled(callerSignal)
+  return { replacedBy, record: ledger && recordIn(ledger, keys) }
+}
+
+async function fetchLedger(packs: PackCipher, space: Space, listed: string[]): Promise<Ledger> {
   const registers = new Map<string, Register>()
-  for await (const [, pack] of fetchEach(packs, space, (await space.list()).filter(isPackName))) {
-    for (const register of typeof pack === 'string' ? [] : pack.registers) {
-      registers.set(register.name, merge(registers.get(register.name) ?? emptyRegister(register.name), register))
-    }
+  for await (const [, pack] of fetchEach(packs, space, listed.filter(isPackName))) {
+    if (typeof pack !== 'string') mergeAll(registers, pack.registers)
   }
-  return [...registers.values()]
+  return readLedger([...registers].map(([name, register]) => [name, valuesOf(register).map(textIn)]))
 }
 
 /** The ledger's values are all text, which an entry's JSON holds as it is. So the store's decoder needn't be loaded. */

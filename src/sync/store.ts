@@ -7,7 +7,7 @@ import { openReplica } from '../store/replica.js'
 import { checkName, localStore } from '../store/store.js'
 import type { LocalStore } from '../store/types.js'
 import type { Gate } from './notices.js'
-import { startSyncing, type Syncing } from './syncer.js'
+import { startSyncing, type SyncSettings, type Syncing } from './syncer.js'
 
 const DEFAULT_INTERVAL = 30_000
 
@@ -32,14 +32,19 @@ export interface Store extends LocalStore, Syncing {}
 
 /** A key-value store in IndexedDB that shows neither names nor values. Browsers may evict it: sync it, or offer backups. */
 export function openStore(keys: LockKey, name = 'default', options?: StoreOptions): Promise<Store> {
-  return openGated(keys, name, options)
+  return openGoverned(keys, name, options)
 }
 
-export async function openGated(
+/** What a session adds to its stores. */
+export interface Governor extends Pick<SyncSettings, 'gate' | 'beforeRound'> {
+  formerKeys?: () => readonly LockKey[]
+}
+
+export async function openGoverned(
   keys: LockKey,
   name: string,
   options: StoreOptions | undefined,
-  given?: Gate
+  { gate: given, beforeRound, formerKeys }: Governor = {}
 ): Promise<Store> {
   assertUnlocked(keys)
   const checked = checkOptions(options, STORE_RULES)
@@ -48,7 +53,8 @@ export async function openGated(
   if (!Array.isArray(dismissed)) throw invalid('options.dismissed must be a list of public keys.')
   const gate: Gate = given ?? ((named) => named.find((publicKey) => !dismissed.includes(publicKey)))
   const replica = await openReplica(keys, checkName(name), { upgrade: remote !== undefined, durability })
-  return { ...localStore(replica, onDamaged), ...await startSyncing(replica, { remote, interval, onDamaged, gate }) }
+  const syncing = await startSyncing(replica, { remote, interval, onDamaged, gate, beforeRound })
+  return { ...localStore(replica, onDamaged, formerKeys), ...syncing }
 }
 
 function warnOfDamage(): void {

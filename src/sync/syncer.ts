@@ -44,12 +44,14 @@ export interface SyncSettings {
   interval: number
   onDamaged: (error: VaultError) => void
   gate?: Gate
+  /** Each round waits for this, before it takes the store's lock. */
+  beforeRound?: (signal: AbortSignal, inBackground: boolean) => Promise<void>
   /** Follows each round that worked, and is part of it. */
   afterRound?: (outcome: Outcome, signal: AbortSignal) => Promise<void>
 }
 
 export async function startSyncing(replica: Replica, settings: SyncSettings): Promise<Syncing> {
-  const { remote, interval, onDamaged, gate, afterRound } = settings
+  const { remote, interval, onDamaged, gate, beforeRound, afterRound } = settings
   const observable = createObservable<SyncState>({ status: remote ? 'syncing' : 'local', pending: 0, lastSync: null, error: null })
   const schedule = createSchedule(remote ? interval : Infinity, () => unsent.size > 0, runInBackground)
   const reported = new Set<string>()
@@ -97,7 +99,8 @@ export async function startSyncing(replica: Replica, settings: SyncSettings): Pr
     return error
   }
 
-  async function sync({ signal: callerSignal, onProgress }: ProgressOptions, thorough: boolean): Promise<void> {
+  async function sync({ signal: callerSignal, onProgress }: ProgressOptions, inBackground: boolean): Promise<void> {
+    const thorough = !inBackground || rounds++ % THOROUGH_EVERY === 0
     const ended = new AbortController()
     const { signal, release } = anyOf(replica.closed, callerSignal, ended.signal)
 
@@ -108,6 +111,7 @@ export async function startSyncing(replica: Replica, settings: SyncSettings): Pr
     }
 
     try {
+      await beforeRound?.(signal, inBackground)
       const { damaged } = await exclusively(syncLockOf(replica), signal, async () => {
         const outcome = await runRound(replica, remote as Remote, { signal, thorough, gate, onProgress: showProgress })
         await afterRound?.(outcome, signal)
@@ -131,7 +135,7 @@ export async function startSyncing(replica: Replica, settings: SyncSettings): Pr
   }
 
   function runInBackground(): void {
-    sync({}, rounds++ % THOROUGH_EVERY === 0).catch(ignore)
+    sync({}, true).catch(ignore)
   }
 
   onAbort(replica.closed, () => {
@@ -148,7 +152,7 @@ export async function startSyncing(replica: Replica, settings: SyncSettings): Pr
     async sync(options) {
       replica.cipher.assertOpen()
       const progress = checkOptions(options, PROGRESS_RULES)
-      if (remote) await sync(progress, true)
+      if (remote) await sync(progress, false)
     },
     getSyncState: observable.getState,
     subscribeSync(listener) {

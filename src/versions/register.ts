@@ -63,6 +63,13 @@ export function merge(ours: Register, theirs: Register): Register {
   return { name: ours.name, heads: [...heads.values()].sort(byRank), replaced: [...replaced.values()] }
 }
 
+/** Merges each of `incoming` into the register of its name. */
+export function mergeAll(byName: Map<string, Register>, incoming: Iterable<Register>): void {
+  for (const register of incoming) {
+    byName.set(register.name, merge(byName.get(register.name) ?? emptyRegister(register.name), register))
+  }
+}
+
 /** A local write. With no `added` it is a deletion, which a concurrent value survives. */
 export function write(
   register: Register,

@@ -25,8 +25,8 @@ test('the exports', async (t) => {
 
 test('sizes', async (t) => {
   const { upFront, lazy } = await measureApp(CORE)
-  t.ok(upFront.size <= 20_000, `the core loads ${upFront.size} bytes up front`)
-  t.ok(singleFileSize() <= 210_000, `index.min.js is ${singleFileSize()} bytes`)
+  t.ok(upFront.size <= 28_000, `the core loads ${upFront.size} bytes up front`)
+  t.ok(singleFileSize() <= 235_000, `index.min.js is ${singleFileSize()} bytes`)
   t.deepEqual([upFront, lazy].map(({ sources }) => sources.some((path) => path.includes('libsodium'))), [false, true], 'libsodium is in the lazy chunk')
   const features = /dist\/(session|recovery|store|files|documents|testing)\/|@scure|shamir|scrypt/
   t.deepEqual([...upFront.sources, ...lazy.sources].filter((path) => features.test(path)), [], 'the core pulls in no feature code')

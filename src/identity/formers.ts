@@ -10,6 +10,9 @@ import { toUTF8 } from '../platform/text.js'
 
 const LABEL = 'passkey-vault/v1/rotation'
 
+/** Whoever has the seed can make false ones, so an identity keeps no more. */
+export const MAX_FORMERS = 100
+
 export interface Former {
   keys: LockKey
   /** Higher is newer. */
@@ -38,11 +41,31 @@ export function formerOpener(keys: LockKey): (boxes: Iterable<string>) => Former
   }
 }
 
-/** The boxes for `newest` and the seeds before it, numbered above `below`. */
-export function sealFormers(keys: LockKey, newestFirst: LockKey[], below = 0): string[] {
+/** Those of the boxes that open, newest first. */
+export function inOrder(keys: LockKey, boxes: Iterable<string>): string[] {
+  const numbered = [...boxes].flatMap((box) => {
+    const plaintext = openUnder(keys, 'former', box)
+    const number = plaintext && readUint(plaintext, SEED_BYTES, 4)
+    zero(plaintext)
+    return number === undefined ? [] : { box, number }
+  })
+  return numbered.sort((a, b) => b.number - a.number).map(({ box }) => box)
+}
+
+/**
+ * The keys that a successor of `keys` inherits, newest first. `boxes` are in the order in which they reached this
+ * device. The early ones stay in front whatever number a later one claims, so false seeds never crowd them out.
+ */
+export function inheritance(keys: LockKey, boxes: string[]): LockKey[] {
+  const halves = [boxes.slice(0, MAX_FORMERS / 2), boxes.slice(MAX_FORMERS / 2, MAX_FORMERS - 1)]
+  return [keys, ...halves.flatMap((half) => formerOpener(keys)(half).map((former) => former.keys))]
+}
+
+/** The boxes for these keys, numbered downwards from `highest`, and not below 0. */
+export function sealFormers(keys: LockKey, newestFirst: LockKey[], highest = newestFirst.length): string[] {
   return newestFirst.map((former, i) => {
     assertUnlocked(former)
-    const plaintext = concat(former.iv, writeUint(below + newestFirst.length - i, 4))
+    const plaintext = concat(former.iv, writeUint(Math.min(Math.max(highest - i, 0), 2 ** 32 - 1), 4))
     const box = sealUnder(keys, 'former', plaintext)
     zero(plaintext)
     return box

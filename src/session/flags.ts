@@ -1,0 +1,37 @@
+// What the stored records say of the unlocked keys, for the session's state.
+import { marksIn } from '../identity/marks.js'
+import type { Stored } from '../identity/storage.js'
+import type { SessionState } from './state.js'
+
+export type Records = Pick<Stored, 'records' | 'values'>
+
+/** An identity by its public keys: the current one first, and then those that it has replaced. */
+export interface Line {
+  localID: string
+  publicKeys: string[]
+}
+
+type Flags = Pick<SessionState, 'replacedBy' | 'rival' | 'unconfirmed' | 'unfinishedRotation'>
+
+/** With no `line`, the session is locked. */
+export function flagsOf(stored: Records, line: Line | undefined): Flags {
+  const { records, values } = stored
+  const record = line && records.get(line.localID)
+  const concerned = line ? [line.localID] : [...records].filter(([, one]) => !one.replacedBy).map(([id]) => id)
+  return {
+    replacedBy: record?.replacedBy ?? null,
+    ...(record?.rival && { rival: record.rival }),
+    ...(line && unconfirmedPredecessors(stored, line).length > 0 && { unconfirmed: true }),
+    ...(concerned.some((id) => marksIn(values.get(id), 'job').length > 0) && { unfinishedRotation: true })
+  }
+}
+
+/** The identities in this browser that these keys claim to succeed, with nobody's word for it here. */
+export function unconfirmedPredecessors({ records, values }: Records, { publicKeys }: Line): string[] {
+  const [current = '', ...formers] = publicKeys
+  return [...records].filter(([localID, { publicKey }]) => {
+    const named = (kind: 'replacedBy' | 'rotatedTo') => marksIn(values.get(localID), kind)
+    const isClaimed = formers.includes(publicKey ?? '') || named('replacedBy').includes(current)
+    return isClaimed && publicKey !== current && !named('rotatedTo').some((to) => publicKeys.includes(to))
+  }).map(([localID]) => localID)
+}
