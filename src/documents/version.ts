@@ -16,10 +16,7 @@ import { apply, entryHash, hasExpired, hasRole, replay, signEntry, type Change, 
 /** A version, or for a new document only its roles and first entry. */
 export type Base = SharedDocument | Pick<SharedDocument, 'membership' | 'roles'>
 
-/**
- * The version after `base`, with an entry for each change. A null `plaintext` deletes. It checks the rights to the
- * changes only.
- */
+/** The version after `base`, with an entry for each change. A null `plaintext` deletes. */
 export async function nextVersion(
   base: Base,
   changes: Change[],
@@ -43,7 +40,10 @@ export async function nextVersion(
   const readers = [...group.members.values()].filter((member) => !hasExpired(member)).map(({ publicKey }) => publicKey)
   const content = plaintext && await sealContent(place, plaintext, readers)
   const doc = { ...formatOf(base.roles), ...place, history, membership, content }
-  return { ...doc, signature: toBase64String(sign(signedBytes(doc), keys)) }
+  const signed = { ...doc, signature: toBase64String(sign(signedBytes(doc), keys)) }
+  // A version that readers would refuse leaves the document beyond repair.
+  await verifyVersion(signed, 'version' in base ? base : undefined)
+  return signed
 }
 
 /** A writer can jump to the last number. Changes that outrank version numbers can afford to start them again. */

@@ -132,6 +132,18 @@ test('B7: a grant that lost a race', async (t) => {
   t.deepEqual([await can(revoked, outsider, 'read'), (await acceptDocument(current, revoked)).version], [false, current.version + 1])
 })
 
+test('a mistyped key in a revocation never gives a version that cannot be read', async (t) => {
+  const doc = await team()
+  const key = stringify(outsider)
+  const outcomes = new Set()
+  for (let at = 0; at < 42; at++) {
+    const slip = key.slice(0, at) + (key[at] === 'A' ? 'B' : 'A') + key.slice(at + 1)
+    const next = await revoke(doc, slip, owner, { evenIfAbsent: true }).catch((error) => void outcomes.add(error.code))
+    if (next) outcomes.add(await readDocument(next, reader).then(({ value }) => value, () => 'unreadable'))
+  }
+  t.deepEqual([...outcomes].sort(), ['INVALID_INPUT', 'first'])
+})
+
 test('B8: a full chain, and unreadable content', async (t) => {
   const doc = await team()
   const membership = [...doc.membership]
