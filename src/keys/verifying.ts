@@ -2,7 +2,7 @@
 import { attempt } from '../errors.js'
 import { fromBase64String } from '../platform/base64.js'
 import type { Bytes } from '../platform/bytes.js'
-import { isReady, ready, sodium } from '../platform/sodium.js'
+import { hasWebAssembly, isReady, ready, sodium } from '../platform/sodium.js'
 import { ignore } from '../platform/waiting.js'
 
 export const SIGNATURE_BYTES = 64
@@ -14,10 +14,10 @@ const GROUP_ORDER = 2n ** 252n + 0x14def9dea2f79cd65812631a5cf5d3edn
 const ORDER_8 = 0x5fc536d880238b13933c6d305acdfd5f098eff289f4c345b027b2c28f95e826n
 
 /**
- * A signature of the empty message, whose first half is also its key: a point with a part of order 8. libsodium refuses it.
+ * A signature of the byte 1, whose first half is also its key: a point with a part of order 8. libsodium refuses it.
  * An engine that multiplies by the cofactor accepts it, and so does one that doesn't reduce the hash, as WebKitGTK's.
  */
-const TRIAL = 'BeHbxxEHC7cf36nuIBFQ5EGdrHcFHl8a1LgR1JhXDJfNATlfGnmgW6Fb91KoBnGqiBKkH8ZDFRe75yD4Tr71CQ=='
+const TRIAL = 'RTlbK7PXIyaFX8uIQTA64r7iPar3wDPQjlEnbjeeB/95hGCM57YQv+GI4va+pM/Cg1RkAGXTstoI/eXYIsyoBQ=='
 
 let trial: Promise<boolean> | undefined
 
@@ -33,7 +33,8 @@ export async function verifySignature(publicKey: Bytes, message: Bytes, signatur
   if (prefersSodium()) return isSignedBy(publicKey, message, signature)
   // WebCrypto leaves these checks to each engine. Under a weak key, one signature can fit any message.
   if (isWeak(publicKey) || isWeak(signature) || numberAt(signature, 32) >= GROUP_ORDER) return false
-  const isTrusted = await (trial ??= agreesWithSodium())
+  // Apple's WebCrypto calls every signature of the empty message false.
+  const isTrusted = (message.length > 0 || !hasWebAssembly()) && await (trial ??= agreesWithSodium())
   const verdict = isTrusted ? await onWebCrypto(publicKey, message, signature).catch(ignore) : undefined
   if (verdict !== undefined) return verdict
   await ready()
@@ -52,7 +53,7 @@ function prefersSodium(): boolean {
 
 function agreesWithSodium(): Promise<boolean> {
   const signature = fromBase64String(TRIAL)
-  return onWebCrypto(signature.slice(0, 32), new Uint8Array(), signature).then((accepted) => !accepted, () => false)
+  return onWebCrypto(signature.slice(0, 32), Uint8Array.of(1), signature).then((accepted) => !accepted, () => false)
 }
 
 async function onWebCrypto(publicKey: Bytes, message: Bytes, signature: Bytes): Promise<boolean> {

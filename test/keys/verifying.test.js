@@ -1,9 +1,9 @@
 // WebCrypto must judge every key and signature as libsodium does, or two devices could disagree about a document.
-import { importPublicKey } from 'passkey-vault'
+import { importPublicKey, signData, stringify } from 'passkey-vault'
 import test from 'tape'
 import { toX25519 } from '../../dist/keys/curve.js'
 import { browserTest, newProfile, openTab, testSite } from '../support/browser.js'
-import { bytesOf, hex } from '../support/checks.js'
+import { bytesOf, fixedKeys, hex } from '../support/checks.js'
 import { EDGE_KEYS, EDGE_SIGNATURES, disagreements } from '../support/edge-signatures.js'
 import { needsFirefox, openFirefox } from '../support/firefox.js'
 import { needsWebKit, openWebKit } from '../support/webkit.js'
@@ -33,6 +33,21 @@ test('in Chromium, which loads no libsodium for it', async (t) => {
 
 browserTest('where WebCrypto has no Ed25519', async (t, page) => {
   await page.evaluate(() => { crypto.subtle.importKey = () => Promise.reject(new DOMException('No', 'NotSupportedError')) })
+  t.deepEqual(disagreements(await page.evaluate(judge, EDGE_SIGNATURES)), [])
+})
+
+browserTest("where WebCrypto calls every signature of the empty message false, as Apple's does", async (t, page) => {
+  const keys = await fixedKeys(1)
+  const empty = { message: '', signature: await signData('', keys), publicKey: stringify(keys) }
+  await page.evaluate(() => {
+    const verify = crypto.subtle.verify.bind(crypto.subtle)
+    crypto.subtle.verify = async (...args) => args[3].byteLength > 0 && verify(...args)
+  })
+  t.deepEqual(await page.evaluate(judge, [empty]), [true])
+})
+
+browserTest('where WebCrypto does that, and accepts too much otherwise', async (t, page) => {
+  await page.evaluate(() => { crypto.subtle.verify = async (...args) => args[3].byteLength > 0 })
   t.deepEqual(disagreements(await page.evaluate(judge, EDGE_SIGNATURES)), [])
 })
 
