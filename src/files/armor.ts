@@ -2,7 +2,7 @@
 import { invalid } from '../errors.js'
 import { parseCanonicalBase64, toBase64String } from '../platform/base64.js'
 import { concat, type Bytes } from '../platform/bytes.js'
-import { MAX_PASTED_DATA, onlyOne, pemBlocksIn, plainText } from '../platform/pasted.js'
+import { MAX_PASTED_DATA, checkLength, onlyOne, pemBlocksIn, plainText } from '../platform/pasted.js'
 import { Reader } from '../platform/reader.js'
 import { toUTF8 } from '../platform/text.js'
 import { damaged } from './failures.js'
@@ -31,7 +31,10 @@ export async function* armored(pieces: AsyncIterable<Bytes>): AsyncGenerator<Byt
 
 /** The armor in pasted text, as it was written. Text with none comes back as it is, for an error to describe. */
 export function armorIn(pasted: string): string {
-  if (pasted.length > MAX_PASTED_DATA) return pasted
+  const trimmed = pasted.trim()
+  const isAlone = trimmed.startsWith(BEGIN) && (trimmed.endsWith(END) || !trimmed.includes(END))
+  if (pasted.length > MAX_PASTED_DATA && isAlone) return trimmed
+  checkLength(pasted, 'an encrypted file', MAX_PASTED_DATA)
   const bodies = pemBlocksIn(plainText(pasted)).filter(({ label }) => label === 'AGEENCRYPTEDFILE').map(({ body }) => body)
   const body = onlyOne(bodies, 'encrypted files')
   return body ? `${BEGIN}\n${inLines(body.padEnd(Math.ceil(body.length / 4) * 4, '='))}${END}\n` : pasted

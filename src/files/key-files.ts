@@ -5,7 +5,7 @@ import { findKey } from '../keys/key-text.js'
 import { ED25519_SSH } from '../keys/public-key.js'
 import { parseBase64, toBase64String } from '../platform/base64.js'
 import { concat, equal, startsWith, zero } from '../platform/bytes.js'
-import { MAX_PASTED, onlyOne, pemBlocksIn, plainText, withoutInvisible } from '../platform/pasted.js'
+import { MAX_PASTED, checkLength, onlyOne, pemBlocksIn, plainText, withoutInvisible } from '../platform/pasted.js'
 import { toUTF8 } from '../platform/text.js'
 import { MAX_RECIPIENTS, tooManyRecipients } from './failures.js'
 import type { Party } from './stanzas.js'
@@ -48,6 +48,7 @@ export function partiesIn(text: string, side: Side): Party[] {
   const parties = lines.map((line) => readLine(line.text, side))
   if (parties.every((party) => party !== undefined)) return parties
   // Skipping a bad line of a list would leave someone out, so this must be a message about one key.
+  if (parties.filter(Boolean).length < 2) checkLength(text, 'a key')
   const find = side === 'recipients' ? recipientIn : identityIn
   const plain = text.length <= MAX_PASTED ? plainText(text) : ''
   // A key after "#" may be commented out, or be a rival.

@@ -2,7 +2,7 @@
 import { attempt, invalid } from '../errors.js'
 import { toBase64String } from '../platform/base64.js'
 import { readingsOf, runsIn, type Run } from '../platform/pasted-base64.js'
-import { MAX_PASTED, onlyOne, pemBlocksIn, plainText, several, withoutInvisible } from '../platform/pasted.js'
+import { checkLength, onlyOne, pemBlocksIn, plainText, several, withoutInvisible } from '../platform/pasted.js'
 import { bech32KeysIn, type Bech32Key } from './bech32-keys.js'
 import {
   checkSSHType, fromDID, fromJWK, fromPEM, fromToken, privateKey, truncated, unknownFormat, type DecodedKey
@@ -11,12 +11,14 @@ import {
 const SECRET = /BEGIN\s[A-Z\d\s]{0,20}PRIVATE\sKEY|AGE-SECRET-KEY-|PuTTY-User-Key-File|PrivateKey ?=/i
 const SSH_TYPE = /(?<![\w@.-])((?:sk-)?(?:ssh|ecdsa)-[\w@.-]+)\s+AAAA/g
 const SSH_KEY = /ssh-ed25519\s+AAAA[\w+/]{64}(?![\w+/])/
-/** What a damaged key leaves: base64 or Bech32, or more hex than a SHA-1 fingerprint has. */
-const FRAGMENT = /^(?:(?=.*[g-z]).{20,79}|[\da-fA-F]{41,79})$/
+/** It ends with its line. Inside a sentence, only the next word can be told for one. */
+const SSH_COMMENT = /(?<=^[ \t]{0,9}ssh-ed25519\s{1,9}[\w+/]{68}) .*|(?<=ssh-ed25519\s{1,9}[\w+/]{68}) \S+/m
+/** What a damaged key leaves: more than a password or a SHA-1 fingerprint has. */
+const FRAGMENT = /^(?:(?=.*[g-z]).{33,79}|[\da-fA-F]{41,79})$/
 const HEX_PAIRS = /\b[\da-f]{2}(?::\s*[\da-f]{2}){15,99}\b/gi
 
 export function findKey(pasted: string): DecodedKey {
-  if (pasted.length > MAX_PASTED) throw unknownFormat()
+  checkLength(pasted, 'a public key')
   const plain = plainText(pasted).trim()
   if (SECRET.test(plain)) throw privateKey()
   if (/pv-(share|released|link|succession)-\d/i.test(plain)) {
@@ -28,13 +30,13 @@ export function findKey(pasted: string): DecodedKey {
 
   const [inJSON, outside] = jsonKeysIn(pasted, plain)
   const { keys, rest } = bech32KeysIn(outside)
-  const runs = runsIn(withoutMarkers(rest))
-  const bare = runs.map(keysOf)
-  const all = [...inJSON, ...keys.map(fromBech32), ...pemKeysIn(rest), ...bare.flat()]
+  const unmarked = withoutMarkers(rest)
+  const runs = runsIn(unmarked)
+  const all = [...inJSON, ...keys.map(fromBech32), ...pemKeysIn(rest), ...runs.flatMap(keysOf)]
   const found = onlyOne(all, 'keys', ({ bytes }) => toBase64String(bytes))
   if (!found) throw whyNone(plain, token ?? runs[0]?.body)
-  // The key that was meant may be the damaged one, and the whole one only quoted.
-  if (runs.some(({ body }, i) => FRAGMENT.test(body) && bare[i]?.length === 0)) throw several('keys')
+  // The key that was meant may be a damaged one, and the whole one only quoted, or no key at all.
+  if ((!found.type || /^[ \t]*>/m.test(pasted)) && hasDamagedKey(unmarked)) throw several('keys')
   // A part of a longer form can be as long as a bare key.
   if (/ssh-ed25519/.test(rest) ? !all.some(({ form }) => form === 'ssh') : /did:key:/i.test(rest) && !found.type) throw truncated()
   return all.find(({ form }) => form) ?? found
@@ -83,6 +85,7 @@ function withoutMarkers(plain: string): string {
   if (types.length > 1) throw several('keys')
   types.forEach(checkSSHType)
   return plain
+    .replace(SSH_COMMENT, '')
     .replace(SSH_KEY, '$&.')
     .replace(/\p{Pd}BEGIN(?:[^]*\p{Pd}END|[^]*)/u, '.')
     .replace(HEX_PAIRS, (pairs) => `.${pairs.replace(/[\s:]/g, '')}.`)
@@ -90,6 +93,12 @@ function withoutMarkers(plain: string): string {
 
 function keysOf(run: Run): DecodedKey[] {
   return readingsOf(run).flatMap((reading) => attempt(() => fromToken(reading)) ?? [])
+}
+
+function hasDamagedKey(unmarked: string): boolean {
+  const text = unmarked.replace(/https?:\/\/\S*/g, '.')
+  const isCutShort = /[\w+/-]{20}(?:…|\.\.\.)/.test(text)
+  return runsIn(text).some((run) => keysOf(run).length === 0 && (isCutShort || FRAGMENT.test(run.body)))
 }
 
 function whyNone(plain: string, token: string | undefined): unknown {

@@ -1,6 +1,6 @@
 import { VaultError, attempt, invalid } from '../errors.js'
 import { checkOptions } from '../platform/arguments.js'
-import { parseBase64, toBase64String } from '../platform/base64.js'
+import { isBareBase64, parseBase64, toBase64String } from '../platform/base64.js'
 import { viewOf, type Binary, type Bytes } from '../platform/bytes.js'
 import type { JSONValue } from '../platform/json.js'
 import { engine, sodium } from '../platform/sodium.js'
@@ -85,7 +85,7 @@ function openText(text: string, candidates: LockKey[]): Bytes | undefined {
   checkSize(text.length / 1.5)
   const whole = parseBase64(text)
   const plaintext = whole && open(whole, candidates)
-  if (plaintext || !/[^\w+/=-]/.test(text)) return plaintext
+  if (plaintext || isBareBase64(text)) return plaintext
   return engine().openPasted(text, SEAL_OVERHEAD, (box) => open(box, candidates))
 }
 

@@ -1,6 +1,6 @@
 import { attempt, invalid } from '../errors.js'
 import { checkOptions, isObject } from '../platform/arguments.js'
-import { parseBase64, toBase64String } from '../platform/base64.js'
+import { isBareBase64, parseBase64, toBase64String } from '../platform/base64.js'
 import { copyOf, viewOf, type Binary, type Bytes } from '../platform/bytes.js'
 import { loadChunk, ready, sodium } from '../platform/sodium.js'
 import { isWellFormed, toUTF8 } from '../platform/text.js'
@@ -8,7 +8,7 @@ import { assertUnlocked, type LockKey } from './lock-key.js'
 import { SIGNATURE_BYTES, verifySignature } from './verifying.js'
 
 /** How every message begins that the library signs for itself, as plain text or as a JSON array. */
-const RESERVED = /^(\[")?passkey-vault\/v\d/
+const RESERVED = /^(\[")?passkey-vault\/v1\//
 
 export interface SignOptions {
   outputFormat?: 'base64' | 'raw'
@@ -66,6 +66,6 @@ function messageOf(data: unknown): Bytes | undefined {
 async function bytesOf(value: unknown, length: number): Promise<Bytes | undefined> {
   if (typeof value !== 'string') return attempt(() => viewOf(value, 'value').slice())
   const whole = parseBase64(value)
-  if (whole?.length === length || !/[^\w+/=-]/.test(value)) return whole
+  if (whole?.length === length || isBareBase64(value)) return whole
   return (await loadChunk(import('../platform/pasted-base64.js'))).onlyBase64In(value, length)
 }

@@ -3,7 +3,7 @@ import { VaultError, invalid } from '../errors.js'
 import { checkOptions } from '../platform/arguments.js'
 import { parseBase64, toBase64String, toBase64URL } from '../platform/base64.js'
 import { concat, equal, type Bytes } from '../platform/bytes.js'
-import { MAX_PASTED, afterPrefix, plainText } from '../platform/pasted.js'
+import { afterPrefix, checkLength, plainText } from '../platform/pasted.js'
 import { ready } from '../platform/sodium.js'
 import { toUTF8 } from '../platform/text.js'
 import { bytesOfKey } from './import-key.js'
@@ -46,8 +46,9 @@ export async function verifySuccession(statement: string, options?: { from?: Pub
 }
 
 function readingsOf(statement: unknown): Bytes[] {
-  const plain = typeof statement === 'string' && statement.length <= MAX_PASTED ? plainText(statement) : ''
-  const readings = afterPrefix(plain, PREFIX, CHARACTERS, 'statements')
+  const text = typeof statement === 'string' ? statement : ''
+  checkLength(text, 'a statement')
+  const readings = afterPrefix(plainText(text), PREFIX, CHARACTERS, 'statements')
     .flatMap((body) => body.length < CHARACTERS ? [] : parseBase64(body.slice(0, CHARACTERS)) ?? [])
   if (readings.length === 0) throw invalid(`This is not a whole succession statement. One starts with "${PREFIX}".`)
   return readings

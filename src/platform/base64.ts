@@ -32,6 +32,11 @@ export function parseBase64(text: unknown): Bytes | undefined {
   return decode(text) ?? decode(text.replace(/\s+/g, '').replaceAll('-', '+').replaceAll('_', '/'))
 }
 
+/** Whether there can be no label or wrapping in the text, so that searching it would find nothing more. */
+export function isBareBase64(text: string): boolean {
+  return !/[^\w+/=-]|=[^=]/.test(text)
+}
+
 /** Reads only the spelling that `toBase64String` writes, for formats in which the text itself counts. */
 export function parseCanonicalBase64(text: unknown): Bytes | undefined {
   const bytes = typeof text === 'string' ? decode(text) : undefined

@@ -1,7 +1,7 @@
 // Finds base64 or hex that has no prefix to mark it, among words and across wrapped lines.
-import { parseBase64, toBase64String } from './base64.js'
+import { isBareBase64, parseBase64, toBase64String } from './base64.js'
 import type { Bytes } from './bytes.js'
-import { MAX_PASTED, MAX_PASTED_DATA, onlyOne, plainText, several } from './pasted.js'
+import { MAX_PASTED, MAX_PASTED_DATA, checkLength, onlyOne, plainText, several } from './pasted.js'
 
 /** A piece of this length that is no word is encoded data. */
 const LONG_PIECE = 16
@@ -42,7 +42,9 @@ export function readingsOf({ before, body, after }: Run, { withWords = false } =
 
 /** What `open` makes of the one box in a text, which has `least` bytes or more. Only the right reading opens. */
 export function openPasted(pasted: string, least: number, open: (box: Bytes) => Bytes | undefined): Bytes | undefined {
-  if (pasted.length > MAX_PASTED_DATA) return undefined
+  // Base64 in lines, of any length, has been tried as it is.
+  if (pasted.length > MAX_PASTED_DATA && isBareBase64(pasted.replace(/[\r\n]/g, ''))) return undefined
+  checkLength(pasted, 'an encrypted message', MAX_PASTED_DATA)
   const plural = 'encrypted messages'
   const boxes = allReadings(pasted, least).filter(({ length }) => length >= least)
   if (boxes.length > MAX_READINGS) throw several(plural)

@@ -1,5 +1,5 @@
 // The one reader for text that has been through mail, chat, a word processor or a web page.
-import { invalid, type VaultError } from '../errors.js'
+import { VaultError, invalid } from '../errors.js'
 
 /** The most characters that are searched for a key, a phrase, a share or a link. */
 export const MAX_PASTED = 100_000
@@ -15,15 +15,29 @@ const ESCAPE = /(?:\\u|&#x)([\da-fA-F]{2,4});?|%([0-7][\da-fA-F])|&#(\d{1,5});|&
 const NAMED: Record<string, string> = {
   n: '\n', r: '', t: '\t', gt: '>', lt: '<', quot: '"', nbsp: ' ', shy: '', zwnj: '', plus: '+', sol: '/', equals: '='
 }
-const QUOTE_MARKS = /^[ \t]*(?:(?:[A-Z]{1,3}> |[>|│┃▎»])[ \t]*){1,99}/gm
+/** Of a quotation, or of a comment in code. */
+const MARGIN = /^[ \t]*(?:(?:[A-Z]{1,3}> |[>|│┃▎»]|\/\/(?!\S))[ \t]*){1,99}/gm
+const PAGE_BREAK = /(?:\n[ \t-]*){1,9}page \d+ ?(?:of|\/) ?\d+(?:[ \t-]*\n){1,9}/gi
+const LINE_NUMBER = /^[ \t]*(\d{1,6})(?:[ \t]*[.:)|│][ \t]*|[ \t]+|$)/
 /** A time and a sender, with which a chat starts each message. */
 const CHAT_STAMP = /^.{0,30}?\d:\d\d(?::\d\d)?(?=[^\n:]{0,31}\p{L})[^\n:]{1,32}: /gmu
 
+/** `what` is as in "a link". */
+export function checkLength(pasted: string, what: string, limit = MAX_PASTED): void {
+  if (pasted.length <= limit) return
+  throw new VaultError('TOO_LARGE', `This text is too long to search for ${what}. Paste that alone, with nothing else.`)
+}
+
 /**
- * The text without what carried it: escapes, markup, quote marks, chat stamps and lookalikes of ASCII.
- * Each invisible character becomes `invisible`. Labels and signatures stay, for the caller to look past.
+ * The text without what carried it: escapes, markup, margins, chat stamps, page and line numbers, and lookalikes of
+ * ASCII. Labels and signatures stay, for the caller to look past.
  */
-export function plainText(pasted: string, invisible = ''): string {
+export function plainText(pasted: string): string {
+  return withoutLineNumbers(numberedText(pasted, ''))
+}
+
+/** As `plainText`, but the lines keep their numbers, and each invisible character becomes `invisible`. */
+export function numberedText(pasted: string, invisible: string): string {
   return withoutQuotedPrintable(pasted)
     .replace(BLOCK_TAG, '\n')
     .replace(INLINE_TAG, '')
@@ -33,11 +47,12 @@ export function plainText(pasted: string, invisible = ''): string {
     .replace(/\0/g, '')
     .replace(/\r\n?|[\v\f\x85\u2028\u2029]/g, '\n')
     .replace(INVISIBLE, invisible)
-    .replace(/[\uff01-\uff5e]/g, (wide) => String.fromCharCode(wide.charCodeAt(0) - 0xfee0))
+    .replace(/[\ufb00-\ufb06\uff01-\uff5e]/g, (ligatureOrWide) => ligatureOrWide.normalize('NFKC'))
     .replace(/[\u2010\u2011\u2212]/g, '-')
     .replace(/(?! )\p{Zs}/gu, ' ')
-    .replace(QUOTE_MARKS, '')
+    .replace(MARGIN, '')
     .replace(CHAT_STAMP, '')
+    .replace(PAGE_BREAK, '\n')
 }
 
 export function withoutInvisible(text: string): string {
@@ -80,6 +95,15 @@ export function onlyOne<T>(candidates: T[], plural: string, nameOf: (candidate: 
 
 export function several(plural: string): VaultError {
   return invalid(`This text holds two ${plural} or more. Paste one at a time, not several.`)
+}
+
+/** A line has a number if its neighbour has the one before or after. In a hex dump, such digits are data. */
+function withoutLineNumbers(text: string): string {
+  const lines = text.split('\n')
+  const starts = lines.map((line) => LINE_NUMBER.exec(line))
+  const isDump = (i: number) => /^\s*(\w{2}|\w{4})(?:[ :]\w{2}|[ :]\w{4}){3,}:?\s*$/.test(lines[i] ?? '')
+  const follows = (i: number) => Number(starts[i]?.[1]) === Number(starts[i - 1]?.[1]) + 1 && !isDump(i - 1)
+  return lines.map((line, i) => follows(i) || follows(i + 1) ? line.slice(starts[i]?.[0].length) : line).join('\n')
 }
 
 function withoutQuotedPrintable(text: string): string {

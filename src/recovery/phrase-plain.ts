@@ -5,7 +5,7 @@ import { NOTE_WORDS, WORD_COUNT, completeWord } from './words.js'
 /** How strongly a gap parts two words, from least to most. */
 const PARTING = { space: 0, row: 1, line: 2, capital: 3, blankLine: 4, punctuation: 5, besideProse: 6 }
 
-interface Word extends Token {
+export interface Word extends Token {
   value: string
   afterNumber: boolean
 }
@@ -42,10 +42,10 @@ export function plainPhrases(tokens: Token[]): string[][] {
   return startsIn(words).filter(isSetApart).map((start) => phraseAt(words, start))
 }
 
-function wordsOf(tokens: Token[]): Word[] {
+/** The words alone. Each number has become a "#" in a gap. */
+export function wordsOf(tokens: Token[]): Word[] {
   let [gap, afterNumber] = ['', false]
   return tokens.flatMap((token) => {
-    // A number counts as punctuation.
     gap = gap.slice(-100) + token.gap + (typeof token.value === 'number' ? '#' : '')
     const word = typeof token.value === 'string' && { ...token, value: token.value, gap, afterNumber }
     afterNumber = !word

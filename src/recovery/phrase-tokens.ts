@@ -1,5 +1,6 @@
 // Cuts the text around a phrase into words and numbers, and keeps what stands between them.
-import { plainText } from '../platform/pasted.js'
+import { invalid } from '../errors.js'
+import { numberedText } from '../platform/pasted.js'
 import { WORD_COUNT, completeWord } from './words.js'
 
 /** Stands for every invisible character. */
@@ -9,6 +10,8 @@ const TOKEN = /\d+|\p{sc=Latin}(?:[\p{sc=Latin}\p{M}\u200b]|\d(?=\p{sc=Latin}))*
 /** Keys, addresses, dates, times and long numbers. */
 const NOISE = /[\w+/]{43}=|pvkey1\w+|https?:\/\/[^\s#]+|(?<![\w.])[\w.]+@[\w.]+|\d{3,}(?:[:/.-]\d+)*|\d+(?:[:/.-]\d+)+|\b24[ -]word(?= \D)/gi
 const LABEL = /\bword ?#?(?=\d)/gi
+const PART = /\bpart ?(\d+)(?: ?(?:of|\/) ?\d+)? ?:/gi
+const LETTER = /(?<![\p{L}\d'’.])([a-z])(?:\)|[.:](?=\s))/giu
 
 export interface Token {
   /** A word in lower case, or a number. */
@@ -19,7 +22,7 @@ export interface Token {
 }
 
 export function phraseText(pasted: string): string {
-  const text = plainText(pasted, HIDDEN).normalize('NFKC')
+  const text = lettersAsNumbers(joinParts(numberedText(pasted, HIDDEN).normalize('NFKC')))
     .replaceAll('İ', 'I')
     .replace(/(?<=\d)\u200b+/g, '')
     .replace(/(?!\d)\p{Nd}/gu, valueOfDigit)
@@ -49,6 +52,24 @@ export function commonest<T>(items: T[]): T | undefined {
   return [...countsOf(items)].sort(([, a], [, b]) => b - a)[0]?.[0]
 }
 
+/** "Part 1: … Part 2: …". Without a first part, such words are the list's own, as "part" begins "party". */
+function joinParts(text: string): string {
+  const numbers = Array.from(text.matchAll(PART), ([, number]) => Number(number))
+  if (numbers.length < 2 || !numbers.includes(1)) return text
+  if (numbers.some((number, i) => number !== i + 1)) {
+    throw invalid('The parts of the phrase are out of order, or one is missing or repeated.', { reason: 'numbering' })
+  }
+  const [before, ...parts] = text.split(PART).filter((_, i) => i % 2 === 0)
+  return `${before}¶ ${parts.map((part) => part.trim()).join(parts[0]?.trim().includes('\n') ? '\n' : ' ')}`
+}
+
+/** "a) … b) …" */
+function lettersAsNumbers(text: string): string {
+  const letters = Array.from(text.toLowerCase().matchAll(LETTER), ([, letter]) => letter)
+  if (!letters.includes('a') || !letters.includes('b')) return text
+  return text.replace(LETTER, (_, letter: string) => `${parseInt(letter, 36) - 9})`)
+}
+
 /** Unicode keeps each script's digits in order, from zero. */
 function valueOfDigit(digit: string): string {
   const code = digit.codePointAt(0) as number
@@ -61,7 +82,7 @@ function valueOfDigit(digit: string): string {
 function unbroken(broken: string, before: string, head: string, tail: string): string {
   const isWord = (text: string) => completeWord(text) === text
   const tailMayStart = isWord(tail) && (completeWord(head) || !isWord(before))
-  return isWord(head + tail) && !tailMayStart ? head + tail : broken
+  return isWord(head + tail) && !tailMayStart ? `${head}${tail}\n` : broken
 }
 
 /** An invisible character may be inside a word, or be all that stands between two. */

@@ -7,8 +7,9 @@ import { bytesOfKey, importPublicKey, type KeyOrText } from '../keys/import-key.
 import { assertUnlocked, deriveLockKey, wipe, type LockKey } from '../keys/lock-key.js'
 import { checkOptions } from '../platform/arguments.js'
 import { zero, type Bytes } from '../platform/bytes.js'
-import { MAX_PASTED, onlyOne, plainText } from '../platform/pasted.js'
+import { checkLength, onlyOne, plainText } from '../platform/pasted.js'
 import { ignore } from '../platform/waiting.js'
+import { refuseSecondPhrase, refuseStrayEdge } from './phrase-doubts.js'
 import { numberedPhrase, numberedReadings } from './phrase-numbered.js'
 import { plainPhrases, plainReadings } from './phrase-plain.js'
 import { phraseText, tokensOf, type Token } from './phrase-tokens.js'
@@ -29,6 +30,8 @@ export function toRecoveryPhrase(keys: LockKey): string {
 }
 
 /** Reads a phrase as people save it: in any case, numbered, abbreviated, or inside a message or a printed sheet. */
+export function fromRecoveryPhrase(text: string, options?: PhraseOptions): Promise<LockKey>
+export function fromRecoveryPhrase(text: string): Promise<LockKey>
 export async function fromRecoveryPhrase(text: string, options?: PhraseOptions): Promise<LockKey> {
   // In `phrases.map(fromRecoveryPhrase)`, the second argument is an index.
   const { owner } = checkOptions(typeof options === 'number' ? undefined : options, { owner: 'any' })
@@ -42,19 +45,26 @@ export async function fromRecoveryPhrase(text: string, options?: PhraseOptions):
  */
 export async function seedFromPhrase(pasted: unknown, owner?: KeyOrText): Promise<Bytes> {
   if (typeof pasted !== 'string') throw invalid('The recovery phrase must be text.')
-  // One character can unfold into 18 when it is normalised.
-  if (pasted.length > MAX_PASTED || pasted.normalize('NFKC').length > MAX_PASTED) {
-    throw new VaultError('TOO_LARGE', 'This text is far too long for a recovery phrase. Paste only the 24 words.')
-  }
+  checkLength(pasted, 'a recovery phrase')
+  // One character can unfold into 18.
+  checkLength(pasted.normalize('NFKC'), 'a recovery phrase')
   const text = phraseText(pasted)
   const tokens = tokensOf(text)
   const owners = owner === undefined
     ? await fingerprintsIn(pasted)
     : [fingerprint({ publicKey: bytesOfKey(owner, 'options.owner') })]
-  if (owners.length === 0) return seedOf(byLayout(text, tokens))
+  if (owners.length === 0) {
+    const reading = byLayout(text, tokens)
+    zero(seedOf(reading))
+    refuseSecondPhrase(tokens, reading.typed)
+    refuseStrayEdge(tokens, reading.typed)
+    return seedOf(reading)
+  }
 
   const readings = [...numberedReadings(tokens), ...plainReadings(tokens), wholeText(text).typed]
   const owned = await byOwner(readings, owners)
+  // A key in the text may be as old as the phrase beside it.
+  if (owned && owner === undefined) refuseSecondPhrase(tokens, owned)
   if (owned) return seedOf({ typed: owned })
   zero(seedOf(byLayout(text, tokens)))
   throw new VaultError('KEY_MISMATCH', owner === undefined
@@ -96,7 +106,7 @@ async function fingerprintsIn(pasted: string): Promise<string[]> {
 function seedOf({ typed, misnumbered }: Reading): Bytes {
   const words = typed.map(completeWord)
   const position = words.indexOf(undefined) + 1
-  if (position && typed.length >= WORD_COUNT / 2 && words.filter(Boolean).length < typed.length * 2 / 3) {
+  if (position && typed.length >= WORD_COUNT / 2 && words.filter(Boolean).length < typed.length / 3) {
     const advice = 'A phrase in another language, or one that a browser has translated, cannot be read.'
     throw invalid(`Many of these words are not on the English list. ${advice}`, { reason: 'word', position, suggestions: [] })
   }

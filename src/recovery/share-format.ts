@@ -6,7 +6,7 @@ import { sign } from '../keys/signing.js'
 import { SIGNATURE_BYTES, isSignedBy } from '../keys/verifying.js'
 import { parseBase64, toBase64URL } from '../platform/base64.js'
 import { concat, zero, type Bytes } from '../platform/bytes.js'
-import { MAX_PASTED, afterPrefix, compact, plainText } from '../platform/pasted.js'
+import { afterPrefix, checkLength, compact, plainText } from '../platform/pasted.js'
 import { toUTF8 } from '../platform/text.js'
 
 export const SPLIT_ID_BYTES = 16
@@ -45,7 +45,9 @@ export function writeShare(stage: Stage, share: Share, to: PublicKey): string {
 /** Opens a share and checks its signature. The caller wipes its `secret`. */
 export function readShare(stage: Stage, text: unknown, candidates: LockKey[], position?: number): Share {
   const name = position ? `Share ${position}` : 'The share'
-  const plain = typeof text === 'string' && text.length <= MAX_PASTED ? plainText(text) : ''
+  const pasted = typeof text === 'string' ? text : ''
+  checkLength(pasted, position ? `share ${position}` : 'a share')
+  const plain = plainText(pasted)
   const bodies = afterPrefix(plain, PREFIXES[stage], CHARACTERS, position ? `shares, in place of share ${position},` : 'shares')
   if (bodies.length === 0) throw invalid(`${name} ${whyNot(stage, compact(plain).toLowerCase())}`, { position })
 

@@ -90,8 +90,8 @@ test('A10: a bare number is parsed only if it would be written back the same', a
 
 test("A11: signData does not sign the library's own messages", async (t) => {
   const entry = JSON.stringify(['passkey-vault/v1/document/entry', 'previous', stringify(keys), stringify(other), 'admin', null])
-  for (const message of [entry, bytesOf(entry), 'passkey-vault/v1/share\0…', 'passkey-vault/v2/anything']) {
+  for (const message of [entry, bytesOf(entry), 'passkey-vault/v1/share\0…']) {
     await fails(t, signData(message, keys), 'INVALID_INPUT')
   }
-  for (const message of [`my-app ${entry}`, 'passkey-vault is a library']) await fails(t, signData(message, keys), 'no error')
+  for (const message of [`my-app ${entry}`, 'passkey-vault is a library', 'passkey-vault/v10', 'passkey-vault/v1']) await fails(t, signData(message, keys), 'no error')
 })

@@ -17,13 +17,14 @@ const APP = {
   'index.html': pageWith('./main.js'),
   'main.js': "import * as vault from 'passkey-vault'; globalThis.vault = vault",
   'check.ts': `
-    import { auth, create, decrypt, encrypt, getKeys, type LockKey, type RegistrationResult } from 'passkey-vault'
+    import { auth, create, decrypt, encrypt, fromRecoveryPhrase, getKeys, type LockKey, type RegistrationResult } from 'passkey-vault'
     import { createAuthenticator } from 'passkey-vault/testing'
     const credentials = createAuthenticator()
     const made: RegistrationResult = await create({ credentials })
     const box: string = encrypt('hello', made.keys)
     const keys: LockKey = getKeys(await auth({ credentials }))
     console.log(decrypt(box, keys, { parseJSON: false }).toUpperCase())
+    export const recovered = (phrases: string[]): Promise<LockKey>[] => phrases.map(fromRecoveryPhrase)
     // @ts-expect-error The types are real, not any.
     export const wrong = () => encrypt('hello', 'not a key')`
 }

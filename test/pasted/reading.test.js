@@ -2,16 +2,16 @@ import fc from 'fast-check'
 import * as vault from 'passkey-vault'
 import test from 'tape'
 import { readCode, writeCode } from '../../dist/link/code.js'
-import { bytesOf, errorOf, fixedKeys, hex, holds, needsVectors, readVectors } from '../support/checks.js'
+import { bytesOf, errorOf, fails, fixedKeys, hex, holds, needsVectors, readVectors } from '../support/checks.js'
 import { createRandom, withSeededWorld } from '../support/seeded.js'
-import { AUTOCORRECTIONS, SURROUNDINGS, TRANSPORTS } from './carriers.js'
+import { AUTOCORRECTIONS, LINE_NUMBERS, SURROUNDINGS, TRANSPORTS } from './carriers.js'
 
 const { decrypt, decryptFile, encrypt, encryptFile, exportPublicKey, fromRecoveryPhrase, importPublicKey, stringify, toRecoveryPhrase } = vault
 const trustee = await fixedKeys(200)
 const textOf = async (stream) => new Response(await stream).text()
 const numbered = (keys, write) => toRecoveryPhrase(keys).split(' ').map((word, i) => write(word, i + 1))
 const keyIn = (format) => ({ write: (keys) => exportPublicKey(keys, format), read: (text) => importPublicKey(text).then(stringify) })
-const phrase = (write) => ({ write, read: (text) => fromRecoveryPhrase(text).then(stringify) })
+const phrase = (write, hasNumbers = true) => ({ write, hasNumbers, read: (text) => fromRecoveryPhrase(text).then(stringify) })
 
 /** Each kind writes a text for some keys, and reads their public key back out of it. */
 const KINDS = {
@@ -23,7 +23,7 @@ const KINDS = {
   'did:key': keyIn('did'),
   SSH: keyIn('ssh'),
   JWK: { ...keyIn(), write: (keys) => JSON.stringify(exportPublicKey(keys, 'jwk')) },
-  phrase: { ...phrase(toRecoveryPhrase), isMarked: true },
+  phrase: { ...phrase(toRecoveryPhrase, false), isMarked: true },
   'a word a line': phrase((keys) => numbered(keys, (word) => word).join('\n')),
   'numbered words': phrase((keys) => numbered(keys, (word, number) => `${number}. ${word}`).join('\n')),
   'numbers after the words': phrase((keys) => numbered(keys, (word, number) => `${word} (${number})`).join('\n')),
@@ -70,7 +70,7 @@ test('every kind of text, as mail and chat deliver it', (t) => seeded(async () =
     const missed = []
     for (const keys of await Promise.all([1, 2, 3].map(fixedKeys))) {
       const text = await kind.write(keys)
-      const forms = Object.entries({ ...SURROUNDINGS, ...TRANSPORTS, ...kind.isMarked && AUTOCORRECTIONS })
+      const forms = Object.entries({ ...SURROUNDINGS, ...TRANSPORTS, ...kind.isMarked && AUTOCORRECTIONS, ...!kind.hasNumbers && LINE_NUMBERS })
         .concat(Object.entries(TRANSPORTS).map(([how, carry]) => [`a label, then ${how}`, (text) => carry(`Here it is: ${text}\n\nThanks`)]))
       for (const [form, carry] of forms) {
         const outcome = await outcomeOf(kind, carry(text), keys)
@@ -101,6 +101,39 @@ test('two candidates are an error that says so, and one that is quoted again is 
   ]
   for (const text of rivals) t.match(await outcomeOf(KINDS.base64, text, keys), /two keys/, text.slice(0, 12))
 }))
+
+test("an SSH key's comment is no second key", async (t) => {
+  const keys = await fixedKeys(1)
+  const comments = ['deploy-key-prod-eu-west-1a', 'gitlab_ci_runner_k8s_v2', 'x7Kq9mZp2LwR4tYv8NcBx7Kq9mZp2LwR4tYv8NcB for CI', hex(keys.encPK)]
+  for (const comment of comments) {
+    for (const carry of [String, SURROUNDINGS['a whole mail'], SURROUNDINGS['a label'], TRANSPORTS.quoted]) {
+      t.equal(await outcomeOf(KINDS.SSH, carry(`${KINDS.SSH.write(keys).split(' ', 2).join(' ')} ${comment}`), keys), 'right', comment)
+    }
+  }
+})
+
+test('the digits of a hex dump are no line numbers', async (t) => {
+  let keys
+  for (let n = 0; !/^(\d[0-8]).{30}/.test(hex(keys?.publicKey ?? [])) || keys.publicKey[16] !== keys.publicKey[0] + 1; n++) {
+    keys = await vault.deriveLockKey(Uint8Array.of(n, n >> 8, ...Array(30).fill(1)))
+  }
+  for (const gap of [' ', ':']) {
+    const dump = hex(keys.publicKey).match(/.{32}/g).map((line) => line.match(/../g).join(gap)).join(`${gap}\n`)
+    t.equal(await outcomeOf(KINDS.hex, dump, keys), 'right', dump)
+  }
+})
+
+test('text past the limit is too large, whatever it holds', async (t) => {
+  const keys = await fixedKeys(1)
+  for (const [name, kind] of Object.entries(KINDS)) {
+    const text = `${await kind.write(keys)}\n\n${'And so on. '.repeat(['box', 'armor'].includes(name) ? 1_600_000 : 10_000)}`
+    if (name === 'signature') t.equal(await kind.read(text, keys), 'refused')
+    else await fails(t, () => kind.read(text, keys), 'TOO_LARGE', name)
+  }
+  const long = encrypt('x'.repeat(13_000_000), keys).replace(/.{76}/g, '$&\n')
+  t.equal(decrypt(long, keys).length, 13_000_000, 'base64 alone may be longer')
+  await fails(t, () => decrypt(long, trustee), 'DECRYPT_FAILED', 'and is then for another key, and not too large')
+})
 
 const seeds = fc.noBias(fc.uint8Array({ minLength: 32, maxLength: 32 }))
 const carriers = [fc.array(fc.constantFrom(...Object.values(SURROUNDINGS)), { maxLength: 3 }), fc.array(fc.constantFrom(...Object.values(TRANSPORTS)), { maxLength: 2 })]
@@ -184,10 +217,16 @@ test('other layouts', async (t) => {
     'a column headed Word': (words) => `Word\n${words.join('\n')}`,
     'all numbered 1': (words) => words.map((word) => `1. ${word}`).join('\n'),
     'after a time': (words) => `Saved 10:15 ${words.map((word, i) => `${i + 1}: ${word}`).join(' ')}`,
+    'in two parts': (words) => `Part 1: ${words.slice(0, 12).join(' ')}\n\nPart 2: ${words.slice(12).join(' ')}`,
+    'in three parts, on one line': (words) => [0, 1, 2].map((i) => `part ${i + 1}/3: ${words.slice(i * 8, i * 8 + 8).join(' ')}`).join(' '),
+    lettered: (words) => words.map((word, i) => `${(i + 10).toString(36)}) ${word}`).join(' '),
+    'lettered rows': (words) => [...'ABCD'].map((letter, i) => `${letter}. ${words.slice(i * 6, i * 6 + 6).join(' ')}`).join('\n'),
     backslashes: (words) => words.join('\\')
   }
   const keys = await fixedKeys(2)
   for (const [name, layout] of Object.entries(layouts)) t.equal(await outcomeOf(KINDS.phrase, layout(toRecoveryPhrase(keys).split(' ')), keys), 'right', name)
+  const [first, second] = layouts['in two parts'](toRecoveryPhrase(keys).split(' ')).split('\n\n')
+  t.match(await outcomeOf(KINDS.phrase, `${second}\n${first}`, keys), /parts of the phrase are out of order/)
   const rewrapped = encrypt('x'.repeat(300), keys).replace(/.{76}/g, '$&\n').replace(/^/gm, '> ').replace(/^.{72}(?=.)/gm, '$&\n> ')
   t.equal(decrypt(`Here:\n${rewrapped}`, keys).length, 300, 'a box that was wrapped twice')
 })
