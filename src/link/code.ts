@@ -1,11 +1,15 @@
 // What people carry from one device to the other: the code, and the six digits.
+import { sha256 } from '@noble/hashes/sha2.js'
 import { bytesToHex, hexToBytes } from '@noble/hashes/utils.js'
-import { VaultError, invalid } from '../errors.js'
+import { invalid } from '../errors.js'
 import type { Bytes } from '../platform/bytes.js'
-import { MAX_PASTED, afterPrefix, compact, plainText, withoutInvisible } from '../platform/pasted.js'
+import { afterPrefix, checkLength, compact, onlyOne, plainText, withoutInvisible } from '../platform/pasted.js'
 
-const PREFIX = 'pv-link-1.'
+const PREFIX = 'pv-link-2.'
+/** Its codes have no checksum. */
+const FIRST_PREFIX = 'pv-link-1.'
 const DIGITS = 128
+const CHECK_DIGITS = 8
 
 export interface Code {
   /** Names the mailbox, and encrypts what is in it. */
@@ -16,21 +20,26 @@ export interface Code {
 
 /** Hex, which survives a URL, Markdown and a change of case. */
 export function writeCode({ secret, commitment }: Code): string {
-  return PREFIX + bytesToHex(secret) + bytesToHex(commitment)
+  const digits = bytesToHex(secret) + bytesToHex(commitment)
+  return PREFIX + digits + checksumOf(digits)
 }
 
 /** Finds the code inside a URL or a message, also where that has been wrapped or quoted. */
 export function readCode(text: unknown): Code {
   if (typeof text !== 'string') throw invalid('The link must be text.')
-  if (text.length > MAX_PASTED) {
-    throw new VaultError('TOO_LARGE', 'This text is far too long for a link. Paste only the link.')
-  }
+  checkLength(text, 'a link')
   const plain = plainText(text).toLowerCase()
-  const bodies = afterPrefix(plain, PREFIX, DIGITS, 'links')
-  const code = bodies.map((body) => body.slice(0, DIGITS)).find((digits) => digits.length === DIGITS && /^[0-9a-f]+$/.test(digits))
+  const checked = afterPrefix(plain, PREFIX, DIGITS, 'links')
+  const unchecked = afterPrefix(plain, FIRST_PREFIX, DIGITS, 'links')
+  const codes = [...checked.filter(passesChecksum), ...unchecked].flatMap((body) => digitsOf(body) ?? [])
+  const code = onlyOne(codes, 'links')
   if (code) return { secret: hexToBytes(code.slice(0, DIGITS / 2)), commitment: hexToBytes(code.slice(DIGITS / 2)) }
-  if (bodies.length > 0) throw invalid('This link is cut short or damaged. Copy it again, whole.')
-  if (/pv-link-\d+\./.test(compact(plain))) throw invalid('This link is from a newer release of passkey-vault. Update the app.')
+  if (checked.length + unchecked.length > 0) {
+    throw invalid('This link is cut short or has a typing error. Copy it again, whole.')
+  }
+  if (/pv-link-\d+\./.test(compact(plain))) {
+    throw invalid('This link is from a newer release of passkey-vault. Update the app.')
+  }
   throw invalid('This text holds no link to a device.')
 }
 
@@ -40,4 +49,18 @@ export function readDigits(typed: unknown): string {
   const digits = withoutInvisible(text).normalize('NFKC').replace(/[\s\p{Pd}]/gu, '')
   if (!/^\d{6}$/.test(digits)) throw invalid('Type the six digits that the new device shows.')
   return digits
+}
+
+function digitsOf(body: string): string | undefined {
+  const digits = body.slice(0, DIGITS)
+  return digits.length === DIGITS && /^[\da-f]+$/.test(digits) ? digits : undefined
+}
+
+function passesChecksum(body: string): boolean {
+  const digits = digitsOf(body)
+  return digits !== undefined && body.startsWith(checksumOf(digits), DIGITS)
+}
+
+function checksumOf(digits: string): string {
+  return bytesToHex(sha256(hexToBytes(digits))).slice(0, CHECK_DIGITS)
 }

@@ -55,7 +55,7 @@ export function isSignedWith(publicKey: PasskeyPublicKey, signed: Signed): Promi
   })
 }
 
-export function wrongSignature(): VaultError {
+function wrongSignature(): VaultError {
   return failedCheck("its signature is not the recorded passkey's")
 }
 

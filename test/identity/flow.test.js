@@ -17,8 +17,10 @@ for (const [name, alg] of Object.entries({ Ed25519: -8, ES256: -7, RS256: -257 }
 browserTest('with a record, the signature is checked', async (t, page) => {
   const authenticator = await addAuthenticator(page)
   await page.evaluate(() => kit.signUp())
+  const verified = () => page.evaluate(async () => (await vault.auth()).verified)
+  t.equal(await verified(), true)
   await authenticator.send('setResponseOverrideBits', { isBogusSignature: true })
-  t.equal(await page.evaluate(() => kit.code(vault.auth())), 'VERIFICATION_FAILED')
+  t.equal(await verified(), false, 'the entry may be the forgery, so it cannot refuse the right keys')
 })
 
 browserTest('auth(localID)', async (t, page) => {

@@ -6,7 +6,7 @@ import test from 'tape'
 import { readCode, readDigits, writeCode } from '../../dist/link/code.js'
 import { confirm, joinerHears, offererHears, startJoin, startOffer } from '../../dist/link/exchange.js'
 import { ANSWER, END, REVEAL, commitmentTo, ephemeralKeys, openMessage } from '../../dist/link/messages.js'
-import { bytesOf, fails, hex } from '../support/checks.js'
+import { bytesOf, codeOf, fails, hex } from '../support/checks.js'
 import { firstFailure, mutantOf } from '../support/seeded.js'
 import { simulate } from './simulation.js'
 
@@ -74,9 +74,12 @@ test('the code is found in a URL or a message, and the digits as people type the
     `“${text.toUpperCase().replace(/.{30}/g, '$&\u200b')}”`
   ]
   for (const form of forms) t.deepEqual(readCode(form), code)
-  for (const bad of [text.slice(0, -1), `${text} ${writeCode(startOffer()[1])}`, text.replace('-1.', '-2.'), 'hello', 5]) {
+  for (const bad of [text.slice(0, -1), `${text} ${writeCode(startOffer()[1])}`, text.replace('-2.', '-3.'), 'hello', 5]) {
     await fails(t, () => readCode(bad), 'INVALID_INPUT')
   }
+  t.deepEqual(readCode(text.replace('-2.', '-1.').slice(0, -8)), code, 'the first version has no checksum')
+  const slips = [...text].map((digit, i) => text.slice(0, i) + (digit === '0' ? '1' : '0') + text.slice(i + 1))
+  t.deepEqual([...new Set(await Promise.all(slips.map((slip) => codeOf(() => readCode(slip)))))], ['INVALID_INPUT'], 'any slip')
   for (const typed of ['012345', ' 012 345\n', '０１２　３４５', '012-345', '\u200e012\u00a0345']) t.equal(readDigits(typed), '012345')
   for (const typed of ['12345', '0123456', 'o12345', 12345]) await fails(t, () => readDigits(typed), 'INVALID_INPUT')
 })

@@ -2,6 +2,7 @@
 import { fingerprint, joinLink, offerLink, stringify, wipe } from 'passkey-vault'
 import { memoryRemote } from 'passkey-vault/testing'
 import test from 'tape'
+import { readCode, writeCode } from '../../dist/link/code.js'
 import { codeOf, fails, fixedKeys, leakIn } from '../support/checks.js'
 
 const wrong = (digits) => digits.replace(/^./, (digit) => (Number(digit) + 1) % 10)
@@ -40,6 +41,17 @@ linkTest('the right digits hand over the keys', async (t, { keys, offer, join, r
   await fails(t, offer.confirm(digits), 'CONFLICT', 'only once')
   await fails(t, join(), 'NOT_ALLOWED', 'and the code is used up')
   t.equal(leakIn(offer.code + requests.map(([, , bytes]) => bytes?.length && Buffer.from(bytes).toString('latin1')), keys.iv), undefined)
+})
+
+linkTest('a mistyped code leaves the offer open', async (t, { keys, offer, join, remote }) => {
+  for (const at of [20, 100]) {
+    const slip = offer.code.slice(0, at) + (offer.code[at] === 'a' ? 'b' : 'a') + offer.code.slice(at + 1)
+    await fails(t, joinLink(slip, { remote }), 'INVALID_INPUT')
+  }
+  const { digits, received } = await join()
+  await offer.joined
+  await offer.confirm(digits)
+  t.equal(stringify(await received), stringify(keys))
 })
 
 linkTest('wrong digits, and a second try', async (t, { offer, join }) => {
@@ -82,7 +94,7 @@ linkTest('a cancel by the joiner', async (t, { offer, join }) => {
 })
 
 linkTest('a reveal that does not match the code', async (t, { offer, remote }) => {
-  const altered = offer.code.replace(/.$/, (digit) => digit === '0' ? '1' : '0')
+  const altered = writeCode({ ...readCode(offer.code), commitment: new Uint8Array(32) })
   t.deepEqual(await codesOf(joinLink(altered, { remote }), offer.done), ['VERIFICATION_FAILED', 'VERIFICATION_FAILED'])
 })
 

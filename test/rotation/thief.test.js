@@ -62,7 +62,7 @@ test('a thief reads nothing new, and gets no write in', async (t) => {
   await start(behind, { passkeys: await passkeysOf(owner) })
   await inSession(behind, 'unlock')
   const { carried, remains } = await inSession(behind, 'catchUp')
-  t.deepEqual([carried, remains[0].entries, await synced(behind)], [0, [['a', 'forged'], ['planted', 'forged']], expected], 'nor through a device that catches up')
+  t.deepEqual([carried, remains[0].entries, await synced(behind)], [0, [['a', 'forged'], ['b', 'forged'], ['planted', 'forged']], expected], 'nor through a device that catches up')
   await behind.evaluate(async () => (await globalThis.session.remains())[0].adopt())
   t.deepEqual([(await synced(behind)).planted, await inSession(behind, 'remains')], ['forged', []], 'unless the user adopts it')
 })
