@@ -40,10 +40,9 @@ export async function nextVersion(
   const readers = [...group.members.values()].filter((member) => !hasExpired(member)).map(({ publicKey }) => publicKey)
   const content = plaintext && await sealContent(place, plaintext, readers)
   const doc = { ...formatOf(base.roles), ...place, history, membership, content }
-  const signed = { ...doc, signature: toBase64String(sign(signedBytes(doc), keys)) }
   // A version that readers would refuse leaves the document beyond repair.
-  await verifyVersion(signed, 'version' in base ? base : undefined)
-  return signed
+  await checkRules({ ...doc, signature: '' }, 'version' in base ? base : undefined)
+  return { ...doc, signature: toBase64String(sign(signedBytes(doc), keys)) }
 }
 
 /** A writer can jump to the last number. Changes that outrank version numbers can afford to start them again. */
@@ -68,6 +67,10 @@ export async function verifyVersion(doc: SharedDocument, trusted?: SharedDocumen
   // First, as it is one signature and the chain may be thousands.
   const isSigned = await verifyPromptly(fromBase64String(doc.author), signedBytes(doc), fromBase64String(doc.signature))
   if (!isSigned) throw forged('its signature is wrong')
+  return checkRules(doc, trusted)
+}
+
+async function checkRules(doc: SharedDocument, trusted: SharedDocument | undefined): Promise<Group> {
   await checkChain(doc, trusted)
   await pauseFor(doc)
   const group = replay(doc)

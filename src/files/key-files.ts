@@ -20,6 +20,7 @@ interface Line {
 export const MAX_KEY_FILE = 4 * 2 ** 20
 
 const KEY_LIKE = /\S{20}|^age1/i
+const DAMAGED_KEY = /^[\w+/=-]{20,}(?:\s|$)/
 
 const TYPES = {
   publicKey: 'Ed25519',
@@ -52,9 +53,10 @@ export function partiesIn(text: string, side: Side): Party[] {
   const find = side === 'recipients' ? recipientIn : identityIn
   const plain = text.length <= MAX_PASTED ? plainText(text) : ''
   // A key after "#" may be commented out, or be a rival.
-  const only = find(plain) && find(plain.replace(/^[ \t]*#.*/gm, ''))
-  if (only) return [only]
   const unread = lines.filter((_, i) => !parties[i])
+  const isList = parties.some(Boolean) && unread.some((line) => DAMAGED_KEY.test(line.text))
+  const only = !isList && find(plain) && find(plain.replace(/^[ \t]*#.*/gm, ''))
+  if (only) return [only]
   const { text: line, position } = (unread.find((each) => KEY_LIKE.test(each.text)) ?? unread[0]) as Line
   throw invalid(`Line ${position} of the ${side} ${faultOf(line, side, parties.some(Boolean))}`, { position })
 }

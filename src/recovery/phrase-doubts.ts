@@ -56,7 +56,7 @@ function isWrapped(words: Word[], lineStarts: Word[], full: number): boolean {
   let width = 0
   for (const word of words) {
     widthsBefore.set(word, width)
-    width = (startsLine(word) ? 0 : width + word.gap.length) + word.value.length
+    width = (width === 0 || startsLine(word) ? 0 : width + word.gap.length) + word.value.length
   }
   const widthBefore = (word: Word) => widthsBefore.get(word) as number
   const longest = Math.max(...lineStarts.map(widthBefore))

@@ -56,7 +56,8 @@ export async function signUp(
   try {
     // A recovered identity that is known here keeps its id.
     const localID = (seed && await storedWith(made.record.publicKey))?.localID ?? made.localID
-    const record = mergeRecords(findings?.synced, made.record)
+    // The new passkey comes first, and the names that the user has just given count.
+    const record = mergeRecords(mergeRecords(made.record, findings?.synced ?? made.record), made.record)
     const unsaved = await save(localID, record, keys, findings?.notices)
     if (!signal.aborted) await onRegistration?.(made.registration)
     const unrecognized = remote && findings?.found.unrecognized
@@ -122,6 +123,8 @@ function save(localID: string, record: Identity, keys: LockKey, notices: string[
   delete bare.wrappedSeed
   const merging = { ...record, passkeys: record.passkeys.map((passkey) => passkey === used ? bare : passkey) }
   const mark = [...new Set(notices)].map((by): Mark => ['replacedBy', by])
-  return changeRecord(localID, (slot) => withPasskey(mergeInto(slot, merging), used), { mark })
+  // A binding with no key says less than one that is stored.
+  const shown = used.publicKey ? used : { ...used, binding: undefined }
+  return changeRecord(localID, (slot) => withPasskey(mergeInto(slot, merging), shown), { mark })
     .then(ignore, (error: VaultError) => error)
 }

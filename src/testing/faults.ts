@@ -1,7 +1,7 @@
 import { invalid } from '../errors.js'
 
 /** What real browsers, extensions and authenticators do. docs/testing.md describes each. */
-const FAULTS = [
+export const FAULTS = [
   'no-handle-with-allow-list',
   'null-handle',
   'empty-handle',

@@ -21,14 +21,14 @@ test('any threshold of the shares recover the key, and fewer do not', async (t) 
     return result === (chosen.length >= threshold ? stringify(owner) : 'count')
   })
   const [one] = await releasedBy(owner, 3, 2)
-  t.equal(leakIn(Buffer.from(readShare('released', one, newDevice).secret).toString('latin1'), owner.iv), undefined, 'one share is not the seed')
+  t.equal(leakIn(Buffer.from(readShare('released', one, [newDevice]).secret).toString('latin1'), owner.iv), undefined, 'one share is not the seed')
 })
 
 test('a bad share is named', async (t) => {
   const [a, b, c] = await releasedBy(owner, 3, 2)
   const [otherSplit] = await releasedBy(owner, 3, 2)
   const [strangers] = await releasedBy(stranger, 1, 1)
-  const opened = readShare('released', b, newDevice)
+  const opened = readShare('released', b, [newDevice])
   const forged = writeShare('released', { ...opened, secret: opened.secret.with(0, opened.secret[0] ^ 1) }, newDevice)
   const [held] = await splitKey(owner, { trustees: [newDevice], threshold: 1 })
   const cases = {
