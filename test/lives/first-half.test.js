@@ -1,0 +1,3 @@
+import { testLives } from './histories.js'
+
+testLives(1, 100)

@@ -1,0 +1,3 @@
+import { testLives } from './histories.js'
+
+testLives(101, 200)

@@ -1,0 +1,79 @@
+// A seeded history of one user's whole life, checked after every step. A new feature adds its actions to the tables.
+import { createRandom } from '../support/seeded.js'
+import { FAULTS, beginLife, check, checkNothingIsLost, checkThiefReadsNothingNew } from './life.js'
+import { THIEF_ACTIONS } from './thief.js'
+import { USER_ACTIONS, learnIdentities, reload } from './user.js'
+import { TROUBLES } from './world.js'
+
+const STEPS = 30
+export const ACTIONS = { ...USER_ACTIONS, ...THIEF_ACTIONS }
+/** No user or thief can cut these short. */
+const WHOLE = /^(evict|reload|wait|a thief)/
+/** How a call may fail though nothing is in its way. */
+const EXPECTED = ['CONFLICT', 'PRF_UNAVAILABLE', 'RECORD_NEEDED', 'NOT_ALLOWED', 'ALREADY_REGISTERED', 'DECRYPT_FAILED']
+
+const uncaught = []
+process.on('unhandledRejection', (error) => uncaught.push(error))
+
+/** `seen` counts what has happened, over all histories. */
+export async function simulate(library, seed, seen = {}) {
+  const life = beginLife(library, createRandom(seed))
+  const { world: { clock }, devices } = life
+  const story = []
+  const count = (what) => { seen[what] = (seen[what] ?? 0) + 1 }
+  try {
+    for (const device of devices) await clock.run(reload(life, device))
+    for (let i = 0; i < STEPS; i++) {
+      await clock.run(step(life, story, count))
+      await clock.run(checkNothingIsLost(life))
+      await clock.run(checkThiefReadsNothingNew(life))
+      if (uncaught.length > 0) throw uncaught.splice(0)[0]
+    }
+  } catch (error) {
+    const cause = /^(Lost|Leaked|Broken)/.test(error.message) ? error.message : error.stack
+    throw new Error(`Seed ${seed}: ${cause}\n${story.join('\n')}`, { cause: error })
+  }
+  count(`${devices.length} devices`)
+}
+
+async function step(life, story, count) {
+  const { random, world, devices } = life
+  const device = life.identities.length > 0 ? random.pick(devices) : devices[0]
+  const possible = Object.entries(ACTIONS).filter(([, [, , can]]) => can(life, device))
+  const name = random.weighted(Object.fromEntries(possible.map(([each, [, weight]]) => [each, weight])))
+  const { page, session, vault } = device
+  const hardships = WHOLE.test(name) ? [] : harass(life, device)
+  let struck
+
+  if (!WHOLE.test(name) && random.chance(0.2)) {
+    const how = random.pick(['lock', 'reload'])
+    page.interrupt(random.below(random.pick([4, 20, 70])), () => {
+      struck = how
+      if (how === 'lock') void session.lock()
+      else page.close()
+    })
+  }
+  story.push(`${device.name}: ${[name, ...hardships].join(', ')}`)
+  const acting = Promise.resolve().then(() => ACTIONS[name][0](life, device)).then(() => 'done', (error) => {
+    if (!(error instanceof vault.VaultError) && error.name !== 'VaultError') throw error
+    const isHard = struck || hardships.length > 0 || devices.some(({ trouble, provider }) => trouble || provider.faults.length > 0)
+    check(isHard || EXPECTED.includes(error.code), `Broken: ${error.code} for no reason: ${error.message}`)
+    return error.code
+  })
+  const outcome = await (WHOLE.test(name) ? acting : Promise.race([acting, page.closed.then(() => 'gone')]))
+  page.interrupt()
+  device.faults = []
+  if (struck === 'reload') await reload(life, device)
+  learnIdentities(life, device)
+  story.push(`${story.pop()}${struck ? `, ${struck}` : ''}: ${outcome}`)
+  for (const what of [outcome === 'done' && name, struck && `${struck} during ${name}`, ...hardships]) if (what) count(what)
+  await world.clock.sleep(random.pick([0, 0, 100, 3000]))
+}
+
+/** A remote's trouble lasts for some steps, and an authenticator's fault for one. */
+function harass({ random, world }, device) {
+  if (random.chance(0.5)) device.trouble = undefined
+  if (world.spaces && random.chance(0.15)) device.trouble = { kind: random.pick(TROUBLES), spares: random.pick([0, 0, random.below(40)]) }
+  if (random.chance(0.2)) device.faults = [random.pick(FAULTS)]
+  return [device.trouble?.kind, ...device.faults].filter(Boolean)
+}

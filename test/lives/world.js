@@ -1,0 +1,91 @@
+// Devices, passkey providers and a remote. All that lasts is plain data, so a check can work on a copy of the world.
+import { createRandom } from '../support/seeded.js'
+import { createClock } from './clock.js'
+import { copyOfDisk } from './indexeddb.js'
+import { openPage } from './page.js'
+
+export const STORES = ['notes', 'photos']
+export const TROUBLES = ['offline', 'refuses', 'loses-replies', 'lists-nothing', 'looks-empty']
+const PROMPT_TIME = 700
+
+/** `spaces` is the remote's content, or undefined for an app with no remote. */
+export function createWorld(library, random, spaces, now = Date.UTC(2026, 0, 1)) {
+  return { library, random, clock: createClock(now), spaces }
+}
+
+export function copyOfWorld({ library, spaces, clock }) {
+  const copy = spaces && new Map([...spaces].map(([space, objects]) => [space, new Map(objects)]))
+  return createWorld(library, createRandom(Math.floor(clock.now()) % 1e9), copy, clock.now())
+}
+
+/** A provider is `{ prf, faults, passkeys }`. Devices that share one share its passkeys. */
+export function createDevice(name, provider, disk = new Map()) {
+  return { name, provider, disk: copyOfDisk(disk), faults: [], spacesSeen: new Set() }
+}
+
+/** Loads the app on a device, in place of whatever ran there. */
+export async function load(world, device, options) {
+  device.page?.close()
+  const page = device.page = openPage(world, device.disk)
+  device.vault = page.vault
+  device.remote = world.spaces && remoteFor(world, device, page)
+  device.session = page.vault.createSession({ ...options, remote: device.remote, credentials: credentialsFor(device, page) })
+  await device.session.ready
+  return device
+}
+
+/** `device.trouble` strikes its requests once `spares` more have gone through. */
+function remoteFor(world, device, page) {
+  async function request(space, serve, changes) {
+    await page.leave(5 + world.random.below(60))
+    const trouble = device.trouble && device.trouble.spares-- <= 0 && device.trouble.kind
+    if (trouble === 'offline') throw new TypeError('Failed to fetch')
+    if (trouble === 'refuses') throw new page.vault.VaultError('REMOTE', 'The remote failed (HTTP 503).', { status: 503 })
+    device.spacesSeen.add(space)
+    const answer = serve(world.spaces.get(space) ?? world.spaces.set(space, new Map()).get(space), trouble)
+    await page.sleep(5 + world.random.below(20))
+    if (changes && trouble === 'loses-replies') throw new TypeError('Failed to fetch')
+    return answer
+  }
+  return {
+    list: (space) => request(space, (objects, trouble) => /^lists-|^looks-/.test(trouble) ? [] : [...objects.keys()]),
+    get: (space, name) => request(space, (objects, trouble) => trouble === 'looks-empty' ? undefined : objects.get(name)?.slice()),
+    put: (space, name, bytes) => request(space, (objects) => void objects.set(name, bytes.slice()), true),
+    delete: (space, name) => request(space, (objects) => void objects.delete(name), true)
+  }
+}
+
+/** `device.choose` plays the user at a prompt. `device.used` is the passkey of the last one. */
+function credentialsFor(device, page) {
+  async function prompt(method, options) {
+    await page.leave(PROMPT_TIME)
+    const { provider } = device
+    const before = new Set(provider.passkeys.map(({ credentialID }) => credentialID))
+    const authenticator = page.vault.createAuthenticator({
+      prf: provider.prf,
+      faults: [...provider.faults, ...device.faults],
+      passkeys: provider.passkeys,
+      choose: (offered) => device.used = device.choose?.(offered) ?? offered.at(-1)
+    })
+    authenticator.click()
+    const credential = await authenticator[method](options)
+    for (const made of authenticator.exportPasskeys().filter(({ credentialID }) => !before.has(credentialID))) {
+      provider.passkeys = [...provider.passkeys.filter(({ userHandle }) => userHandle !== made.userHandle), made]
+      device.used = made
+    }
+    return credential
+  }
+  return { create: (options) => prompt('create', options), get: (options) => prompt('get', options) }
+}
+
+/** Every value of a store, those in conflict too. */
+export async function valuesIn(store) {
+  const conflicts = await store.conflicts()
+  return [...(await store.entries()).map(([, value]) => value), ...conflicts.flatMap(([, values]) => values)]
+}
+
+export async function valuesOn({ session }, options) {
+  const values = []
+  for (const name of STORES) values.push(...await valuesIn(await session.store(name, options)))
+  return values
+}
