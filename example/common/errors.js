@@ -26,6 +26,7 @@ const BY_CODE = {
 const speaksForItself = ({ reason, message }) => reason || /\b(link|digits|backup)\b|^This text holds two/.test(message)
 
 export function inPlainWords(error) {
+  if (error.code === 'NOT_ALLOWED' && error.unfinished) return 'Your new passkey must be tried once. Press the button again.'
   const suggestions = error.suggestions?.length ? ` Did you mean ${error.suggestions.join(' or ')}?` : ''
   return (!speaksForItself(error) && BY_CODE[error.code]) || error.message + suggestions
 }

@@ -29,8 +29,8 @@ export function enableJoining(session, remote) {
     $('#join .fingerprint').textContent = fingerprint(keys)
     showStep(dialog, 'join-accept')
     dialog.onclose = () => wipe(keys)
-    $('#join-accept').onsubmit = action(async (fields) => {
-      await session.recover(keys, protectionOf(fields))
+    $('#join-accept').onsubmit = action(async (fields, { finish }) => {
+      await session.recover(keys, { ...protectionOf(fields), finish })
       dialog.close()
       say('This device has been added.')
     })

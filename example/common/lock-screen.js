@@ -39,9 +39,11 @@ function showWaysIn(identities) {
 }
 
 let lastStatus
-session.subscribe(({ status, localID, identities, error }) => {
+session.subscribe(({ status, localID, identities, error, unconfirmed }) => {
   $('#lock-screen').hidden = status === 'loading' || status === 'unlocked'
-  $('#app').hidden = $('#session').hidden = $('nav').hidden = status !== 'unlocked'
+  $('#session').hidden = status !== 'unlocked'
+  // Unconfirmed keys may be a thief's, who would read whatever is written under them.
+  $('#app').hidden = $('nav').hidden = status !== 'unlocked' || Boolean(unconfirmed)
   $('#who').textContent = nameOf(identities[localID])
   if (status !== 'unlocking') showWaysIn(identities)
   if (error?.code === 'STORAGE' || (error?.code === 'REMOTE' && error.credentialID)) complain(error)
@@ -58,17 +60,25 @@ Promise.all([abilities, session.ready]).then(([{ autofill }]) => {
 
 const passkeyFor = (fields) => ({ username: fields.username.value.trim(), ...protectionOf(fields) })
 
+/** Before a recovery makes a passkey. A thief can say that keys were replaced, so the user has the last word. */
+function onFound({ unrecognized, replacedBy }) {
+  const doubt = replacedBy
+    ? 'These keys have been replaced. If you did that, use your newest recovery sheet instead.'
+    : unrecognized && "The server doesn't know these keys, or can't be reached, so you may find no notes."
+  if (doubt && !confirm(`${doubt} Go on all the same?`)) throw new Error('Nothing was recovered.')
+}
+
 $('#unlock').onclick = action(() => session.unlock())
 $('#lock').onclick = action(session.lock)
 
-$('#sign-up').onsubmit = action(async (fields) => {
-  await session.create(passkeyFor(fields))
+$('#sign-up').onsubmit = action(async (fields, { finish }) => {
+  await session.create({ ...passkeyFor(fields), finish })
   $('#sign-up').reset()
   showRecoverySheet()
 })
 
-$('#from-phrase').onsubmit = action(async (fields) => {
-  await session.recover(fields.phrase.value, passkeyFor(fields))
+$('#from-phrase').onsubmit = action(async (fields, { finish }) => {
+  await session.recover(fields.phrase.value, { ...passkeyFor(fields), onFound, finish })
   $('#from-phrase').reset()
   say('Recovered. This device has a new passkey.')
 })
@@ -84,12 +94,12 @@ $('#friends').ontoggle = action(async () => {
   $('#from-friends').elements.code.defaultValue = exportPublicKey(requestKeys, 'pvkey')
 })
 
-$('#from-friends').onsubmit = action(async (fields) => {
+$('#from-friends').onsubmit = action(async (fields, { finish }) => {
   const owner = await importPublicKey(fields.owner.value)
   // One text for each share. A greeting before the first is none.
   const shares = fields.shares.value.split(/(?=pv-released-)/i).filter((text, i, all) => all.length === 1 || /^pv-released-/i.test(text))
   const keys = await combineShares(shares, requestKeys, { owner })
-  await session.recover(keys, passkeyFor(fields)).finally(() => wipe(keys))
+  await session.recover(keys, { ...passkeyFor(fields), onFound, finish }).finally(() => wipe(keys))
   $('#from-friends').reset()
   say('Recovered. This device has a new passkey.')
 })

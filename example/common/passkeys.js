@@ -24,7 +24,8 @@ export const ceremony = {
   credentials: { create: (options) => ask('create', options), get: (options) => ask('get', options) }
 }
 
-const OPTIONS = { handle: { protection: 'handle' }, prf: { protection: 'prf' }, key: { attachment: 'cross-platform' } }
+/** With no `protection`, the library never gives a passkey less than the identity has. */
+const OPTIONS = { handle: {}, prf: { protection: 'prf' }, key: { attachment: 'cross-platform' } }
 
 /** The options for what a form's protection field says. */
 export function protectionOf(fields) {

@@ -1,4 +1,4 @@
-// What a device says when the keys have been replaced elsewhere.
+// What a device says when its keys are in doubt, or have been replaced.
 import { fingerprint } from 'passkey-vault'
 import { $, action, complain, element, say } from './ui.js'
 
@@ -21,27 +21,32 @@ function showRemains(remains) {
 export function watchReplacement(session) {
   let checked
 
-  async function offerCatchUp(publicKey) {
-    const isBehind = publicKey && (await session.remains()).length > 0
-    if (session.getState().publicKey === publicKey) showFingerprint('#catch-up', isBehind && publicKey)
+  async function offerRemains(publicKey) {
+    const remains = await session.remains()
+    if (session.getState().publicKey === publicKey) showRemains(remains)
   }
 
-  session.subscribe(({ publicKey, localID, identities, replacedBy, rival }) => {
+  session.subscribe((state) => {
+    const { publicKey, localID, identities, replacedBy, rival, unconfirmed, unfinishedRotation } = state
     showFingerprint('#replaced', replacedBy)
     showFingerprint('#rival', rival)
+    showFingerprint('#catch-up', unconfirmed && publicKey)
+    $('#unfinished').hidden = !unfinishedRotation || !state.error
+    $('#unrecognized').hidden = !state.unrecognized
     // The former keys may arrive some time after the unlock.
-    const current = `${publicKey} ${identities[localID]?.former?.length}`
+    const isSettled = publicKey && !unconfirmed && !unfinishedRotation
+    const current = isSettled && `${publicKey} ${identities[localID]?.former?.length}`
     if (current === checked) return
     checked = current
     showRemains([])
-    offerCatchUp(publicKey).catch((error) => error.code === 'LOCKED' || complain(error))
+    if (isSettled) offerRemains(publicKey).catch((error) => error.code === 'LOCKED' || complain(error))
   })
 
-  $('#use-new').onclick = action(() => session.unlock())
+  $('#not-mine').onclick = action(session.lock)
+  $('#use-new').onclick = $('#use-other').onclick = action(() => session.unlock())
   $('#ignore-replaced').onclick = $('#ignore-rival').onclick = action(session.dismissNotice)
   $('#do-catch-up').onclick = action(async () => {
     const { remains } = await session.catchUp()
-    showFingerprint('#catch-up')
     showRemains(remains)
     say('This device has caught up.')
   })

@@ -29,8 +29,12 @@ export function complain(error) {
   ;($('dialog[open] .problem') ?? $('#error')).textContent = inPlainWords(error)
 }
 
-/** An event handler that runs once at a time, and shows its failure. A form's handler gets the form's fields. */
+/**
+ * An event handler that runs once at a time, and shows its failure. A form's handler gets the form's fields. If a
+ * browser has refused to try a new passkey without another click, the next call gets `{ finish }` to pass on.
+ */
 export function action(handler) {
+  let finish
   return async (event) => {
     event.preventDefault()
     const { currentTarget } = event
@@ -40,8 +44,10 @@ export function action(handler) {
     control.ariaDisabled = 'true'
     say()
     try {
-      await handler(currentTarget.elements ?? currentTarget)
+      await handler(currentTarget.elements ?? currentTarget, { finish })
+      finish = undefined
     } catch (error) {
+      finish = error.code === 'NOT_ALLOWED' ? error.unfinished : undefined
       complain(error)
     } finally {
       control.ariaDisabled = null

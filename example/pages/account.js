@@ -32,7 +32,7 @@ function remover({ credentialID, wrappedSeed }) {
   return button('Remove', async () => {
     if (!confirm('Remove this passkey from the list?')) return
     await session.removePasskey(credentialID)
-    say(wrappedSeed ? 'Removed. It still opens your keys on devices that already know it.' : 'Removed from the list. It still opens your keys until you delete it from its device.')
+    say(wrappedSeed ? 'Removed. It still opens your keys on devices that already know it.' : 'Removed from the list. It still opens your keys, and is listed again if it is used, so delete it from its device.')
   })
 }
 
@@ -53,8 +53,8 @@ $('#show-sheet').onclick = action(async () => {
   showRecoverySheet()
 })
 
-$('#add').onsubmit = action(async (fields) => {
-  await session.addPasskey(protectionOf(fields))
+$('#add').onsubmit = action(async (fields, { finish }) => {
+  await session.addPasskey({ ...protectionOf(fields), finish })
   say('Passkey added.')
 })
 
@@ -72,7 +72,8 @@ $('#split').onsubmit = action(async (fields) => {
 })
 
 $('#release').onsubmit = action(async ({ share, owner, code, released }) => {
-  released.value = await releaseShare(share.value, session.keys, await importPublicKey(code.value), { owner: await importPublicKey(owner.value) })
+  const [to, whose] = await Promise.all([code, owner].map(({ value }) => importPublicKey(value)))
+  released.value = await releaseShare(share.value, [session.keys, ...session.formerKeys], to, { owner: whose })
   $('#answer').hidden = false
   say('Now send your answer back to them.')
 })

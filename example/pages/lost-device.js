@@ -3,7 +3,7 @@ import { offerChoices, protectionOf } from '../common/passkeys.js'
 import { hasExtraProtection, session } from '../common/session.js'
 import { showRecoverySheet } from '../common/sheet.js'
 import { $, action, say, showStep } from '../common/ui.js'
-import { copyOwnedNotes } from './notebook.js'
+import { retireOwnedNotes } from './sharing.js'
 
 const dialog = $('#lost')
 const DOING = { pull: 'Fetching your latest notes…', move: 'Moving your notes to the new keys…', send: 'Sending them to the server…' }
@@ -14,15 +14,21 @@ function showProgress(done, total, { step }) {
 }
 
 /** The click also lets the browser show the next passkey prompt. */
-function askToGoOn(counts) {
-  const [changed, deleted, unreadable] = ['changed', 'deleted', 'unreadable'].map((kind) => counts.reduce((sum, store) => sum + store[kind], 0))
-  $('#lost-pulled p').textContent = changed + deleted === 0
-    ? 'This device has all your notes.'
-    : `Another device has changed ${changed} and deleted ${deleted} of your notes. If that wasn't you, close this, and start again ` +
-      'on a device that has been offline, or restore a backup afterwards.'
-  if (unreadable) $('#lost-pulled p').textContent = "Some changes on the server can't be read, and would stay behind. Close this to try again later."
+function askToGoOn(counts, leaveOut) {
+  const sumOf = (kind) => counts.reduce((sum, store) => sum + store[kind], 0)
+  const [changed, deleted] = [sumOf('changed'), sumOf('deleted')]
+  $('#lost-pulled p').textContent = [
+    changed + deleted === 0
+      ? 'This device has all your notes.'
+      : `Another device has changed ${changed} and deleted ${deleted} of your notes. If that wasn't you, leave those changes out.`,
+    sumOf('unreadable') ? "Some changes on the server can't be read, and would stay behind." : ''
+  ].join(' ')
+  $('#leave-out').hidden = changed + deleted === 0
   showStep(dialog, 'lost-pulled')
-  return new Promise((resolve) => { $('#lost-pulled button').onclick = () => resolve(showStep(dialog, 'lost-working')) })
+  return new Promise((resolve) => {
+    $('#lost-pulled .primary').onclick = () => resolve()
+    $('#leave-out').onclick = () => resolve(leaveOut())
+  }).then(() => showStep(dialog, 'lost-working'))
 }
 
 export function replaceKeys() {
@@ -33,15 +39,21 @@ export function replaceKeys() {
   showStep(dialog, 'lost-start')
   dialog.showModal()
 
-  $('#lost-start').onsubmit = action(async (fields) => {
+  $('#lost-start').onsubmit = action(async (fields, { finish }) => {
     const options = { ...protectionOf(fields), phrase: fields.phrase.value.trim() || undefined, signal: closing.signal }
     showStep(dialog, 'lost-working')
-    await session.rotate({ ...options, onProgress: showProgress, onPulled: askToGoOn }).catch((error) => {
+    const rotating = session.rotate({ ...options, finish, onProgress: showProgress, onPulled: askToGoOn })
+    const { status } = await rotating.catch((error) => {
       showStep(dialog, 'lost-start')
       throw error
     })
     $('#lost-start').reset()
-    await copyOwnedNotes(await session.store('notes'))
+    if (status !== 'unlocked') {
+      dialog.close()
+      return say('Your keys have been replaced. Unlock with the new passkey, and keep a new recovery sheet.')
+    }
+    // If the server can't be reached, the notes page tries again.
+    await retireOwnedNotes(await session.store('notes'), session.formerKeys).catch(() => {})
     say()
     showStep(dialog, 'lost-done')
   })

@@ -18,7 +18,9 @@ export async function viewOf(name, note) {
   return { name, title, text, doc: note.doc, value, role }
 }
 
+/** Nobody has one in a deleted note. */
 export async function roleIn(doc, keys) {
+  if (!doc.content) return undefined
   return (await documentMembers(doc)).find(({ publicKey }) => publicKey === stringify(keys))?.role
 }
 
@@ -56,19 +58,12 @@ export async function startSharing(store, { name, title, text }) {
   return `shared/${doc.id}`
 }
 
-/** An owner can't be changed, so after a rotation each shared note of the user's own becomes a new one. */
-export async function copyOwnedNotes(store) {
-  const former = session.formerKeys.map(stringify)
-  for (const [name, note] of await entriesOf(store, 'shared')) {
-    if (former.includes(note.doc.membership[0].member)) await startSharing(store, await viewOf(name, note))
-  }
-}
-
 /** The heart of the loop: merge, and then make our own changes again if they have lost. */
 export async function withVersion(note, incoming, keys) {
   const winner = await mergeDocuments(note.doc, incoming)
   if (winner.signature === note.doc.signature) return note
   const merge = async (theirs, mine) => await valueOf(winner, keys) === undefined ? mine : joined(theirs, mine)
+  if (!winner.content) return { ...note, doc: winner }
   const doc = await rebaseDocument(winner, note.doc, keys, { merge, value: note.value })
   return { ...note, doc, value: await valueOf(doc, keys) ?? note.value }
 }

@@ -3,7 +3,7 @@ import { documentMembers, fingerprint, openStore } from 'passkey-vault'
 import { session } from '../common/session.js'
 import { $, action, button, complain, element, say } from '../common/ui.js'
 import { entriesOf } from './notebook.js'
-import { accept, closeMailboxes, exchange, invitationIn } from './sharing.js'
+import { accept, closeMailboxes, exchange, invitationIn, retireOwnedNotes } from './sharing.js'
 
 const ROLE_NAMES = { read: 'reader', write: 'writer', admin: 'admin', owner: 'owner' }
 const INTERVAL = 1500
@@ -11,14 +11,15 @@ let invitation
 
 /** Runs until the function that it gives is called. It has a handle of its own, as `session.store()` would keep the session awake. */
 export function startExchange(report) {
-  const { keys } = session
+  const { keys, formerKeys } = session
   const opening = openStore(keys, 'notes')
   let isRunning = true
 
   async function run() {
     const store = await opening
     while (isRunning) {
-      await exchange(store, keys, report).catch((error) => !isRunning || error.code === 'REMOTE' || complain(error))
+      const round = retireOwnedNotes(store, session.getState().unconfirmed ? [] : formerKeys).then(() => exchange(store, keys, report))
+      await round.catch((error) => !isRunning || error.code === 'REMOTE' || complain(error))
       await new Promise((resolve) => setTimeout(resolve, INTERVAL))
     }
   }

@@ -1,9 +1,10 @@
 // Invitations, and the loop that carries shared notes between their members. Besides notes, the store has
-// `invitation/<token>` for a link that was sent, `request/<id>` for one that was opened, and `contact/<public key>` for names.
-import { decrypt, encrypt, grant, importPublicKey, mergeDocuments, revoke, stringify } from 'passkey-vault'
+// `invitation/<token>` for a link that was sent, `request/<id>` for one that was opened, `contact/<public key>` for names,
+// and `deletion/<id>` for a last version that is still to be sent.
+import { decrypt, deleteDocument, encrypt, grant, importPublicKey, mergeDocuments, revoke, stringify } from 'passkey-vault'
 import { session } from '../common/session.js'
 import { newSecret, openMailbox } from './mailbox.js'
-import { changeShared, entriesOf, roleIn, startSharing, valueOf, withVersion } from './notebook.js'
+import { changeShared, entriesOf, roleIn, startSharing, valueOf, viewOf, withVersion } from './notebook.js'
 import { fieldsIn } from './shared-text.js'
 
 /** What a bad message is refused with. */
@@ -37,6 +38,23 @@ export async function accept(store, { id, owner, mailbox, token }, contact) {
 
 export function revokeMember(store, name, member) {
   return changeShared(store, name, async (note) => ({ ...note, doc: await revoke(note.doc, member, session.keys, { value: note.value }) }))
+}
+
+/**
+ * An owner can't be changed, and the lost device has the old owner's keys. So after a rotation, each shared note of the
+ * user's own becomes a new one, and the old one is deleted, or its members would go on writing where that device reads.
+ */
+export async function retireOwnedNotes(store, formerKeys) {
+  for (const [name, note] of await entriesOf(store, 'shared')) {
+    const owner = formerKeys.find((former) => stringify(former) === note.doc.membership[0].member)
+    if (!owner || !note.doc.content) continue
+    if (note.mailbox) await store.set(`deletion/${note.doc.id}`, { ...note, doc: await deleteDocument(note.doc, owner) })
+    await startSharing(store, await viewOf(name, note))
+  }
+  for (const [name, { doc, mailbox }] of await entriesOf(store, 'deletion')) {
+    await (await mailboxOf(mailbox)).post({ doc })
+    await store.delete(name)
+  }
 }
 
 /** One round for every shared note. `report` hears of each that has arrived, or been taken away. */
