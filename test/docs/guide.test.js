@@ -12,11 +12,12 @@ import { eventually, freePort } from '../support/servers.js'
 const FILES = filesOf('docs/guide.md')
 
 /** A browser whose user agrees to everything, and gives the `answers` to prompts. */
-async function device(t, url) {
+async function device(t, url, hasPrf) {
   const page = await (await newProfile(t)).newPage()
-  const user = { page, answers: [], alerts: [], authenticator: await addAuthenticator(page) }
+  const user = { page, answers: [], alerts: [], questions: [], authenticator: await addAuthenticator(page, { hasPrf }) }
   page.on('dialog', async (dialog) => {
     if (dialog.type() === 'alert') user.alerts.push(dialog.message())
+    if (dialog.type() === 'confirm') user.questions.push(dialog.message())
     await dialog.accept(dialog.type() === 'prompt' ? await user.answers.shift() : undefined)
   })
   await page.goto(url)
@@ -26,7 +27,7 @@ async function device(t, url) {
       return page.getByRole('button', { name, exact: true }).click()
     },
     sees: (text) => page.getByText(text).waitFor(),
-    told: (pattern) => eventually(async () => pattern.exec(await page.textContent('#message'))?.[0]),
+    told: (pattern) => eventually(async () => pattern.exec(await page.innerText('body'))?.[0]),
     async write(text) {
       await page.fill('#add input', text)
       await user.press('Add')
@@ -41,7 +42,7 @@ async function serveApp(t, root, port) {
   return server.listen()
 }
 
-test("the guide's app, step by step", { timeout: 240_000 }, async (t) => {
+async function followGuide(t, hasPrf) {
   const early = Object.fromEntries(['index.html', 'page.ts', 'step-1.ts', 'step-2.ts', 'step-3.ts'].map((name) => [name, FILES[name]]))
   const firstSession = snippetsOf('docs/guide.md').find(({ name }) => name === 'session.ts').code
   const root = resolve(scratchFolder(t, { ...early, 'session.ts': firstSession, 'package.json': '{ "type": "module" }' }, '.scratch'))
@@ -50,7 +51,7 @@ test("the guide's app, step by step", { timeout: 240_000 }, async (t) => {
   const url = `http://localhost:${port}`
   const first = await serveApp(t, root, port)
 
-  const laptop = await device(t, url)
+  const laptop = await device(t, url, hasPrf)
   await laptop.press('Sign up', 'alice')
   await laptop.write('Buy milk')
   await laptop.press('Lock')
@@ -69,21 +70,40 @@ test("the guide's app, step by step", { timeout: 240_000 }, async (t) => {
   await laptop.sees('Buy milk')
 
   await laptop.press('Add a device', eventually(async () => /\d{6}/.exec(await laptop.phone?.page.textContent('#message'))?.[0]))
-  const phone = laptop.phone = await device(t, await laptop.told(/http\S+/))
+  const phone = laptop.phone = await device(t, await laptop.told(/http\S+/), hasPrf)
   await phone.sees('Buy milk')
   t.pass('linking brings the keys, and the remote the notes')
 
-  const spare = await device(t, url)
+  const spare = await device(t, url, hasPrf)
   await spare.press('Recover', phrase, 'alice')
   await spare.sees('Buy milk')
   t.pass('and so does the phrase')
 
   await laptop.press('I lost a device')
-  await laptop.told(/Your new fingerprint/)
+  await eventually(() => laptop.alerts[1])
+  const fingerprint = await laptop.page.textContent('#keys')
   await laptop.sees('Buy milk')
   await laptop.write('After the theft')
   await phone.page.reload()
   await phone.press('Unlock')
   await phone.told(/were replaced/)
   t.doesNotMatch(await phone.page.textContent('#notes'), /After the theft/, 'the old keys get nothing new')
-})
+
+  const late = await device(t, url, hasPrf)
+  await late.press('Recover', phrase, 'alice')
+  await late.told(/were replaced/)
+  t.match(late.questions.join(), /have been replaced/, 'the old phrase gives a warning before it makes a passkey')
+
+  await phone.write('Written meanwhile')
+  await phone.press('Lock')
+  await phone.press('Recover', laptop.alerts[1], 'alice')
+  await phone.told(/These keys are new/)
+  t.ok((await phone.page.textContent('#keys')).startsWith(fingerprint), 'a device that was left behind shows what to compare')
+  await phone.press('The fingerprints match')
+  await Promise.all(['After the theft', 'Written meanwhile'].map(phone.sees))
+  t.pass('and catches up')
+}
+
+for (const hasPrf of [true, false]) {
+  test(`the guide's app, step by step, ${hasPrf ? 'with' : 'without'} PRF`, { timeout: 280_000 }, (t) => followGuide(t, hasPrf))
+}
