@@ -50,7 +50,7 @@ test('mutations give coded errors only', async (t) => {
   writer.add(entry)
   writer.add(entry)
   const backup = new Uint8Array(await writer.finish().arrayBuffer())
-  const readAll = (bytes) => codeOf(async () => { for await (const entry of readBackup(new Reader(sourceOf(bytes, 'backup')), keys)) decodeEntry(entry) })
+  const readAll = (bytes) => codeOf(async () => { for await (const entry of readBackup(new Reader(sourceOf(bytes, 'backup')), [keys])) decodeEntry(entry) })
   t.equal(await readAll(backup), 'no error')
   await holds(t, 'a backup', [mutationsOf(backup)], async (bytes) => /^(DECRYPT_FAILED|INVALID_INPUT|CONFLICT)$/.test(await readAll(bytes)), 1000)
   t.deepEqual([...new Set(await Promise.all(Array.from(backup, (_, length) => readAll(backup.subarray(0, length)))))], ['DECRYPT_FAILED'], 'cut anywhere')

@@ -131,7 +131,7 @@ test('a removal hides a passkey everywhere, but erases no wrapped seed elsewhere
   await start(owner, [passkey])
   await start(page, [passkey])
   const blank = await blankWith(t, site, passkey)
-  t.deepEqual([await unlock(owner), await unlock(page), await unlock(blank)], ['no error', 'RECORD_NEEDED', 'RECORD_NEEDED'])
+  t.deepEqual([await unlock(page), await unlock(blank), await unlock(owner)], ['RECORD_NEEDED', 'RECORD_NEEDED', 'no error'])
 })
 
 test('a removal with no keys travels at the next unlock', async (t) => {
