@@ -11,10 +11,10 @@ import {
 const SECRET = /BEGIN\s[A-Z\d\s]{0,20}PRIVATE\sKEY|AGE-SECRET-KEY-|PuTTY-User-Key-File|PrivateKey ?=/i
 const SSH_TYPE = /(?<![\w@.-])((?:sk-)?(?:ssh|ecdsa)-[\w@.-]+)\s+AAAA/g
 const SSH_KEY = /ssh-ed25519\s+AAAA[\w+/]{64}(?![\w+/])/
-/** It ends with its line. Inside a sentence, only the next word can be told for one. */
-const SSH_COMMENT = /(?<=^[ \t]{0,9}ssh-ed25519\s{1,9}[\w+/]{68}) .*|(?<=ssh-ed25519\s{1,9}[\w+/]{68}) \S+/m
 /** What a damaged key leaves: more than a password or a SHA-1 fingerprint has. */
 const FRAGMENT = /^(?:(?=.*[g-z]).{33,79}|[\da-fA-F]{41,79})$/
+/** A key with a character or two lost or added. */
+const NEAR_MISS = /^(?:(?=.*[g-z]).{41,46}|[\da-fA-F]{62,66})$/
 const HEX_PAIRS = /\b[\da-f]{2}(?::\s*[\da-f]{2}){15,99}\b/gi
 
 export function findKey(pasted: string): DecodedKey {
@@ -36,7 +36,8 @@ export function findKey(pasted: string): DecodedKey {
   const found = onlyOne(all, 'keys', ({ bytes }) => toBase64String(bytes))
   if (!found) throw whyNone(plain, token ?? runs[0]?.body)
   // The key that was meant may be a damaged one, and the whole one only quoted, or no key at all.
-  if ((!found.type || /^[ \t]*>/m.test(pasted)) && hasDamagedKey(unmarked)) throw several('keys')
+  const isSure = found.type && !/^[ \t]*>/m.test(pasted)
+  if (hasDamagedKey(unmarked, isSure ? NEAR_MISS : FRAGMENT)) throw several('keys')
   // A part of a longer form can be as long as a bare key.
   if (/ssh-ed25519/.test(rest) ? !all.some(({ form }) => form === 'ssh') : /did:key:/i.test(rest) && !found.type) throw truncated()
   return all.find(({ form }) => form) ?? found
@@ -85,7 +86,6 @@ function withoutMarkers(plain: string): string {
   if (types.length > 1) throw several('keys')
   types.forEach(checkSSHType)
   return plain
-    .replace(SSH_COMMENT, '')
     .replace(SSH_KEY, '$&.')
     .replace(/\p{Pd}BEGIN(?:[^]*\p{Pd}END|[^]*)/u, '.')
     .replace(HEX_PAIRS, (pairs) => `.${pairs.replace(/[\s:]/g, '')}.`)
@@ -95,10 +95,11 @@ function keysOf(run: Run): DecodedKey[] {
   return readingsOf(run).flatMap((reading) => attempt(() => fromToken(reading)) ?? [])
 }
 
-function hasDamagedKey(unmarked: string): boolean {
-  const text = unmarked.replace(/https?:\/\/\S*/g, '.')
+/** None is looked for in a URL, or in an SSH key's comment. */
+function hasDamagedKey(unmarked: string, damaged: RegExp): boolean {
+  const text = unmarked.replace(/https?:\/\/\S*|ssh-ed25519\s+\S+.*/g, '.')
   const isCutShort = /[\w+/-]{20}(?:…|\.\.\.)/.test(text)
-  return runsIn(text).some((run) => keysOf(run).length === 0 && (isCutShort || FRAGMENT.test(run.body)))
+  return runsIn(text).some((run) => keysOf(run).length === 0 && (isCutShort || damaged.test(run.body)))
 }
 
 function whyNone(plain: string, token: string | undefined): unknown {

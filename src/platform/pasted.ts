@@ -18,6 +18,7 @@ const NAMED: Record<string, string> = {
 /** Of a quotation, or of a comment in code. */
 const MARGIN = /^[ \t]*(?:(?:[A-Z]{1,3}> |[>|│┃▎»]|\/\/(?!\S))[ \t]*){1,99}/gm
 const PAGE_BREAK = /(?:\n[ \t-]*){1,9}page \d+ ?(?:of|\/) ?\d+(?:[ \t-]*\n){1,9}/gi
+const HEX_DUMP = /^\s{0,9}(?:(?:[\da-f]{2}){1,2}(?:[ :]|$))+\s{0,9}$/i
 const LINE_NUMBER = /^[ \t]*(\d{1,6})(?:[ \t]*[.:)|│][ \t]*|[ \t]+|$)/
 /** A time and a sender, with which a chat starts each message. */
 const CHAT_STAMP = /^.{0,30}?\d:\d\d(?::\d\d)?(?=[^\n:]{0,31}\p{L})[^\n:]{1,32}: /gmu
@@ -101,8 +102,8 @@ export function several(plural: string): VaultError {
 function withoutLineNumbers(text: string): string {
   const lines = text.split('\n')
   const starts = lines.map((line) => LINE_NUMBER.exec(line))
-  const isDump = (i: number) => /^\s*(\w{2}|\w{4})(?:[ :]\w{2}|[ :]\w{4}){3,}:?\s*$/.test(lines[i] ?? '')
-  const follows = (i: number) => Number(starts[i]?.[1]) === Number(starts[i - 1]?.[1]) + 1 && !isDump(i - 1)
+  const isDump = (i: number) => HEX_DUMP.test(lines[i] ?? '') && HEX_DUMP.test(lines[i - 1] ?? '')
+  const follows = (i: number) => Number(starts[i]?.[1]) === Number(starts[i - 1]?.[1]) + 1 && !isDump(i)
   return lines.map((line, i) => follows(i) || follows(i + 1) ? line.slice(starts[i]?.[0].length) : line).join('\n')
 }
 

@@ -6,7 +6,7 @@ import { isListWord, type Token } from './phrase-tokens.js'
 import { WORD_COUNT, completeWord } from './words.js'
 
 /** So many list words among so many words in a row are no prose. */
-const DENSE = { listed: 12, among: 14 }
+const DENSE = [{ listed: 10, among: 11 }, { listed: 16, among: 24 }]
 /** A title or a note that could make up for lost words has at most so many. */
 const STUB = 2
 /** Letters differ in width, so a wrapped line may be this much of the longest and still be full. */
@@ -16,17 +16,22 @@ const FULL = 0.8
 export function refuseSecondPhrase(tokens: Token[], typed: string[]): void {
   const taken = new Set(typed.map(completeWord))
   const left = wordsOf(tokens).filter((word) => !isListWord(word) || !taken.has(completeWord(word.value)))
-  const isDense = (start: number) => left.slice(start, start + DENSE.among).filter(isListWord).length >= DENSE.listed
+  const isDense = (start: number) => DENSE.some(({ listed, among }) => {
+    return left.slice(start, start + among).filter(isListWord).length >= listed
+  })
   if (left.some((_, start) => isDense(start))) throw several('recovery phrases')
 }
 
 /** With a word lost, a neighbour such as "end" can complete the count, and one time in 256 the checksum too. */
 export function refuseStrayEdge(tokens: Token[], typed: string[]): void {
+  // Its number vouches for each word. A selection often begins just after the first number.
+  const numbers = tokens.map(({ value }) => value)
+  if (Array.from({ length: WORD_COUNT - 1 }, (_, i) => i + 2).every((number) => numbers.includes(number))) return
   const words = wordsOf(tokens)
   const starts = words.flatMap((_, start) => {
     return typed.every((word, i) => completeWord(words[start + i]?.value ?? '') === completeWord(word)) ? start : []
   })
-  // With no start, their numbers have put the words in order.
+  // With no start, numbers have put the words in order.
   if (starts.length === 0 || starts.some((start) => isAllAlike(words, start))) return
   const doubt = 'The first or last words are set apart from the others, so they may be a note, and a word may be missing.'
   throw invalid(`${doubt} Paste only the ${WORD_COUNT} words, all written alike.`, { reason: 'count' })
@@ -66,7 +71,7 @@ function isWrapped(words: Word[], lineStarts: Word[], full: number): boolean {
 /** How a word is parted from the one before. */
 function lookOf(word: Word): string {
   const breaks = Math.min(word.gap.split('\n').length - 1, 2)
-  return [marksIn(word.gap), breaks, breaks > 0 && word.isCapital].join()
+  return [marksIn(word.gap), breaks, word.isCapital].join()
 }
 
 function startsLine({ gap }: Word): boolean {

@@ -52,12 +52,12 @@ export function commonest<T>(items: T[]): T | undefined {
   return [...countsOf(items)].sort(([, a], [, b]) => b - a)[0]?.[0]
 }
 
-/** "Part 1: … Part 2: …". Without a first part, such words are the list's own, as "part" begins "party". */
+/** "Part 1: … Part 2: …". With other numbers, such a word may be the list's own, as "part" begins "party". */
 function joinParts(text: string): string {
   const numbers = Array.from(text.matchAll(PART), ([, number]) => Number(number))
-  if (numbers.length < 2 || !numbers.includes(1)) return text
+  if (numbers.length < 2 || !numbers.every((_, i) => numbers.includes(i + 1))) return text
   if (numbers.some((number, i) => number !== i + 1)) {
-    throw invalid('The parts of the phrase are out of order, or one is missing or repeated.', { reason: 'numbering' })
+    throw invalid('The parts of the phrase are out of order. Paste the first one first.', { reason: 'numbering' })
   }
   const [before, ...parts] = text.split(PART).filter((_, i) => i % 2 === 0)
   return `${before}¶ ${parts.map((part) => part.trim()).join(parts[0]?.trim().includes('\n') ? '\n' : ' ')}`

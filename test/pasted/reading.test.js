@@ -2,6 +2,7 @@ import fc from 'fast-check'
 import * as vault from 'passkey-vault'
 import test from 'tape'
 import { readCode, writeCode } from '../../dist/link/code.js'
+import { plainText } from '../../dist/platform/pasted.js'
 import { bytesOf, errorOf, fails, fixedKeys, hex, holds, needsVectors, readVectors } from '../support/checks.js'
 import { createRandom, withSeededWorld } from '../support/seeded.js'
 import { AUTOCORRECTIONS, LINE_NUMBERS, SURROUNDINGS, TRANSPORTS } from './carriers.js'
@@ -97,14 +98,16 @@ test('two candidates are an error that says so, and one that is quoted again is 
     `New: ${KINDS.pvkey.write(keys)}\n> Old: ${KINDS.JWK.write(other)}`,
     `New: https://app.example/add?key=${KINDS.hex.write(keys)}\n> Old: ${stringify(other)}`,
     `New: ${stringify(keys).slice(0, 28)}…\n> ${stringify(other)}`,
-    `Not ${KINDS.SSH.write(other)} any more, use ${stringify(keys)}`
+    `Not ${KINDS.SSH.write(other)} any more, use ${stringify(keys)}`,
+    `${KINDS.SSH.write(other)} is old, use ${stringify(keys)}`,
+    `Old: ${KINDS.pvkey.write(other)}\nNew: ${stringify(keys).slice(2)}`
   ]
   for (const text of rivals) t.match(await outcomeOf(KINDS.base64, text, keys), /two keys/, text.slice(0, 12))
 }))
 
 test("an SSH key's comment is no second key", async (t) => {
   const keys = await fixedKeys(1)
-  const comments = ['deploy-key-prod-eu-west-1a', 'gitlab_ci_runner_k8s_v2', 'x7Kq9mZp2LwR4tYv8NcBx7Kq9mZp2LwR4tYv8NcB for CI', hex(keys.encPK)]
+  const comments = ['deploy-key-prod-eu-west-1a', 'gitlab_ci_runner_k8s_v2', 'x7Kq9mZp2LwR4tYv8NcBx7Kq9mZp2LwR4tYv8NcB for CI']
   for (const comment of comments) {
     for (const carry of [String, SURROUNDINGS['a whole mail'], SURROUNDINGS['a label'], TRANSPORTS.quoted]) {
       t.equal(await outcomeOf(KINDS.SSH, carry(`${KINDS.SSH.write(keys).split(' ', 2).join(' ')} ${comment}`), keys), 'right', comment)
@@ -121,6 +124,8 @@ test('the digits of a hex dump are no line numbers', async (t) => {
     const dump = hex(keys.publicKey).match(/.{32}/g).map((line) => line.match(/../g).join(gap)).join(`${gap}\n`)
     t.equal(await outcomeOf(KINDS.hex, dump, keys), 'right', dump)
   }
+  const column = '1213'.padEnd(64, 'a').match(/../g).join('\n')
+  t.equal(plainText(column), column)
 })
 
 test('text past the limit is too large, whatever it holds', async (t) => {

@@ -3,6 +3,7 @@ import { wordlist } from '@scure/bip39/wordlists/english.js'
 import { validateMnemonic } from '@scure/bip39'
 import { deriveLockKey, fromRecoveryPhrase, stringify, toRecoveryPhrase } from 'passkey-vault'
 import test from 'tape'
+import { NOTE_WORDS } from '../../dist/recovery/words.js'
 import { errorOf } from '../support/checks.js'
 import { createRandom } from '../support/seeded.js'
 
@@ -28,6 +29,7 @@ test('a note with two phrases never gives the old one, whatever is wrong with th
     none: (words) => words,
     'a typing error': (words) => words.with(random.below(24), 'qwxyz'),
     'a lost word': (words) => words.toSpliced(random.below(24), 1),
+    'four typing errors': (words) => words.map((word, i) => i % 6 === 3 ? 'qwxyz' : word),
     'three lost words': (words) => words.slice(3)
   }
   const notes = [
@@ -84,7 +86,11 @@ test('a last word that wrapping has left alone is read', async (t) => {
   for (let i = 0; i < 300; i++) {
     const keys = await someKeys()
     const width = 32 + random.below(50)
-    for (const text of [wrapped(width)(wordsOf(keys)), wrapped(width)(['My', 'recovery', 'phrase:', ...wordsOf(keys)])]) {
+    const numbered = wordsOf(keys).map((word, i) => `${i + 1}. ${word}`)
+    const labelled = ['My', 'recovery', 'phrase:', ...wordsOf(keys)]
+    // With its number cut off, a first word that people also write in notes could be a label.
+    const cut = NOTE_WORDS.includes(wordsOf(keys)[0]) ? [] : [numbered.join('\n').slice(3)]
+    for (const text of [...[wordsOf(keys), labelled, numbered].map(wrapped(width)), ...cut]) {
       if (await fromRecoveryPhrase(text).then(stringify, String) !== stringify(keys)) refused.push(text)
     }
   }
