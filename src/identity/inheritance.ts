@@ -43,8 +43,9 @@ export interface Existing extends Lineage {
  */
 export function protectionFor(given: Protection | undefined, attachment: Attachment, lineage?: Lineage): Protection {
   const { keys, records = [], replacing } = lineage ?? {}
-  const listed = records.flatMap(({ passkeys }) => passkeys)
   const used = [keys && provenanceOf(keys), replacing?.proof].flatMap((passkey) => passkey?.kind ?? [])
+  // A thief can write the records, so for a successor they count only if no 'handle' passkey is in the user's hand.
+  const listed = replacing && used.includes('seed') ? [] : records.flatMap(({ passkeys }) => passkeys)
   const linked = introductionOf(keys)?.protection
 
   const beganWithPRF = used.includes('derived') || listed.some((one) => one.protection === 'prf' && !one.wrappedSeed)
@@ -53,13 +54,12 @@ export function protectionFor(given: Protection | undefined, attachment: Attachm
     records.some((record) => lineage && provesHandle(record, lineage.seed))
 
   const chosen = replacing && given === 'handle' ? replacing.asked : given
-  if (replacing && chosen === 'handle' && hasPRF && listed.every(isUnderPRF)) {
+  if (replacing && chosen === 'handle' && hasPRF && !used.includes('seed') && listed.every(isUnderPRF)) {
     throw invalid("These keys have 'prf' protection, and their successor can't have less.")
   }
   if (chosen) return chosen
   // A security key may give up a user handle without a PIN.
   if (attachment !== 'platform' || beganWithPRF) return 'prf'
-  // A thief has the seed too, so for its successor the passkey in the user's hand outranks the records.
   if (replacing && used.includes('wrapped')) return 'prf'
   if (hasHandle) return 'handle'
   return hasPRF || lineage?.hasRemote ? 'prf' : 'handle'

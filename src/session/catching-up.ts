@@ -1,4 +1,5 @@
 // Catching up, as a session runs it. Calling it is the app's word that the unlocked keys are the user's own.
+import { VaultError } from '../errors.js'
 import { formerOpener, sealFormers } from '../identity/formers.js'
 import { marksIn } from '../identity/marks.js'
 import { withFormer } from '../identity/record.js'
@@ -8,6 +9,8 @@ import { notify } from '../platform/events.js'
 import { anyOf, ignore } from '../platform/waiting.js'
 import { catchUp, type CaughtUp } from '../rotation/catch-up.js'
 import { underOldKeys } from '../rotation/commit.js'
+import type { Report } from '../rotation/job.js'
+import type { Remains } from '../rotation/remains.js'
 import { checkStoreNames } from '../rotation/stores.js'
 import { tellOldSpaces } from '../rotation/telling.js'
 import { authenticate, type AuthOptions } from '../sync/auth.js'
@@ -56,15 +59,27 @@ export async function catchUpFrom(core: Core, workspace: Workspace, options: Cat
     await joinByPasskey(orphanIn)
     if (reach && hasJoined) await tellOldSpaces(workspace.successor(), stores, reach).catch(ignore)
 
+    const report: Report = (...progress) => notify(options.onProgress, ...progress)
+    const caughtUp = await catchUp(workspace.successor(), stores, reach, report)
+    // Only now, so that the state goes on asking for a catching up that was cut short.
     const confirmed = unconfirmedPredecessors(await readStored(), workspace.line())
     await changeRecords(...confirmed.map((localID) => {
       return marking(localID, { mark: [['rotatedTo', current]], unmark: [['dismissed', current]] })
     }))
-    return await catchUp(workspace.successor(), stores, reach, (...progress) => notify(options.onProgress, ...progress))
+    return caughtUp
   } finally {
     release()
     await core.refresh()
   }
+}
+
+/** Under a thief's keys, adopting would hand him the values, and discarding would destroy the user's own copy. */
+export function onceConfirmed(remains: Remains, workspace: Workspace): Remains {
+  const guarded = (settle: () => Promise<void>) => async () => {
+    if (unconfirmedPredecessors(await readStored(), workspace.line()).length === 0) return settle()
+    throw new VaultError('CONFLICT', 'These keys are unconfirmed. Have the user compare fingerprints, and call catchUp().')
+  }
+  return { ...remains, adopt: guarded(remains.adopt), discard: guarded(remains.discard) }
 }
 
 /** Other keys to which this device has handed the same stores. */

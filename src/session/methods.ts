@@ -10,7 +10,7 @@ import { checkName } from '../store/store.js'
 import { authArguments, type AuthOptions } from '../sync/auth.js'
 import { ADD_PASSKEY_RULES, REMOVE_PASSKEY_RULES, addPasskey, removePasskey } from '../sync/passkeys.js'
 import { STORE_RULES } from '../sync/store.js'
-import { catchUpFrom } from './catching-up.js'
+import { catchUpFrom, onceConfirmed } from './catching-up.js'
 import type { Context } from './context.js'
 import { offerFromSession } from './linking.js'
 import { proveOwner, signIn, signUp } from './opening.js'
@@ -91,9 +91,11 @@ export function rotation(context: Context): Pick<Session, 'rotate' | 'catchUp' |
       return catchUpFrom(core, workspaceOf(core.use()), chosen)
     },
     async remains(given) {
-      const { successor, closed: signal } = workspaceOf(core.use())
+      const workspace = workspaceOf(core.use())
       const { stores, remote = defaults.remote } = checkOptions(given, { stores: 'any', remote: 'remote' })
-      return findRemains(successor(), checkStoreNames(stores), remote && { remote, signal })
+      const reach = remote && { remote, signal: workspace.closed }
+      const found = await findRemains(workspace.successor(), checkStoreNames(stores), reach)
+      return found.map((remains) => onceConfirmed(remains, workspace))
     },
     async dismissNotice() {
       const unlocked = core.use()

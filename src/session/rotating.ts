@@ -10,7 +10,7 @@ import { notify } from '../platform/events.js'
 import { anyOf, ignore, unlessAborted } from '../platform/waiting.js'
 import { fromRecoveryPhrase } from '../recovery/phrase.js'
 import { commitSuccessor, refuseIfReplaced } from '../rotation/commit.js'
-import { fetchIncoming, type PulledCounts } from '../rotation/incoming.js'
+import { fetchIncoming, type Incoming, type PulledCounts } from '../rotation/incoming.js'
 import type { Report } from '../rotation/job.js'
 import { checkStoreNames } from '../rotation/stores.js'
 import { ADD_PASSKEY_RULES, type AddPasskeyOptions } from '../sync/passkeys.js'
@@ -53,6 +53,8 @@ export async function rotate(context: Context, options: RotateOptions, asked: Pr
   const stores = checkStoreNames(options.stores)
   const report: Report = (...progress) => notify(options.onProgress, ...progress)
   let committed: CreateResult | undefined
+  /** The remote has changes that the app has not let in. */
+  let isHoldingOut = false
   let working: Promise<Opened> | undefined
 
   async function upToCommit(signal: AbortSignal, leftover: Leftover): Promise<CreateResult> {
@@ -61,12 +63,19 @@ export async function rotate(context: Context, options: RotateOptions, asked: Pr
     if (!options.finish || begun.get(options.finish) !== old.keys) {
       proof = await proveRight(old, { ...options, signal })
       const incoming = remote && pull && await fetchIncoming(old.keys, stores, { remote, signal }, report)
-      let isWanted = true
-      if (incoming) await unlessAborted(signal, options.onPulled?.(incoming.counts, () => { isWanted = false }))
-      if (incoming && isWanted) await incoming.accept()
+      if (incoming) await offer(incoming, signal)
     }
     const plan = { stores, hasRemote: remote !== undefined, leftover, replacing: { proof, asked } }
     return commitSuccessor(old, { ...options, signal }, plan)
+  }
+
+  async function offer({ counts, accept }: Incoming, signal: AbortSignal): Promise<void> {
+    let isWanted = true
+    isHoldingOut = counts.some(({ changed, deleted }) => changed + deleted > 0)
+    await unlessAborted(signal, options.onPulled?.(counts, () => { isWanted = false }))
+    if (!isWanted) return
+    isHoldingOut = false
+    await accept()
   }
 
   async function steps(locking: AbortSignal, leftover: Leftover): Promise<Opened> {
@@ -83,7 +92,8 @@ export async function rotate(context: Context, options: RotateOptions, asked: Pr
       if (leftover.unfinished) begun.set(leftover.unfinished, old.keys)
       throw namingLeftover(signal.aborted && !(error instanceof VaultError) ? aborted(signal) : error, leftover)
     } finally {
-      resume()
+      // Or the next round would apply what the user has just refused.
+      resume(isHoldingOut || (!pull && leftover.unfinished !== undefined))
       release()
     }
   }

@@ -33,8 +33,11 @@ export interface Workspace {
   introduce: (provenance: Provenance | undefined, options: Pick<AddPasskeyOptions, 'remote' | 'signal'>) => Promise<void>
   /** Does what is left of a rotation. It never rejects: a failure goes into the state, and is tried again. */
   finishRotation: (remote: Remote | undefined, report?: Report) => Promise<void>
-  /** Keeps the stores of every tab from syncing by themselves, until its result is called. */
-  pauseSyncing: () => () => void
+  /**
+   * Keeps the stores of every tab from syncing by themselves, until its result is called. With `whenAsked`, they then
+   * still wait for a lock, or for the app to sync one.
+   */
+  pauseSyncing: () => (whenAsked: boolean) => void
   /** Starts a round for everything that is open, and doesn't wait for it. */
   syncAll: () => void
 }
@@ -48,6 +51,7 @@ export function openWorkspace({ keys, localID, former = [] }: Unlocked, remote: 
   let unfinished: VaultError | undefined
   let retry: { now: () => void, cancel: () => void } | undefined
   let failures = 0
+  const lastingPauses: (() => void)[] = []
 
   const formers = () => openFormers([...former, ...core.stored().records.get(localID)?.former ?? []])
   const successor = () => ({ keys, localID, formerKeys: formers().map((one) => one.keys) })
@@ -60,6 +64,10 @@ export function openWorkspace({ keys, localID, former = [] }: Unlocked, remote: 
     })
   }
 
+  function endPauses(): void {
+    for (const resume of lastingPauses.splice(0)) resume()
+  }
+
   async function open(name: string, options: StoreOptions): Promise<Store> {
     await moving
     // A rotation of the keys finds the stores by this entry. Without it the store still works.
@@ -69,6 +77,7 @@ export function openWorkspace({ keys, localID, former = [] }: Unlocked, remote: 
 
     async function beforeRound(signal: AbortSignal, inBackground: boolean): Promise<void> {
       if (inBackground) await exclusively(pauseLock, signal, () => Promise.resolve())
+      else endPauses()
       // So the remote has the entry before any data, and this device has heard of new keys before it sends.
       isOnRecord ||= await follower().then(({ flush }) => flush(signal)).then(() => true, () => false)
     }
@@ -99,6 +108,7 @@ export function openWorkspace({ keys, localID, former = [] }: Unlocked, remote: 
   onWipe(keys, () => closing.abort(locked()))
   onAbort(closed, onPageEvent('online', () => retry?.now()))
   onAbort(closed, () => retry?.cancel())
+  onAbort(closed, endPauses)
   // An unlock has done this already, but a resumed session has not.
   const moving = moveStores(successor(), closed).catch(ignore)
   if (remote) follower().catch(ignore)
@@ -115,7 +125,7 @@ export function openWorkspace({ keys, localID, former = [] }: Unlocked, remote: 
       let resume = ignore as () => void
       const resumed = new Promise<void>((resolve) => { resume = resolve })
       exclusively(pauseLock, closed, () => resumed).catch(ignore)
-      return resume
+      return (whenAsked) => whenAsked && !closed.aborted ? void lastingPauses.push(resume) : resume()
     },
     store(name, options) {
       const forget = () => { if (stores.get(name) === opening) stores.delete(name) }

@@ -88,7 +88,14 @@ test("a thief's deletions are counted before they are applied", async (t) => {
   const thief = await freshDevice(t, site, owner)
   await synced(thief)
   await inStore(thief, 'clear').then(() => inStore(thief, 'sync'))
-  t.equal(await owner.evaluate(() => globalThis.session.rotate({ onPulled: () => Promise.reject('stop') }).catch(String)), 'stop')
+  t.equal(await owner.evaluate(async () => {
+    const { session } = globalThis
+    const refusal = await session.rotate({ onPulled: () => Promise.reject('stop') }).catch(String)
+    // Now with a store that syncs by itself.
+    await globalThis.storeOf().then(({ close }) => close())
+    await session.store('notes', { interval: 100 }).then(() => kit.sleep(1500))
+    return refusal
+  }), 'stop')
   t.deepEqual(Object.fromEntries(await inStore(owner, 'entries')), DATA, 'throwing applies none')
   await owner.evaluate(() => globalThis.session.rotate({ onPulled: (counts, leaveOut) => leaveOut?.() }))
   t.deepEqual(await synced(await freshDevice(t, site, owner)), DATA, 'and so does leaving them out')

@@ -74,3 +74,13 @@ test('false former seeds and names of stores are taken only up to a limit', asyn
   t.equal(await other.evaluate(() => globalThis.session.rotate({ onPulled: ({ length }) => Promise.reject(length) }).catch(Number)), 258)
   t.deepEqual(await inStore(other, 'keys'), ['b'])
 })
+
+test("a forged 'prf' entry does not stop a rotation on a provider without PRF", async (t) => {
+  const site = await syncSite()
+  const page = await alice(t, site, { a: 1 })
+  const [[entry], credentialID] = [(await recordOf(page)).passkeys, randomID()]
+  await forge(site, await keysOf(page), [entryFor('passkey', credentialID, { ...entry, credentialID, protection: 'prf' })])
+  t.equal(await page.evaluate((passkeys) => {
+    return kit.code(globalThis.session.rotate({ credentials: testing.createAuthenticator({ prf: false, passkeys }) }))
+  }, await passkeysOf(page)), 'no error')
+})

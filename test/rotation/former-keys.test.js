@@ -6,6 +6,24 @@ import { alice, deviceAt, inSession, inStore, passkeysOf, start, synced } from '
 const DATA = { a: 1, b: 2 }
 const entriesLeft = async (page) => (await inSession(page, 'remains')).map(({ store, entries }) => [store, Object.fromEntries(entries)])
 
+test('nothing is adopted or discarded under unconfirmed keys, which stay so until catching up has worked', async (t) => {
+  const site = await syncSite()
+  const behind = await alice(t, site, DATA)
+  const other = await deviceAt(t, site, { passkeys: await passkeysOf(behind) })
+  await inStore(behind, 'set', 'unsent', 3)
+  await inSession(other, 'rotate')
+  await start(behind, { passkeys: await passkeysOf(other) })
+  await inSession(behind, 'unlock')
+  t.deepEqual(await behind.evaluate(async () => {
+    const { session, remote } = globalThis
+    const [{ adopt, discard }] = await session.remains()
+    const failing = { ...remote, put: () => Promise.reject(new Error('Offline.')) }
+    return [await kit.code(adopt), await kit.code(discard), await kit.code(session.catchUp({ remote: failing })), session.getState().unconfirmed]
+  }), ['CONFLICT', 'CONFLICT', 'REMOTE', true])
+  await inSession(behind, 'catchUp')
+  t.deepEqual(await synced(behind), { ...DATA, unsent: 3 })
+})
+
 test("unlocking with a thief's new passkey is flagged, and listing the remains deletes nothing", async (t) => {
   const site = await syncSite()
   const owner = await alice(t, site, DATA)
