@@ -56,13 +56,14 @@ async function step(life, story, count) {
   story.push(`${device.name}: ${[name, ...hardships].join(', ')}`)
   const acting = Promise.resolve().then(() => ACTIONS[name][0](life, device)).then(() => 'done', (error) => {
     if (!(error instanceof vault.VaultError) && error.name !== 'VaultError') throw error
-    const isHard = struck || hardships.length > 0 || devices.some(({ trouble, provider }) => trouble || provider.faults.length > 0)
+    const isTroubled = ({ trouble, provider, movingTo }) => trouble || movingTo || provider.faults.length > 0
+    const isHard = struck || hardships.length > 0 || devices.some(isTroubled)
     check(isHard || EXPECTED.includes(error.code), `Broken: ${error.code} for no reason: ${error.message}`)
     return error.code
   })
   const outcome = await (WHOLE.test(name) ? acting : Promise.race([acting, page.closed.then(() => 'gone')]))
   page.interrupt()
-  device.faults = []
+  Object.assign(device, { faults: [], movingTo: undefined })
   if (struck === 'reload') await reload(life, device)
   learnIdentities(life, device)
   story.push(`${story.pop()}${struck ? `, ${struck}` : ''}: ${outcome}`)

@@ -1,5 +1,5 @@
 // What an honest user does. Each action checks that a call which resolved with no error did what the docs say.
-import { check, forgiveUnsynced, noteReplaced, noteSafe, promised, secretsOf } from './life.js'
+import { FAULTS, check, forgiveUnsynced, noteReplaced, noteSafe, promised, secretsOf } from './life.js'
 import { tryOut } from './reach.js'
 import { STORES, load, valuesIn, valuesOn } from './world.js'
 
@@ -172,7 +172,20 @@ async function restore(life, device) {
   })
 }
 
+/** Now and then the user takes the chance to move to a passkey manager that they have never tried. */
 async function rotate(life, device) {
+  const { random, providers, identities } = life
+  const [own, known] = [device.provider, identities.length]
+  if (random.chance(0.35)) {
+    const faults = [random.pick(random.pick([FAULTS, FAULTS.filter((fault) => /handle|resident/.test(fault))]))]
+    providers.push(device.movingTo = { name: 'untried', prf: random.chance(0.4), faults, passkeys: [] })
+  }
+  await rotateAndCheck(life, device).finally(() => {
+    if (identities.length === known) device.provider = own
+  })
+}
+
+async function rotateAndCheck(life, device) {
   const { random, world, thief } = life
   const { session } = device
   const { publicKey: old } = stateOf(device)

@@ -55,10 +55,14 @@ function remoteFor(world, device, page) {
   }
 }
 
-/** `device.choose` plays the user at a prompt. `device.used` is the passkey of the last one. */
+/**
+ * `device.choose` plays the user at a prompt. `device.used` is the passkey of the last one. With `device.movingTo`, the
+ * user saves the next passkey with that provider.
+ */
 function credentialsFor(device, page) {
   async function prompt(method, options) {
     await page.leave(PROMPT_TIME)
+    if (method === 'create') device.provider = device.movingTo ?? device.provider
     const { provider } = device
     const before = new Set(provider.passkeys.map(({ credentialID }) => credentialID))
     const authenticator = page.vault.createAuthenticator({
