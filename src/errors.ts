@@ -42,6 +42,8 @@ export class VaultError extends Error {
   declare readonly suggestions?: string[]
   /** The HTTP status that a remote answered with, if it answered. */
   declare readonly status?: number
+  /** How many ms a remote has asked to be left alone. */
+  declare readonly retryAfter?: number
   /** A passkey (base64) that was made before the failure and is still on the authenticator. */
   declare readonly credentialID?: string
   /** Pass it as the option `finish` to repeat only the second prompt, and make no further passkey. */

@@ -2,12 +2,14 @@
 import type { VaultError } from '../errors.js'
 import { equal, type Bytes } from '../platform/bytes.js'
 import { ignore, onAbort, pause, within } from '../platform/waiting.js'
+import { isRefusal } from '../remote/failures.js'
 import type { Remote } from '../remote/remote.js'
 import { spaceOf, type Space } from '../remote/space.js'
 import { ANSWER, GOODBYE, OPEN, openMessage, spaceFor, type Ending, type Side } from './messages.js'
 
 const LIFETIME = 300_000
-const POLL_INTERVAL = 300
+/** Polls are quick just after news, and slow down while a person takes their time. */
+const POLL_INTERVAL = { least: 300, most: 2500, shareOfQuiet: 0.1 }
 /** How long the remote may go on failing, and how long the last word and the tidying up may each take. */
 const PATIENCE = 20_000
 /** For how many polls a message may stay unreadable or missing. */
@@ -43,6 +45,7 @@ export function runMailbox<S extends Side>(remote: Remote, initial: S, rules: Ru
   const strikes = { failing: 0, unreadable: 0 }
   let side = initial
   let failingSince = 0
+  let quietSince = steady
   let failure: VaultError | undefined
   let wake = new AbortController()
   const active = new AbortController()
@@ -52,7 +55,10 @@ export function runMailbox<S extends Side>(remote: Remote, initial: S, rules: Ru
     const isLate = Math.max(Date.now() - wall, performance.now() - steady) >= LIFETIME
     const before = side
     side = change(isLate ? rules.end(side, 'expired') : side)
-    if (side !== before) wake.abort()
+    if (side !== before) {
+      quietSince = performance.now()
+      wake.abort()
+    }
     if (side.ending) active.abort()
   }
 
@@ -97,20 +103,29 @@ export function runMailbox<S extends Side>(remote: Remote, initial: S, rules: Ru
     while (!side.ending) {
       wake = new AbortController()
       if (strikes.failing === 0) failingSince = performance.now()
+      let latest: VaultError | undefined
       try {
         strikes.unreadable = await poll(space) ? 0 : strikes.unreadable + 1
         strikes.failing = 0
         if (strikes.unreadable === 0) for (const [resolve, reached] of waiters) if (!side.ending && reached(side)) resolve()
       } catch (error) {
+        latest = error as VaultError
+        const isHopeless = isRefusal(latest) || performance.now() - failingSince >= PATIENCE
         // One failure is never enough, as the page may have been frozen during it.
-        if (!side.ending && ++strikes.failing > 1 && performance.now() - failingSince >= PATIENCE) failure = error as VaultError
+        if (!side.ending && ++strikes.failing > 1 && isHopeless) failure = latest
       }
       step((current) => {
         if (failure) return rules.end(current, 'cancelled')
         return strikes.unreadable === MAX_UNREADABLE ? rules.end(current, 'tampered') : current
       })
-      await pause(POLL_INTERVAL, wake.signal)
+      await (latest?.retryAfter ? pause(latest.retryAfter, active.signal) : pause(interval(), wake.signal))
     }
+  }
+
+  function interval(): number {
+    const { least, most, shareOfQuiet } = POLL_INTERVAL
+    const quiet = strikes.unreadable > 0 ? 0 : performance.now() - quietSince
+    return Math.min(Math.max(quiet * shareOfQuiet, least), most)
   }
 
   /** Gives whether the other side has been told, and nothing more is to be heard. */
@@ -138,7 +153,7 @@ export function runMailbox<S extends Side>(remote: Remote, initial: S, rules: Ru
 
     async function repeat(): Promise<void> {
       for (let tries = 1; !signal.aborted; tries++) {
-        if (await work(space, tries > 1).catch(ignore)) return
+        if (await work(space, tries > 1).catch(isRefusal)) return
         await pause(100 * tries, signal)
       }
     }

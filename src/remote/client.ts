@@ -1,18 +1,14 @@
 // What the HTTP adapters share: one request, with a time limit and no cache.
-import { attempt, invalid, type VaultError } from '../errors.js'
+import { attempt, invalid } from '../errors.js'
 import { checkOptions, type Rules } from '../platform/arguments.js'
 import type { Bytes } from '../platform/bytes.js'
 import { onAbort, unlessAborted } from '../platform/waiting.js'
 import { readBody } from './body.js'
-import { remoteFailure, timedOut } from './remote.js'
+import { createDeadlines } from './deadline.js'
+import { Oversized, timedOut } from './failures.js'
+import type { Reply } from './reply.js'
 
-/**
- * A request gets this long, and 1 ms more for every 2 bytes that it moves. Four at once can meet that on a 64 kbit/s
- * line.
- */
-const BASE_LIMIT = 20_000
-const BYTES_PER_MS = 2
-const MAX_RESPONSE_BYTES = 2 ** 27
+const MAX_RESPONSE_BYTES = 2 ** 24
 
 export interface HTTPOptions {
   /** A stand-in for `fetch`, such as one that signs requests or sends cookies to another origin. */
@@ -31,12 +27,6 @@ interface Call {
   signal: AbortSignal | undefined
 }
 
-export interface Reply {
-  status: number
-  headers: Headers
-  body: Bytes
-}
-
 export function clientOf(
   options: HTTPOptions | undefined,
   rules: Rules<HTTPOptions> = HTTP_RULES
@@ -45,37 +35,31 @@ export function clientOf(
   if (typeof given !== 'function' && !attempt(() => new Headers(given))) {
     throw invalid('options.headers must be HTTP headers.')
   }
+  const deadlineFor = createDeadlines()
 
   async function exchange(
     { method, url, body, ...call }: Call,
     signal: AbortSignal,
-    allow: (bytes: number) => void
+    onBytes: (count: number) => void
   ): Promise<Reply> {
     const headers = new Headers(typeof given === 'function' ? await given() : given)
     for (const [name, value] of Object.entries(call.headers ?? {})) headers.set(name, value)
     // A redirect is most likely to a login page, and following it would take our headers along.
     const response = await send(url, { method, headers: Object.fromEntries(headers), body, signal, cache: 'no-store', redirect: 'manual' })
-    const bytes = await readBody(response, MAX_RESPONSE_BYTES, allow)
-    if (!bytes) throw remoteFailure("The remote's answer is far too large.", response.status)
+    const bytes = await readBody(response, MAX_RESPONSE_BYTES, onBytes)
+    if (!bytes) throw new Oversized(response.status)
     return { status: response.status, headers: response.headers, body: bytes }
   }
 
   return async (call) => {
     const controller = new AbortController()
     const stopListening = onAbort(call.signal, (theirs) => controller.abort(theirs.reason))
-    let earned = (call.body?.length ?? 0) / BYTES_PER_MS
-    let timer = setTimeout(expire, BASE_LIMIT)
-
-    function expire(): void {
-      if (earned < 1) return controller.abort(timedOut())
-      timer = setTimeout(expire, earned)
-      earned = 0
-    }
-
+    const deadline = deadlineFor(call.body?.length ?? 0, () => controller.abort(timedOut()))
+    let reply: Reply | undefined
     try {
-      return await unlessAborted(controller.signal, exchange(call, controller.signal, (bytes) => { earned += bytes / BYTES_PER_MS }))
+      return reply = await unlessAborted(controller.signal, exchange(call, controller.signal, deadline.received))
     } finally {
-      clearTimeout(timer)
+      deadline.end(reply !== undefined)
       stopListening()
     }
   }
@@ -87,31 +71,4 @@ export function checkURL(url: unknown): string {
   const parsed = typeof text === 'string' && text ? attempt(() => new URL(text, 'https://localhost')) : undefined
   if (!parsed || !/^https?:$/.test(parsed.protocol)) throw invalid('url must be an HTTP or HTTPS URL.')
   return text as string
-}
-
-export function textOf({ body }: Reply): string {
-  return new TextDecoder().decode(body)
-}
-
-/** A login page, or an app's index.html, comes back as 200 for any request. */
-function isWebPage(reply: Reply): boolean {
-  return reply.status === 200 && /html/i.test(reply.headers.get('content-type') ?? '')
-}
-
-export function isSuccess(reply: Reply): boolean {
-  return reply.status >= 200 && reply.status < 300 && !isWebPage(reply)
-}
-
-const MEANINGS: Record<number, string> = {
-  401: 'wants the user to sign in',
-  403: 'does not allow this request',
-  413: 'does not take an object of this size',
-  429: 'is getting too many requests',
-  507: 'is full'
-}
-
-/** `expected` names what should have answered. The body is left out, as it could be anything. */
-export function refusal({ status }: Reply, expected: string): VaultError {
-  const meaning = MEANINGS[status] ?? (status >= 500 ? 'failed' : `did not answer as ${expected} does. Check its URL and the sign-in`)
-  return remoteFailure(`The remote ${meaning}${status ? ` (HTTP ${status})` : ''}.`, status)
 }

@@ -1,46 +1,66 @@
-import type { Bytes } from '../platform/bytes.js'
+import { bytesToHex } from '@noble/hashes/utils.js'
+import { randomBytes, type Bytes } from '../platform/bytes.js'
 import { parseJSONBytes } from '../platform/text.js'
-import { checkURL, clientOf, refusal, type HTTPOptions, type Reply } from './client.js'
-import { MARK_HEADER, NAME_HEADER, SPACE_HEADER } from './protocol.js'
+import { checkURL, clientOf, type HTTPOptions } from './client.js'
+import { remoteFailure } from './failures.js'
+import { FRESH_HEADER, MARK_HEADER, NAME_HEADER, SPACE_HEADER, acceptWith, markFor } from './protocol.js'
 import { adapterOf, type Remote } from './remote.js'
+import { failureOf, unexpected, type Reply } from './reply.js'
 
 const EXPECTED = 'createRemoteHandler'
+const NOT_WHOLE = "did not get the whole upload. Check the server's limit on request bodies, and that no body parser " +
+  'comes before the handler'
 
 /** Talks to `createRemoteHandler` of `passkey-vault/server`. `url` may be relative. */
 export function httpRemote(url: string | URL, options?: HTTPOptions): Remote {
   const target = checkURL(url)
   const send = clientOf(options)
 
-  async function call(
-    method: string,
-    space: string,
-    name: string | undefined,
-    signal?: AbortSignal,
-    body?: Bytes
-  ): Promise<Reply> {
-    const headers = {
-      [SPACE_HEADER]: space,
-      ...(name && { [NAME_HEADER]: name }),
-      ...(body && { 'content-type': 'application/octet-stream' })
+  /** A service worker may answer from its cache, whatever the request says. */
+  async function read(headers: Record<string, string>, signal: AbortSignal | undefined): Promise<Reply> {
+    for (const isRetry of [false, true]) {
+      const nonce = bytesToHex(randomBytes(8))
+      const fresh = { accept: acceptWith(nonce), ...(isRetry && { [FRESH_HEADER]: nonce }) }
+      const reply = await send({ method: 'GET', url: target, headers: { ...headers, ...fresh }, signal })
+      const mark = reply.headers.get(MARK_HEADER)
+      if (!mark?.includes('nonce=') || mark === markFor(fresh.accept)) return reply
     }
-    const reply = await send({ method, url: target, headers, body, signal })
-    const isMissing = method === 'GET' && name && reply.status === 404
-    if (!reply.headers.has(MARK_HEADER) || (reply.status >= 300 && !isMissing)) throw refusal(reply, EXPECTED)
-    return reply
+    throw remoteFailure("A cache answers in the remote's place. Keep service workers and proxies from caching its URL.")
+  }
+
+  async function list(space: string, signal?: AbortSignal): Promise<string[]> {
+    const reply = accepted(await read({ [SPACE_HEADER]: space }, signal))
+    const names = parseJSONBytes(reply.body)
+    if (!Array.isArray(names)) throw unexpected(reply, EXPECTED)
+    return names as string[]
+  }
+
+  async function change(space: string, name: string, signal: AbortSignal | undefined, body?: Bytes): Promise<void> {
+    const type = body && { 'content-type': 'application/octet-stream' }
+    const headers = { [SPACE_HEADER]: space, [NAME_HEADER]: name, ...type }
+    const reply = await send({ method: body ? 'PUT' : 'DELETE', url: target, headers, body, signal })
+    if (body && reply.status === 400 && isMarked(reply)) throw failureOf(reply, NOT_WHOLE)
+    accepted(reply)
   }
 
   return adapterOf({
-    async list(space, signal) {
-      const reply = await call('GET', space, undefined, signal)
-      const names = parseJSONBytes(reply.body)
-      if (!Array.isArray(names)) throw refusal(reply, EXPECTED)
-      return names as string[]
-    },
+    list,
     async get(space, name, signal) {
-      const { status, body } = await call('GET', space, name, signal)
-      return status === 404 ? undefined : body
+      const reply = await read({ [SPACE_HEADER]: space, [NAME_HEADER]: name }, signal)
+      // A proxy may put a page of its own in place of the handler's 404. Then only a listing tells.
+      if (reply.status === 404 && (isMarked(reply) || !(await list(space, signal)).includes(name))) return undefined
+      return accepted(reply).body
     },
-    put: async (space, name, bytes, signal) => void await call('PUT', space, name, signal, bytes),
-    delete: async (space, name, signal) => void await call('DELETE', space, name, signal)
+    put: (space, name, bytes, signal) => change(space, name, signal, bytes),
+    delete: change
   })
+}
+
+function isMarked({ headers }: Reply): boolean {
+  return headers.has(MARK_HEADER)
+}
+
+function accepted(reply: Reply): Reply {
+  if (!isMarked(reply) || reply.status >= 300) throw unexpected(reply, EXPECTED)
+  return reply
 }

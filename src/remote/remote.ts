@@ -1,6 +1,10 @@
-import { VaultError, invalid, throwIfCancelled } from '../errors.js'
+import { invalid, throwIfCancelled, type VaultError } from '../errors.js'
 import { checkOptions } from '../platform/arguments.js'
 import { copyOf, viewOf, type Bytes } from '../platform/bytes.js'
+import { asRemoteFailure, remoteFailure } from './failures.js'
+
+/** The most objects that one space can be synced with. */
+export const MAX_LISTED = 100_000
 
 export interface RemoteOptions {
   signal?: AbortSignal
@@ -65,23 +69,6 @@ export function adapterOf(backend: Backend): Remote {
   }
 }
 
-export function remoteFailure(message: string, status?: number, cause?: unknown): VaultError {
-  return new VaultError('REMOTE', message, { cause, ...(status ? { status } : {}) })
-}
-
-export function asRemoteFailure(error: unknown): VaultError {
-  return error instanceof VaultError ? error : remoteFailure('The remote could not be reached. See the cause.', undefined, error)
-}
-
-export function notReadBack(): VaultError {
-  return remoteFailure('The remote does not give back what it was sent.')
-}
-
-export function timedOut(): VaultError {
-  return remoteFailure('The remote did not answer in time.', undefined, new DOMException('No answer came.', 'TimeoutError'))
-}
-
-/** No answer came at all. Only then does a failure have a cause, which is the network's. */
-export function isUnreachable(error: VaultError | null): boolean {
-  return error?.code === 'REMOTE' && error.cause !== undefined && error.status === undefined
+export function tooManyNames(): VaultError {
+  return remoteFailure('The remote lists more than 100,000 objects in one space.')
 }

@@ -2,7 +2,8 @@
 import { aborted } from '../errors.js'
 import { isBinary, viewOf, type Bytes } from '../platform/bytes.js'
 import { unlessAborted, within } from '../platform/waiting.js'
-import { asRemoteFailure, isName, remoteFailure, timedOut, type Remote } from './remote.js'
+import { asRemoteFailure, remoteFailure, timedOut } from './failures.js'
+import { MAX_LISTED, isName, tooManyNames, type Remote } from './remote.js'
 
 /** The adapters have shorter limits of their own. */
 const CALL_LIMIT = 600_000
@@ -29,6 +30,7 @@ export function spaceOf(remote: Remote, space: string, signal: AbortSignal): Spa
     async list() {
       const names: unknown = await call(() => remote.list(space, { signal }))
       if (!Array.isArray(names)) throw remoteFailure("The remote's list() did not give a list.")
+      if (names.length > MAX_LISTED) throw tooManyNames()
       return [...new Set(names.filter(isName))]
     },
     async get(name) {

@@ -1,13 +1,16 @@
-import { checkURL, clientOf, isSuccess, refusal, textOf, type HTTPOptions } from './client.js'
+import { checkURL, clientOf, type HTTPOptions } from './client.js'
 import { adapterOf, type Remote } from './remote.js'
+import { isSuccess, textOf, unexpected } from './reply.js'
 import { isWhole, textsOf } from './xml.js'
 
 const EXPECTED = 'a WebDAV server'
 const FEWEST_PROPERTIES = '<?xml version="1.0"?><propfind xmlns="DAV:"><prop><resourcetype/></prop></propfind>'
-/** The standard's answer to an upload into a missing folder is 409, but servers differ. */
-const NO_FOLDER = [403, 404, 409]
+/** The standard's answer to an upload into a missing folder is 409, but servers differ, and nginx's is 500. */
+const NO_FOLDER = [403, 404, 409, 500]
+/** Some servers answer 409 to any request in a missing folder. */
+const MISSING = [404, 409]
 
-/** Keeps objects on a WebDAV server, such as Apache or Nextcloud. `url` is a folder that exists. */
+/** Keeps objects on a WebDAV server, such as Apache or nginx. `url` is a folder that exists. */
 export function webdavRemote(url: string | URL, options?: HTTPOptions): Remote {
   const base = checkURL(url).replace(/\/$/, '')
   const send = clientOf(options)
@@ -16,9 +19,9 @@ export function webdavRemote(url: string | URL, options?: HTTPOptions): Remote {
     const headers = { depth, 'content-type': 'application/xml' }
     const reply = await send({ method: 'PROPFIND', url, headers, body: FEWEST_PROPERTIES, signal })
     // A missing space is an empty one, but a missing base is a wrong URL.
-    if (reply.status === 404 && depth === '1') return undefined
+    if (MISSING.includes(reply.status) && depth === '1') return undefined
     const xml = textOf(reply)
-    if (reply.status !== 207 || !isWhole(xml, 'multistatus')) throw refusal(reply, EXPECTED)
+    if (reply.status !== 207 || !isWhole(xml, 'multistatus')) throw unexpected(reply, EXPECTED)
     return textsOf(xml, 'href')
   }
 
@@ -33,8 +36,8 @@ export function webdavRemote(url: string | URL, options?: HTTPOptions): Remote {
     },
     async get(space, name, signal) {
       const reply = await send({ method: 'GET', url: `${base}/${space}/${name}`, signal })
-      if (reply.status === 404) return undefined
-      if (!isSuccess(reply)) throw refusal(reply, EXPECTED)
+      if (MISSING.includes(reply.status)) return undefined
+      if (!isSuccess(reply)) throw unexpected(reply, EXPECTED)
       return reply.body
     },
     async put(space, name, body, signal) {
@@ -46,11 +49,11 @@ export function webdavRemote(url: string | URL, options?: HTTPOptions): Remote {
         await send({ method: 'MKCOL', url: `${base}/${space}/`, signal })
         reply = await upload()
       }
-      if (!isSuccess(reply)) throw refusal(reply, EXPECTED)
+      if (!isSuccess(reply)) throw unexpected(reply, EXPECTED)
     },
     async delete(space, name, signal) {
       const reply = await send({ method: 'DELETE', url: `${base}/${space}/${name}`, signal })
-      if (!isSuccess(reply) && reply.status !== 404) throw refusal(reply, EXPECTED)
+      if (!isSuccess(reply) && !MISSING.includes(reply.status)) throw unexpected(reply, EXPECTED)
     }
   })
 }

@@ -1,6 +1,6 @@
 // What the remote has for the old keys and this device lacks. It is counted first, as it may be a thief's work.
 import type { LockKey } from '../keys/lock-key.js'
-import { remoteFailure } from '../remote/remote.js'
+import { remoteFailure } from '../remote/failures.js'
 import type { Replica } from '../store/replica.js'
 import { bytesIn, rowsAt } from '../store/rows.js'
 import { prepare, readNotes, takePack } from '../sync/bookkeeping.js'

@@ -1,7 +1,7 @@
 // Telling other devices that keys have been replaced, by a notice in each old space.
 import { hasCode } from '../errors.js'
 import { stringify, type LockKey } from '../keys/lock-key.js'
-import { isUnreachable, notReadBack } from '../remote/remote.js'
+import { IS_FULL, isUnreachable, notReadBack } from '../remote/failures.js'
 import type { StoreName } from '../store/cipher.js'
 import type { Replica } from '../store/replica.js'
 import { changeNotes } from '../sync/bookkeeping.js'
@@ -10,8 +10,6 @@ import { fetchNotices } from '../sync/pack.js'
 import type { Successor } from './job.js'
 import { oldSpacesOf, withOldRecords } from './old-spaces.js'
 import { isVersioned, placeOf, type Reach } from './stores.js'
-
-const SPACE_IS_FULL = 507
 
 /** Stops whatever on this device may still sync the old store. */
 export async function noteReplaced(replica: Replica, by: string): Promise<void> {
@@ -34,7 +32,7 @@ export async function tellOldSpaces(
   function goOn(error: unknown): undefined {
     if (!hasCode(error, 'REMOTE') || isUnreachable(error)) throw error
     // Nobody can write in a full space, and the next unlock looks again.
-    if (error.status !== SPACE_IS_FULL) failures.push(error)
+    if (error.status !== IS_FULL) failures.push(error)
   }
 
   const successor = await withOldRecords(known, reach).catch(goOn) ?? known

@@ -1,11 +1,12 @@
 import { sha256 } from '@noble/hashes/sha2.js'
 import { bytesToHex, hexToBytes } from '@noble/hashes/utils.js'
-import { invalid } from '../errors.js'
+import { hasCode, invalid } from '../errors.js'
 import { checkOptions, isInteger } from '../platform/arguments.js'
 import type { Bytes } from '../platform/bytes.js'
 import { ignore } from '../platform/waiting.js'
 import { readBody } from '../remote/body.js'
-import { MARK_HEADER, NAME_HEADER, SPACE_HEADER } from '../remote/protocol.js'
+import { IS_FULL } from '../remote/failures.js'
+import { FRESH_HEADER, MARK_HEADER, NAME_HEADER, SPACE_HEADER, markFor } from '../remote/protocol.js'
 import { isName, isSpace, type Remote } from '../remote/remote.js'
 import { checkOrigins, corsHeaders, type AllowOrigins } from './origins.js'
 
@@ -16,9 +17,9 @@ export interface RemoteHandlerOptions {
   /** The other origins whose pages may use it. None by default. */
   allowOrigins?: AllowOrigins
   limits?: {
-    /** 2 MiB by default. Sync needs 1 MiB. */
+    /** 2 MiB by default. Sync needs 500,000 bytes, and 1,000,000 for apps on an earlier release. */
     objectBytes?: number
-    /** In one space. 4,096 by default. */
+    /** In one space. 10,000 by default. */
     objects?: number
   }
 }
@@ -32,7 +33,7 @@ export function createRemoteHandler(options: RemoteHandlerOptions): (request: Re
   if (!given) throw invalid('options.storage must be a Remote, as folderRemote() or s3Remote() gives.')
   const storage = given
   const origins = checkOrigins(allowOrigins)
-  const { objectBytes = 2 ** 21, objects = 4096 } = checkOptions(limits, { objectBytes: 'any', objects: 'any' })
+  const { objectBytes = 2 ** 21, objects = 10_000 } = checkOptions(limits, { objectBytes: 'any', objects: 'any' })
   if (![objectBytes, objects].every((limit) => limit === Infinity || isInteger(limit, 1))) {
     throw invalid('Each of options.limits must be a whole number above 0.')
   }
@@ -60,12 +61,13 @@ export function createRemoteHandler(options: RemoteHandlerOptions): (request: Re
     const tooLarge: Answer = [413, `An object can be ${objectBytes} bytes at most.`]
     const declared = request.headers.get('content-length')
     if (Number(declared) > objectBytes) return tooLarge
-    const bytes = await readBody(request, objectBytes).catch(() => null)
+    const bytes = await readBody(request, objectBytes).catch((cause: unknown) => ({ cause }))
     if (bytes === undefined) return tooLarge
-    if (!bytes || (declared !== null && bytes.length !== Number(declared))) return [400, 'The body was cut short.']
+    if ('cause' in bytes) return cutShort(request, bytes.cause)
+    if (declared !== null && bytes.length !== Number(declared)) return cutShort(request, `Only ${bytes.length} bytes came.`)
     // With no conditional write, uploads at the same moment may pass the limit by as many as there are of them.
     const names = objects === Infinity ? [] : await storage.list(space)
-    if (names.length >= objects && !names.includes(name)) return [507, `A space can hold ${objects} objects at most.`]
+    if (names.length >= objects && !names.includes(name)) return [IS_FULL, `A space can hold ${objects} objects at most.`]
     await storage.put(space, name, bytes)
     return [204]
   }
@@ -77,17 +79,25 @@ export function createRemoteHandler(options: RemoteHandlerOptions): (request: Re
     const headers = {
       ...cors,
       ...(body !== undefined && { 'content-type': type }),
-      [MARK_HEADER]: '1',
+      [MARK_HEADER]: markFor(request.headers.get('accept')),
       'cache-control': 'no-store',
       'x-content-type-options': 'nosniff',
-      vary: `origin, ${SPACE_HEADER}, ${NAME_HEADER}`
+      vary: `origin, ${SPACE_HEADER}, ${NAME_HEADER}, ${FRESH_HEADER}`
     }
     return new Response(body, { status, headers })
   }
 }
 
+/** Unless the client has gone, the fault is likely the server's own, and every upload of this size will fail. */
+function cutShort(request: Request, cause: unknown): Answer {
+  const advice = 'The server must allow bodies of 500,000 bytes, and no body parser may come before the handler.'
+  if (!request.signal.aborted) console.error(`passkey-vault: an upload did not reach the handler whole. ${advice}`, cause)
+  return [400, 'The body was cut short.']
+}
+
 /** The cause may name a bucket or a path, so it goes to the log and not to the client. */
 function failed(error: unknown): Answer {
   console.error('passkey-vault: the remote handler failed.', error)
-  return [500, 'The server failed.']
+  const isFull = hasCode(error, 'REMOTE') && error.status === IS_FULL
+  return isFull ? [IS_FULL, 'The storage is full.'] : [500, 'The server failed.']
 }

@@ -19,7 +19,7 @@ export function corsHeaders(request: Request, allowed: AllowOrigins): Record<str
     // Cookies go only to origins that were named.
     'access-control-allow-origin': allowed === '*' ? '*' : origin,
     ...(allowed !== '*' && { 'access-control-allow-credentials': 'true' }),
-    'access-control-expose-headers': MARK_HEADER,
+    'access-control-expose-headers': `${MARK_HEADER}, retry-after`,
     ...(request.method === 'OPTIONS' && {
       'access-control-allow-methods': 'GET, PUT, DELETE',
       'access-control-allow-headers': request.headers.get('access-control-request-headers') ?? '',

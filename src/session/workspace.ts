@@ -6,11 +6,13 @@ import { isWiped, locked, onWipe, stringify, type LockKey } from '../keys/lock-k
 import { onPageEvent } from '../platform/events.js'
 import { exclusively } from '../platform/exclusive.js'
 import { ignore, later, onAbort } from '../platform/waiting.js'
+import { backoffAfter, isRefusal } from '../remote/failures.js'
 import type { Remote } from '../remote/remote.js'
 import { finishOnRemote, moveStores, type Report, type Successor } from '../rotation/job.js'
 import { followRecord, gateOf, type Follower } from '../sync/follower.js'
 import { entryFor } from '../sync/ledger.js'
 import { sendPasskey, withFollower, type AddPasskeyOptions } from '../sync/passkeys.js'
+import { onceLetIn } from '../sync/schedule.js'
 import { openGoverned, type Store, type StoreOptions } from '../sync/store.js'
 import type { Core } from './core.js'
 import { countingAsUse } from './counting.js'
@@ -19,7 +21,6 @@ import type { Unlocked } from './holder.js'
 
 /** Passkeys and names change far less often than data. */
 const RECORD_INTERVAL = 60_000
-const RETRY = { first: 1000, longest: 300_000 }
 
 export interface Workspace {
   readonly keys: LockKey
@@ -96,7 +97,7 @@ export function openWorkspace({ keys, localID, former = [] }: Unlocked, remote: 
     if (closed.aborted) return
     if (failure) {
       const now = () => void finishRotation(using)
-      retry = { now, cancel: later(Math.min(RETRY.first * 2 ** failures++, RETRY.longest), now) }
+      retry = { now, cancel: isRefusal(failure) ? onceLetIn(now) : later(backoffAfter(++failures, failure), now) }
     }
     if (failure || unfinished) await core.refresh()
     // A mere check of the notices fails quietly, as any sync does while the device is offline.

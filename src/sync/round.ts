@@ -1,7 +1,8 @@
 // One round of syncing, from listing to tidying up. It has no timers, and knows nothing of IndexedDB or HTTP.
 import { notify } from '../platform/events.js'
 import type { ProgressOptions } from '../platform/progress.js'
-import { notReadBack, remoteFailure, type Remote } from '../remote/remote.js'
+import { notReadBack, remoteFailure } from '../remote/failures.js'
+import type { Remote } from '../remote/remote.js'
 import { spaceOf } from '../remote/space.js'
 import type { Replica } from '../store/replica.js'
 import { prepare } from './bookkeeping.js'

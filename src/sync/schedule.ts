@@ -1,18 +1,31 @@
 // When to sync: soon after a write, on an interval while the page is visible, and on coming back online.
+import type { VaultError } from '../errors.js'
 import { onPageEvent } from '../platform/events.js'
+import { isHidden } from '../platform/page.js'
 import { later } from '../platform/waiting.js'
+import { backoffAfter, isRefusal } from '../remote/failures.js'
 
 /** Writes that follow each other within this time travel in one pack. */
 const WRITE_DELAY = 400
-const FIRST_BACKOFF = 1000
-const LONGEST_BACKOFF = 300_000
+/** After a refusal, a write waits no longer than this, as the user may have signed in since. */
+const LONGEST_REST = 60_000
+
+/** Work that a remote has refused. It tries again once a store that was refused, or that the app syncs, is let in. */
+const resting = /* @__PURE__ */ new Set<() => void>()
 
 export interface Schedule {
   /** Something is unsent. */
   soon: () => void
+  now: () => void
   /** Call it after every round, whoever started it. */
-  ended: (failed: boolean) => void
+  ended: (failure: VaultError | undefined, inBackground: boolean) => void
   stop: () => void
+}
+
+/** For other work that a remote has refused. Returns the function that stops waiting. */
+export function onceLetIn(wake: () => void): () => void {
+  resting.add(wake)
+  return () => { resting.delete(wake) }
 }
 
 /** `hasUnsent` lets a hidden page go on until its writes are out. `run` must lead to a call of `ended`. */
@@ -20,6 +33,8 @@ export function createSchedule(interval: number, hasUnsent: () => boolean, run: 
   let due = Infinity
   let cancel: (() => void) | undefined
   let failures = 0
+  /** No round starts before the first of these times, and none for a write before the second. */
+  let waits = { asked: 0, backoff: 0 }
   let running = false
   let again = false
   let isFirst = true
@@ -28,10 +43,11 @@ export function createSchedule(interval: number, hasUnsent: () => boolean, run: 
   function within(ms: number): void {
     // The round under way may have listed before whatever this is about.
     if (running && ms === 0) again = true
-    if (stopped || running || performance.now() + ms >= due) return
+    const wait = Math.max(ms, waits.asked - performance.now())
+    if (stopped || running || performance.now() + wait >= due) return
     cancel?.()
-    due = performance.now() + ms
-    cancel = later(ms, fire)
+    due = performance.now() + wait
+    cancel = later(wait, fire)
   }
 
   function fire(): void {
@@ -42,36 +58,37 @@ export function createSchedule(interval: number, hasUnsent: () => boolean, run: 
     run()
   }
 
+  const now = () => within(0)
   const listeners = [
-    onPageEvent('online', () => within(0)),
+    onPageEvent('online', now),
     // A page that is being hidden may never run again.
-    onPageEvent('visibilitychange', () => { if (!isHidden() || hasUnsent()) within(0) })
+    onPageEvent('visibilitychange', () => { if (!isHidden() || hasUnsent()) now() })
   ]
-  within(0)
+  now()
 
   return {
-    soon() {
-      if (failures === 0) within(WRITE_DELAY)
-    },
-    ended(failed) {
+    soon: () => within(Math.max(WRITE_DELAY, waits.backoff - performance.now())),
+    now,
+    ended(failure, inBackground) {
+      const isNews = resting.delete(now) || !inBackground
+      const rests = isRefusal(failure)
       running = false
-      failures = failed ? failures + 1 : 0
+      failures = failure ? failures + 1 : 0
+      const backoff = failure ? Math.min(backoffAfter(failures, failure), rests ? LONGEST_REST : Infinity) : 0
+      waits = { asked: performance.now() + (failure?.retryAfter ?? 0), backoff: performance.now() + backoff }
       cancel?.()
       due = Infinity
-      // Spread out, so that a server which comes back is not met by every client at once.
-      const backoff = Math.min(FIRST_BACKOFF * 2 ** (failures - 1), LONGEST_BACKOFF) * (0.75 + Math.random() / 2)
-      if (again) within(0)
+      if (again) now()
       again = false
-      within(failed ? backoff : hasUnsent() ? Math.min(WRITE_DELAY, interval) : interval)
+      if (!rests) within(failure ? backoff : hasUnsent() ? Math.min(WRITE_DELAY, interval) : interval)
+      else if (!stopped) resting.add(now)
+      if (isNews && !failure) for (const wake of [...resting]) wake()
     },
     stop() {
       stopped = true
       cancel?.()
+      resting.delete(now)
       listeners.forEach((stopListening) => stopListening())
     }
   }
-}
-
-function isHidden(): boolean {
-  return (globalThis.document as Document | undefined)?.visibilityState === 'hidden'
 }

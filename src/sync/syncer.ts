@@ -6,7 +6,8 @@ import { exclusively } from '../platform/exclusive.js'
 import { createObservable } from '../platform/observable.js'
 import { PROGRESS_RULES, type ProgressOptions } from '../platform/progress.js'
 import { anyOf, ignore, onAbort } from '../platform/waiting.js'
-import { isUnreachable, type Remote } from '../remote/remote.js'
+import { isUnreachable } from '../remote/failures.js'
+import type { Remote } from '../remote/remote.js'
 import type { StoreChange } from '../store/changes.js'
 import type { Replica } from '../store/replica.js'
 import { unsentSlots } from './bookkeeping.js'
@@ -129,7 +130,7 @@ export async function startSyncing(replica: Replica, settings: SyncSettings): Pr
       release()
       await recount()
       receiving = false
-      schedule.ended(last.failed)
+      schedule.ended(last.failed ? last.error as VaultError : undefined, inBackground)
       publish()
     }
   }

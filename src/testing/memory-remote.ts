@@ -1,6 +1,7 @@
 import { checkOptions } from '../platform/arguments.js'
 import type { Bytes } from '../platform/bytes.js'
-import { adapterOf, remoteFailure, timedOut, type Remote } from '../remote/remote.js'
+import { remoteFailure, timedOut } from '../remote/failures.js'
+import { adapterOf, type Remote } from '../remote/remote.js'
 import { checkFaultsAmong } from './faults.js'
 
 /** What real servers and networks do. docs/testing.md describes each. */
