@@ -56,7 +56,7 @@ async function step(life, story, count) {
   story.push(`${device.name}: ${[name, ...hardships].join(', ')}`)
   const acting = Promise.resolve().then(() => ACTIONS[name][0](life, device)).then(() => 'done', (error) => {
     if (!(error instanceof vault.VaultError) && error.name !== 'VaultError') throw error
-    const isTroubled = ({ trouble, provider, movingTo }) => trouble || movingTo || provider.faults.length > 0
+    const isTroubled = ({ trouble, lastAsked }) => trouble || lastAsked?.faults.length > 0
     const isHard = struck || hardships.length > 0 || devices.some(isTroubled)
     check(isHard || EXPECTED.includes(error.code), `Broken: ${error.code} for no reason: ${error.message}`)
     return error.code

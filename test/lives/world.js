@@ -63,7 +63,7 @@ function credentialsFor(device, page) {
   async function prompt(method, options) {
     await page.leave(PROMPT_TIME)
     if (method === 'create') device.provider = device.movingTo ?? device.provider
-    const { provider } = device
+    const provider = device.lastAsked = device.provider
     const before = new Set(provider.passkeys.map(({ credentialID }) => credentialID))
     const authenticator = page.vault.createAuthenticator({
       prf: provider.prf,
