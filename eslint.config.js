@@ -22,7 +22,7 @@ const MAY_IMPORT = {
   rotation: [...KEYS, 'versions', 'remote', 'identity', 'store', 'sync'],
   session: [...KEYS, 'versions', 'remote', 'webauthn', 'identity', 'recovery', 'store', 'sync', 'link', 'rotation'],
   server: ['platform', 'remote'],
-  node: ['remote'],
+  node: ['platform', 'remote'],
   testing: [...KEYS, 'remote', 'webauthn']
 }
 

@@ -1,7 +1,7 @@
 // What a fresh clone needs. It imports nothing from node_modules, which may not exist yet.
 import { spawnSync } from 'node:child_process'
 import { existsSync, statSync } from 'node:fs'
-import { delimiter, join } from 'node:path'
+import { delimiter, join, resolve } from 'node:path'
 
 export const root = join(import.meta.dirname, '..')
 
@@ -13,6 +13,9 @@ const PROGRAMS = {
   xvfb: { setting: 'XVFB_RUN', names: ['xvfb-run'], debian: 'xvfb' },
   xauth: { setting: 'XAUTH', names: ['xauth'], debian: 'xauth' },
   apache: { setting: 'APACHE', names: ['apache2'], debian: 'apache2-bin' },
+  nginx: { setting: 'NGINX', names: ['nginx'], debian: 'nginx' },
+  'nginx-dav': { setting: 'NGINX_DAV', names: ['/usr/lib/nginx/modules/ngx_http_dav_ext_module.so'], debian: 'libnginx-mod-http-dav-ext' },
+  rclone: { setting: 'RCLONE', names: ['rclone'], debian: 'rclone' },
   zbarimg: { setting: 'ZBARIMG', names: ['zbarimg'], debian: 'zbar-tools' },
   openssl: { setting: 'OPENSSL', names: ['openssl'], debian: 'openssl' },
   age: { setting: 'AGE', names: ['age'], debian: 'age' },
@@ -56,7 +59,7 @@ export function installPrograms(programs = Object.keys(PROGRAMS)) {
 function onPath(names) {
   // Debian leaves /usr/sbin off an ordinary user's PATH.
   const folders = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin']
-  return names.flatMap((name) => folders.map((folder) => join(folder, name))).find(existsSync)
+  return names.flatMap((name) => folders.map((folder) => resolve(folder, name))).find(existsSync)
 }
 
 function run(command, args) {

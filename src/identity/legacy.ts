@@ -5,7 +5,7 @@ import { ignore, within } from '../platform/waiting.js'
 
 const READ_LIMIT = 2000
 const DEFAULT_DATABASE = 'keyval-store'
-const defaultStore = /* @__PURE__ */ database(DEFAULT_DATABASE, 'keyval')
+const defaultStore = /* @__PURE__ */ database(DEFAULT_DATABASE, 'keyval', { isForeign: true })
 
 /**
  * What `@bicycle-codes/webauthn-keys` left in idb-keyval's default store, unchecked. It is only ever read.

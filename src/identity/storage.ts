@@ -19,8 +19,12 @@ const REMOVED = 'removed'
 /** How long a prompt waits for the records. Safari refuses one that comes long after the click. */
 const PROMPT_PATIENCE = 700
 
-// A record may hold the only copy of a wrapped seed, so a write waits for the disk.
-const records = /* @__PURE__ */ database('passkey-vault', 'identities', { durability: 'strict' })
+const clearingListeners = /* @__PURE__ */ new Set<() => void>()
+const records = /* @__PURE__ */ database('passkey-vault', 'identities', {
+  // A record may hold the only copy of a wrapped seed, so a write waits for the disk.
+  durability: 'strict',
+  onLost: (by) => { if (by === 'browser') clearingListeners.forEach((listener) => listener()) }
+})
 
 export interface Stored {
   records: Map<string, Identity>
@@ -143,6 +147,17 @@ export function changeRecords(...changes: Change[]): Promise<(Identity | undefin
 /** A change of marks alone. It does nothing where there is no record. */
 export function marking(localID: string, amendments: Amendments): Change {
   return { localID, change: ({ record }) => record, amendments }
+}
+
+/** Tells `listener` when the browser has cleared the site's data. Returns the function that stops listening. */
+export function onCleared(listener: () => void): () => void {
+  clearingListeners.add(listener)
+  return () => { clearingListeners.delete(listener) }
+}
+
+/** Stores again what `readStored` had found under a localID, with its marks, unless something is there by now. */
+export async function putBack(localID: string, value: unknown): Promise<void> {
+  await write(async (store) => { if (await promisifyRequest(store.count(localID)) === 0) store.put(value, localID) })
 }
 
 /** Rejects with STORAGE unless a write commits. */

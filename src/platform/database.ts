@@ -2,17 +2,28 @@ import { promisifyRequest } from 'idb-keyval'
 import { VaultError, attempt, throwIfOutOfMemory } from '../errors.js'
 import { ignore, within } from './waiting.js'
 
-/** How long to wait for a connection. Browsers sometimes never answer. */
-const OPEN_LIMIT = 4000
+/** Browsers sometimes never answer. */
+const PATIENCE = 4000
 
 interface Settings {
-  /** How long a read may go without any progress on its connection, in ms. A write gets four times that. */
+  /** How long opening or a read may go without any progress, in ms. A write gets four times that. */
   patience?: number
   durability?: IDBTransactionDurability
   /** Object stores of the database's second version. Transactions cover them too, where they exist. */
   laterStores?: readonly string[]
   /** Makes them exist. */
   upgrade?: boolean
+  /** The database is other code's, so an object store that it lacks is not added. */
+  isForeign?: boolean
+  /** Told when the browser has cleared the site's data, or a script has deleted the database. */
+  onLost?: (by: 'browser' | 'script') => void
+}
+
+interface Connection {
+  db: IDBDatabase
+  scope: string[]
+  /** Each fails a transaction that is under way. */
+  running: Set<(error: Error) => void>
 }
 
 type Work<T> = (store: IDBObjectStore) => T | PromiseLike<T>
@@ -30,89 +41,111 @@ export interface Database {
 }
 
 export function database(name: string, storeName: string, settings: Settings = {}): Database {
-  const { patience = OPEN_LIMIT, durability, laterStores = [], upgrade } = settings
-  let connection: Promise<IDBDatabase> | undefined
+  const { patience = PATIENCE, durability, laterStores = [], upgrade, isForeign, onLost } = settings
+  let connection: Promise<Connection> | undefined
   let progress = 0
   let writesBegun = 0
 
-  function connect(): Promise<IDBDatabase> {
+  function scopeOf({ objectStoreNames: existing }: IDBDatabase): string[] {
+    return [storeName, ...upgrade || laterStores.some((later) => existing.contains(later)) ? laterStores : []]
+  }
+
+  /** Whoever opens a database by its name makes it, with no object store. Only a new version can add one. */
+  async function open(version: number | undefined): Promise<IDBDatabase> {
+    const missingIn = (db: IDBDatabase) => scopeOf(db).filter((wanted) => !db.objectStoreNames.contains(wanted))
+    const request = version ? indexedDB.open(name, version) : indexedDB.open(name)
+    request.onupgradeneeded = () => missingIn(request.result).forEach((added) => request.result.createObjectStore(added))
+    const db = await promisifyRequest(request).catch((error: Error) => {
+      if (error.name !== 'VersionError') throw error
+      return open(undefined)
+    })
+    if (isForeign || missingIn(db).length === 0) return db
+    db.close()
+    return open(db.version + 1)
+  }
+
+  function connect(): Promise<Connection> {
     if (connection) return connection
-    const request = upgrade ? indexedDB.open(name, 2) : indexedDB.open(name)
-    request.onupgradeneeded = ({ oldVersion }) => {
-      for (const added of [...oldVersion ? [] : [storeName], ...upgrade ? laterStores : []]) {
-        request.result.createObjectStore(added)
-      }
-    }
-    const opening = promisifyRequest(request)
-    const opened = within(OPEN_LIMIT, opening, () => {
+    const opening = open(upgrade ? 2 : undefined)
+    const opened: Promise<Connection> = within(patience, opening, () => {
       opening.then((db) => db.close(), ignore)
       throw new Error('IndexedDB did not open in time.')
     }).then((db) => {
-      // Holding on would block whoever is deleting the database.
-      db.onversionchange = db.onclose = () => {
+      const running: Connection['running'] = new Set()
+      db.onversionchange = ({ newVersion }) => {
+        // Holding on would block whoever is changing the database.
         db.close()
         drop(opened)
+        if (newVersion === null) onLost?.('script')
+      }
+      db.onclose = () => {
+        drop(opened)
+        // Chromium never ends these transactions.
+        for (const fail of running) fail(new Error('The browser closed the connection.'))
+        onLost?.('browser')
       }
       db.addEventListener('success', () => progress++, true)
-      return db
+      return { db, running, scope: scopeOf(db) }
     })
     return connection = opened
   }
 
-  function drop(which: Promise<IDBDatabase> | undefined): void {
+  function drop(which: Promise<Connection> | undefined): void {
     if (connection === which) connection = undefined
-    which?.then((db) => db.close(), ignore)
+    which?.then(({ db }) => db.close(), ignore)
   }
 
-  async function watch<T>(limit: number, work: Promise<T>): Promise<T> {
-    const seen = progress
-    return within(limit, work, () => {
-      if (progress === seen) throw new Error('IndexedDB stopped answering.')
-      return watch(limit, work)
-    })
+  /** Calls `fail` once the connection has made no progress for `limit` ms. Returns the function that stops watching. */
+  function watch(limit: number, fail: (error: Error) => void): () => void {
+    let seen = progress
+    const timer = setInterval(() => {
+      if (progress === seen) fail(new Error('IndexedDB stopped answering.'))
+      seen = progress
+    }, limit)
+    return () => clearInterval(timer)
   }
 
   async function run<T>(mode: IDBTransactionMode, work: Work<T>, mayRetry = true): Promise<T> {
-    let used: Promise<IDBDatabase> | undefined
+    const writes = mode === 'readwrite'
+    let used: Promise<Connection> | undefined
     let transaction: IDBTransaction | undefined
     let undone = false
     let latestWrite = writesBegun
-    let stopListening: (() => void) | undefined
+    let stopWatching: (() => void) | undefined
     try {
-      const db = await (used = connect())
+      const { db, scope, running } = await (used = connect())
       latestWrite = writesBegun
-      const begun = transaction = db.transaction(db.version > 1 ? [storeName, ...laterStores] : storeName, mode, { durability })
-      if (mode === 'readwrite') latestWrite = ++writesBegun
-      const committed = new Promise((resolve, reject) => {
-        begun.addEventListener('complete', resolve)
+      const begun = transaction = db.transaction(scope, mode, { durability })
+      if (writes) latestWrite = ++writesBegun
+      return await new Promise<T>((resolve, reject) => {
+        const working = Promise.resolve(work(begun.objectStore(storeName)))
+        working.then(writes ? ignore : resolve, reject)
+        if (writes) begun.addEventListener('complete', () => resolve(working))
         begun.addEventListener('abort', () => {
           undone = true
           reject(begun.error ?? new Error('The transaction was aborted.'))
         })
+        // A write may be queued behind many of another tab's, each waiting for the disk.
+        const stopTimer = watch(writes ? patience * 4 : patience, reject)
+        running.add(reject)
+        stopWatching = () => {
+          stopTimer()
+          running.delete(reject)
+        }
       })
-      committed.catch(ignore)
-      // When site data is cleared, Chromium closes the connection and never ends its transactions.
-      const closed = new Promise<never>((_, reject) => {
-        const fail = () => reject(new Error('The browser closed the connection.'))
-        db.addEventListener('close', fail)
-        stopListening = () => db.removeEventListener('close', fail)
-      })
-      // A write may be queued behind many of another tab's, each waiting for the disk.
-      const [limit, done] = mode === 'readwrite' ? [patience * 4, committed] : [patience]
-      const [result] = await watch(limit, Promise.race([Promise.all([work(begun.objectStore(storeName)), done]), closed]))
-      return result
     } catch (error) {
       // A write that can no longer be aborted may yet commit, and must not be made twice.
       undone ||= !transaction || Boolean(transaction.error) || attempt(() => transaction?.abort() ?? true) === true
       if (error instanceof VaultError) throw error
       throwIfOutOfMemory(error)
-      if (isFull(error)) throw failure('Storage is full, so nothing was saved. Free some space and try again.', error)
+      const cause = isFull(transaction?.error) ? transaction?.error : error
+      if (isFull(cause)) throw failure('Storage is full, so nothing was saved. Free some space and try again.', cause)
       drop(used)
       // Once a later write has begun, a second try would land on top of it.
-      if (mayRetry && (mode === 'readonly' || (undone && latestWrite === writesBegun))) return await run(mode, work, false)
+      if (mayRetry && (!writes || (undone && latestWrite === writesBegun))) return await run(mode, work, false)
       throw failure('IndexedDB is unavailable. Reload the page, and check that this site may store data.', error)
     } finally {
-      stopListening?.()
+      stopWatching?.()
     }
   }
 
@@ -127,7 +160,7 @@ export async function mayExist(name: string): Promise<boolean> {
 /** Undefined where the browser can't say. */
 export async function databaseNames(): Promise<Set<string | undefined> | undefined> {
   const listing = attempt(() => indexedDB.databases())
-  const all = listing && await within(OPEN_LIMIT / 4, listing.catch(ignore), ignore)
+  const all = listing && await within(PATIENCE / 4, listing.catch(ignore), ignore)
   return all && new Set(all.map(({ name }) => name))
 }
 

@@ -4,7 +4,7 @@ const queues = /* @__PURE__ */ new Map<string, Promise<unknown>>()
 
 /** Runs `work` when no other of this name is running: in any tab, or where there are no Web Locks, in this one. */
 export async function exclusively<T>(name: string, signal: AbortSignal, work: () => Promise<T>): Promise<T> {
-  const locks = (globalThis.navigator as Partial<Navigator> | undefined)?.locks
+  const locks = webLocks()
   if (locks) return locks.request(name, { signal }, work)
   const before = queues.get(name)
   const result = unlessAborted(signal, before).then(work)
@@ -13,4 +13,8 @@ export async function exclusively<T>(name: string, signal: AbortSignal, work: ()
   })
   queues.set(name, queue)
   return result
+}
+
+export function webLocks(): LockManager | undefined {
+  return (globalThis.navigator as Partial<Navigator> | undefined)?.locks
 }

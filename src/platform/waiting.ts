@@ -50,6 +50,23 @@ export function pause(ms: number, signal: AbortSignal): Promise<void> {
   return within(ms, aborting, ignore).finally(() => stopListening())
 }
 
+/** Gives each item with its result, in order, while the work on the next few is under way. */
+export async function* inOrder<T, R>(
+  items: readonly T[],
+  atOnce: number,
+  work: (item: T) => Promise<R>
+): AsyncGenerator<[T, R]> {
+  const ahead: Promise<R>[] = []
+  for (const [i, item] of items.entries()) {
+    for (const next of items.slice(i + ahead.length, i + atOnce)) {
+      const working = work(next)
+      working.catch(ignore)
+      ahead.push(working)
+    }
+    yield [item, await ahead.shift() as R]
+  }
+}
+
 export function ignore(): undefined {
   return undefined
 }

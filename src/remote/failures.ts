@@ -6,6 +6,7 @@ export const IS_FULL = 507
 const GATEWAY_TIMEOUT = 504
 const FIRST_BACKOFF = 1000
 const LONGEST_BACKOFF = 300_000
+const CHECK_THE_HOST = 'Check that the host passes binary bodies unchanged, and serves files that have no extension.'
 
 /** Nothing of ours is this large, so an object that is counts as damaged. */
 export class Oversized extends VaultError {
@@ -26,8 +27,11 @@ export function asRemoteFailure(error: unknown): VaultError {
 }
 
 export function notReadBack(): VaultError {
-  const advice = 'Check that the host passes binary bodies unchanged, and serves files that have no extension.'
-  return remoteFailure(`The remote does not give back what it was sent. ${advice}`)
+  return remoteFailure(`The remote does not give back what it was sent. ${CHECK_THE_HOST}`)
+}
+
+export function notGivenOut(): VaultError {
+  return remoteFailure(`The remote lists an object that it does not give out. ${CHECK_THE_HOST}`)
 }
 
 export function timedOut(): VaultError {

@@ -3,7 +3,8 @@ import type { LockKey } from '../keys/lock-key.js'
 import { remoteFailure } from '../remote/failures.js'
 import type { Replica } from '../store/replica.js'
 import { bytesIn, rowsAt } from '../store/rows.js'
-import { prepare, readNotes, takePack } from '../sync/bookkeeping.js'
+import { prepare, readNotes } from '../sync/bookkeeping.js'
+import { withIntake } from '../sync/intake.js'
 import { LEDGER } from '../sync/ledger.js'
 import { isPackName, type Fetched } from '../sync/pack.js'
 import { emptyRegister, isSame, merge, mergeAll, type Register } from '../versions/register.js'
@@ -40,14 +41,14 @@ export async function fetchIncoming(keys: LockKey, given: string[], reach: Reach
   const waiting = new Map<string, Counted>()
   let room = KEPT_BYTES
 
-  async function count(replica: Replica, store: string): Promise<Omit<PulledCounts, 'store'>> {
+  async function count(replica: Replica, store: string, signal: AbortSignal): Promise<Omit<PulledCounts, 'store'>> {
     await prepare(replica)
     const notes = await readNotes(replica)
     const isKnown = (name: string, note = notes.get(name)) => note?.state === 'held' && !note.reread
     const counted: Counted = new Map()
     const outlines = new Map<string, Register>()
     let unreadable = 0
-    for await (const [name, pack] of eachPack(placeOf(keys, store, reach), isKnown)) {
+    for await (const [name, pack] of eachPack(placeOf(keys, store, { ...reach, signal }), isKnown)) {
       if (typeof pack === 'string') unreadable++
       else {
         room -= pack.registers.reduce((sum, register) => sum + bytesIn(register), 0)
@@ -61,7 +62,7 @@ export async function fetchIncoming(keys: LockKey, given: string[], reach: Reach
 
   for (const store of names) {
     const found = (await placeOf(keys, store, reach).space.list()).some(isPackName)
-      ? await betweenRounds(keys, store, reach.signal, (replica) => count(replica, store))
+      ? await betweenRounds(keys, store, reach.signal, (replica, signal) => count(replica, store, signal))
       : { changed: 0, deleted: 0, unreadable: 0 }
     counts.push({ store, ...found })
     report(counts.length, names.length, { step: 'pull', store })
@@ -77,15 +78,16 @@ export async function fetchIncoming(keys: LockKey, given: string[], reach: Reach
 }
 
 function takeCounted(keys: LockKey, store: string, counted: Counted, reach: Reach): Promise<void> {
-  const { packs, space } = placeOf(keys, store, reach)
-  return betweenRounds(keys, store, reach.signal, async (replica) => {
+  return betweenRounds(keys, store, reach.signal, (replica, signal) => withIntake(replica, new Map(), async (intake) => {
+    const { packs, space } = placeOf(keys, store, { ...reach, signal })
     for (const [name, kept] of counted) {
       // A pack's name is its hash, so a second fetch gives what the first did, or nothing.
       const pack = kept ?? await packs.fetch(space, name)
       if (typeof pack === 'string') throw remoteFailure('The remote has changed since it was counted. Try again.')
-      await takePack(replica, name, pack)
+      await intake.take(name, pack)
     }
-  })
+    await intake.finish()
+  }))
 }
 
 function compare(replica: Replica, incoming: Map<string, Register>): Promise<{ changed: number, deleted: number }> {

@@ -1,8 +1,8 @@
 // The stores of an identity that is being replaced, or has been.
 import { invalid } from '../errors.js'
 import type { LockKey } from '../keys/lock-key.js'
-import { exclusively } from '../platform/exclusive.js'
 import type { ProgressOptions } from '../platform/progress.js'
+import { takingTurns } from '../platform/turns.js'
 import type { Remote } from '../remote/remote.js'
 import { spaceOf, type Space } from '../remote/space.js'
 import type { StoreName } from '../store/cipher.js'
@@ -10,11 +10,13 @@ import { mayHaveReplica, openReplica, replicasAmong, type Replica } from '../sto
 import { scanRows } from '../store/rows.js'
 import { allValues } from '../store/store.js'
 import { prepare } from '../sync/bookkeeping.js'
+import { roundOf } from '../sync/context.js'
 import { gateOf } from '../sync/follower.js'
 import { LEDGER, readLedger, type Ledger } from '../sync/ledger.js'
+import { look } from '../sync/notices.js'
 import { isPackName, packCipher, type PackCipher } from '../sync/pack.js'
 import { pull } from '../sync/pull.js'
-import { linkOf, runRound } from '../sync/round.js'
+import { runRound } from '../sync/round.js'
 import { syncLockOf } from '../sync/syncer.js'
 
 /** Of the stores that a record names and this device doesn't hold. A thief can add any number. */
@@ -41,14 +43,14 @@ export async function withReplica<T>(
   return work(replica).finally(replica.close)
 }
 
-/** Works on a synced store while no round of it is running. */
+/** Works on a synced store while no round of it is running. If the page is frozen meanwhile, `work` starts again. */
 export function betweenRounds<T>(
   keys: LockKey,
   name: StoreName,
   signal: AbortSignal,
-  work: (replica: Replica) => Promise<T>
+  work: (replica: Replica, signal: AbortSignal) => Promise<T>
 ): Promise<T> {
-  return withReplica(keys, name, true, (replica) => exclusively(syncLockOf(replica), signal, () => work(replica)))
+  return withReplica(keys, name, true, (replica) => takingTurns(syncLockOf(replica), signal, (own) => work(replica, own)))
 }
 
 export function placeOf(keys: LockKey, name: StoreName, reach: Reach): { packs: PackCipher, space: Space } {
@@ -63,16 +65,17 @@ export async function syncStore(
   { remote, signal }: Reach,
   onProgress?: ProgressOptions['onProgress']
 ): Promise<void> {
-  const options = { signal, onProgress, thorough: true, gate: gateOf(localID) }
-  await betweenRounds(keys, name, signal, (replica) => runRound(replica, remote, options))
+  const options = { onProgress, thorough: true, gate: gateOf(localID) }
+  await betweenRounds(keys, name, signal, (replica, signal) => runRound(replica, remote, { ...options, signal }))
 }
 
 /** Sends nothing. Notices, damage and objects that never come don't stop it, but a remote that fails does. */
 export async function receive(keys: LockKey, name: StoreName, reach: Reach): Promise<void> {
   if (!(await placeOf(keys, name, reach).space.list()).some(isPackName)) return
-  await betweenRounds(keys, name, reach.signal, async (replica) => {
+  await betweenRounds(keys, name, reach.signal, async (replica, signal) => {
+    const round = roundOf(replica, reach.remote, { signal })
     await prepare(replica)
-    await pull(linkOf(replica, reach.remote, reach), true)
+    await pull(round, await look(round), { thorough: true })
   })
 }
 

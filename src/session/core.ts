@@ -54,7 +54,11 @@ export function createCore({ lockAfter, resume, onUnlocked, lineOf }: Settings):
   const attempts = createAttempts()
   const locks = watchLocks(() => void lockHere())
   const holder = createHolder({ lockAfter, checkLocks: locks.check, lock: () => void lockHere() })
-  const identities = watchIdentities(publish, (failure) => { error ??= failure })
+  const identities = watchIdentities({
+    onChange: publish,
+    onFailure: (failure) => { error ??= failure },
+    inUse: () => holder.current()?.localID
+  })
 
   function statusOf(): SessionState['status'] {
     if (holder.current()) return 'unlocked'

@@ -1,7 +1,7 @@
 // The stored records, kept up to date for the session's state.
 import type { VaultError } from '../errors.js'
 import type { Identity } from '../identity/record.js'
-import { RECORDS_CHANNEL, readStored } from '../identity/storage.js'
+import { RECORDS_CHANNEL, onCleared, putBack, readStored } from '../identity/storage.js'
 import { onPageRestored, openChannel } from '../platform/events.js'
 import type { Records } from './flags.js'
 import { deepFreeze } from './state.js'
@@ -16,8 +16,15 @@ export interface Identities {
   close: () => void
 }
 
-/** `onChange` follows changes that others make. After `refresh`, the caller knows anyway. */
-export function watchIdentities(onChange: () => void, onFailure: (error: VaultError) => void): Identities {
+interface Watcher {
+  /** Follows changes that others make. After `refresh`, the caller knows anyway. */
+  onChange: () => void
+  onFailure: (error: VaultError) => void
+  /** The localID that is unlocked. Its record is saved again if the browser clears it, as a passkey may need it. */
+  inUse: () => string | undefined
+}
+
+export function watchIdentities({ onChange, onFailure, inUse }: Watcher): Identities {
   let all: Record<string, Identity> | undefined
   let stored: Records = { records: new Map(), values: new Map() }
   const reads = { begun: 0, applied: 0 }
@@ -38,7 +45,13 @@ export function watchIdentities(onChange: () => void, onFailure: (error: VaultEr
 
   const follow = () => void refresh().then(onChange)
   const channel = openChannel(RECORDS_CHANNEL, follow)
-  const stopListening = onPageRestored(follow)
+  const listeners = [onPageRestored(follow), onCleared(() => void saveAgain().catch(onFailure).then(follow))]
+
+  async function saveAgain(): Promise<void> {
+    const localID = inUse()
+    const record = localID === undefined ? undefined : stored.records.get(localID)
+    if (record) await putBack(localID as string, stored.values.get(localID as string) ?? record)
+  }
 
   return {
     all: () => all,
@@ -46,7 +59,7 @@ export function watchIdentities(onChange: () => void, onFailure: (error: VaultEr
     refresh,
     close() {
       channel.close()
-      stopListening()
+      listeners.forEach((stopListening) => stopListening())
     }
   }
 }

@@ -59,10 +59,18 @@ export function openWorkspace({ keys, localID, former = [] }: Unlocked, remote: 
   const pauseLock = `passkey-vault/pause/${localID}`
 
   function follower(): Promise<Follower> {
-    return following ??= followRecord(keys, localID, remote, RECORD_INTERVAL).catch((error: unknown) => {
+    return following ??= followRecord(keys, localID, remote, RECORD_INTERVAL).then((opened) => {
+      opened.replica.onLost(() => { for (const name of stores.keys()) void noteStore(name) })
+      return opened
+    }, (error: unknown) => {
       following = undefined
       throw error
     })
+  }
+
+  /** A rotation of the keys finds the stores by these entries. Without one the store still works. */
+  function noteStore(name: string): Promise<void> {
+    return follower().then(({ add }) => add(entryFor('store', name))).catch(ignore)
   }
 
   function endPauses(): void {
@@ -71,8 +79,7 @@ export function openWorkspace({ keys, localID, former = [] }: Unlocked, remote: 
 
   async function open(name: string, options: StoreOptions): Promise<Store> {
     await moving
-    // A rotation of the keys finds the stores by this entry. Without it the store still works.
-    await follower().then(({ add }) => add(entryFor('store', name))).catch(ignore)
+    await noteStore(name)
     const using = options.remote ?? remote
     let isOnRecord = using !== remote
 

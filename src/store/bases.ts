@@ -31,6 +31,10 @@ export interface Turn {
 export interface Bases {
   /** Call it when a read begins, and its result when the app is given the values. */
   reading: () => (slot: string, ids: WriteID[]) => void
+  /** The app has been given a list of all names. A name that it lacks counts as seen absent. */
+  listed: (slots: string[]) => void
+  /** The app has been told that a name is there, but has not been given its value. */
+  found: (slot: string) => void
   writing: (slot: string) => Turn
   /** Every name is absent from now on. Call the result if the clearing fails. */
   clearing: () => () => void
@@ -42,7 +46,9 @@ export function createBases(): Bases {
   const tips = new Map<string, WriteID>()
   let writes = 0
   let cleared: Basis | undefined
-  const basisOf = (slot: string) => bases.get(slot) ?? cleared
+  /** The names in the last list, and those found since. */
+  let present: Set<string> | undefined
+  const basisOf = (slot: string) => bases.get(slot) ?? cleared ?? (present?.has(slot) === false ? absent() : undefined)
 
   return {
     reading() {
@@ -54,6 +60,8 @@ export function createBases(): Bases {
         else bases.set(slot, { ids, order })
       }
     },
+    listed(slots) { present = new Set(slots) },
+    found(slot) { present?.add(slot) },
     writing(slot) {
       const basis: Basis = { previous: basisOf(slot), order: ++writes }
       bases.set(slot, basis)
@@ -83,6 +91,10 @@ export function createBases(): Bases {
 
 export function freshID(): WriteID {
   return { chain: toBase64URL(randomBytes(12)), step: 1 }
+}
+
+function absent(): Basis {
+  return { ids: [], order: 0 }
 }
 
 function idsOf(latest: Basis | undefined): WriteID[] | undefined {

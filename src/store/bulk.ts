@@ -15,7 +15,7 @@ const LARGEST_BATCH = 256
 /** Gives `visit` the values of each name, and calls `onDamaged` for each record that doesn't decrypt. */
 export async function eachName(
   layout: Layout,
-  { signal, onProgress, onDamaged }: ProgressOptions & { onDamaged: () => void },
+  { signal, onProgress, onDamaged }: ProgressOptions & { onDamaged: (slot: string) => void },
   visit: (values: [Bytes, ...Bytes[]], found: Found) => void
 ): Promise<void> {
   const total = onProgress && await layout.count()
@@ -24,7 +24,7 @@ export async function eachName(
   for await (const batch of layout.scan()) {
     for (const found of batch) {
       if (found.values && (found.values.length === 0 || isReadable(() => visit(found.values as [Bytes], found)))) done++
-      else notify(onDamaged)
+      else notify(onDamaged, found.slot)
     }
     notify(onProgress, done, total)
     throwIfCancelled(signal)

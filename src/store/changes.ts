@@ -5,10 +5,11 @@ import type { Cipher, StoreCipher } from './cipher.js'
 
 /** No entry's slot is this short, so a message can't pass for a record. */
 const MESSAGE_SLOT = 'change'
+const HAND_OVER = 'journal'
 
 export interface StoreChange {
   readonly type: 'set' | 'delete' | 'clear'
-  /** The names that changed. Empty for `'clear'`, and when a cached page comes back and any may have changed. */
+  /** The names that changed. Empty for `'clear'`, and whenever any name may have changed. */
   readonly keys: readonly string[]
   /** False if another device, another tab or another `openStore` made the change. */
   readonly local: boolean
@@ -18,11 +19,15 @@ export interface Changes {
   subscribe: (listener: (change: StoreChange) => void) => () => void
   /** Gives the announcer, for when the write has committed. It works also if the keys are wiped meanwhile. */
   prepare: (change: StoreChange, cipher: Cipher) => () => void
+  /** Tells this tab alone that any name may have changed. */
+  doubt: () => void
+  /** Asks the other tabs to finish the writes that this one leaves in the journal. */
+  handOver: () => void
   close: () => void
 }
 
 /** Tells this tab and the others what changed. Names are secret, so they travel encrypted. */
-export function openChanges(cipher: StoreCipher): Changes {
+export function openChanges(cipher: StoreCipher, onHandOver: () => void): Changes {
   const subscriptions: Subscriptions<StoreChange> = new Set()
   const name = `passkey-vault/store/${cipher.id}`
   let closed = false
@@ -32,10 +37,12 @@ export function openChanges(cipher: StoreCipher): Changes {
   }
 
   const channel = openChannel(name, (message) => {
+    if (message === HAND_OVER) return onHandOver()
     const plaintext = subscriptions.size > 0 && attempt(() => cipher.open(MESSAGE_SLOT, message))
     if (plaintext) tell({ ...parseJSONBytes(plaintext) as StoreChange, local: false })
   })
-  const stopListening = onPageRestored(() => tell({ type: 'set', keys: [], local: false }))
+  const doubt = () => tell({ type: 'set', keys: [], local: false })
+  const stopListening = onPageRestored(doubt)
 
   return {
     subscribe(listener) {
@@ -50,6 +57,8 @@ export function openChanges(cipher: StoreCipher): Changes {
         tell(change)
       }
     },
+    doubt,
+    handOver: () => channel.post(HAND_OVER),
     close() {
       closed = true
       subscriptions.clear()

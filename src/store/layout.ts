@@ -22,7 +22,7 @@ export interface Write {
   slot: string
   /** Undefined deletes. */
   entry: Bytes | undefined
-  turn: Turn
+  turn: Pick<Turn, 'seen' | 'nextID' | 'wrote'>
   /** By default, a write replaces what its Store has seen. */
   replacing?: 'winner' | 'all'
 }

@@ -2,13 +2,18 @@
 import { attempt } from '../errors.js'
 import { ignore } from '../platform/waiting.js'
 import { decodeRegisters, encodeRegisters } from '../versions/encoding.js'
-import { EARLY_RANK, UNSENT, emptyRegister, factsOf, write, type Register } from '../versions/register.js'
+import { EARLY_RANK, UNSENT, emptyRegister, factsOf, partToSend, write, type Register } from '../versions/register.js'
 import { REGISTER, type Cipher } from './cipher.js'
 import { batchesOf, nextBatchSize, type Tables } from './tables.js'
 import { nameOfEntry } from './values.js'
 
 /** In `packs`. It says that a row was damaged, and so no longer holds all that the packs gave it. */
 export const REREAD = 'reread'
+/** In `unsent`, in place of `true`, for a row that has so many bytes to send. Such a row waits for the others. */
+export const LARGE = 'large'
+export const LARGE_BYTES = 60_000
+
+type UnsentMark = boolean | typeof LARGE
 
 export interface Row {
   slot: string
@@ -18,7 +23,7 @@ export interface Row {
   /** For sync: how many bytes of each pack this row was last counted as needing. */
   counted: Record<string, number>
   /** What was found, so that saving makes no needless request. */
-  stored: { unsent: boolean, plain: 'none' | 'taken' | 'damaged' }
+  stored: { unsent: UnsentMark, plain: 'none' | 'taken' | 'damaged' }
 }
 
 export async function loadRows(tables: Tables, cipher: Cipher, slots: readonly string[]): Promise<Row[]> {
@@ -61,8 +66,8 @@ export async function* scanRows(tables: Tables, cipher: Cipher): AsyncGenerator<
 export function saveRow(tables: Tables, cipher: Cipher, row: Row, register: Register): void {
   const { slot, stored, counted } = row
   tables.put('versions', slot, cipher.seal(slot, encodeRegisters('local', { counted }, [register]), REGISTER))
-  const unsent = hasUnsent(register)
-  if (unsent && !stored.unsent) tables.put('unsent', slot, true)
+  const unsent = unsentMarkOf(register)
+  if (unsent && unsent !== stored.unsent) tables.put('unsent', slot, unsent)
   if (!unsent && stored.unsent) tables.delete('unsent', slot)
   if (stored.plain === 'taken') tables.delete('records', slot)
   if (row.damaged) askForRereading(tables)
@@ -77,6 +82,11 @@ export function hasUnsent(register: Register): boolean {
   return factsOf(register).some(({ pack }) => pack === UNSENT)
 }
 
+function unsentMarkOf(register: Register): UnsentMark {
+  const part = partToSend(register, ({ pack }) => pack === UNSENT)
+  return part !== undefined && (bytesIn(part) <= LARGE_BYTES || LARGE)
+}
+
 function rowOf(cipher: Cipher, slot: string, record: unknown): Row {
   const plaintext = record === undefined ? undefined : cipher.open(slot, record, REGISTER)
   const decoded = plaintext && decodeRegisters('local', plaintext)
@@ -86,7 +96,7 @@ function rowOf(cipher: Cipher, slot: string, record: unknown): Row {
     register,
     damaged: record !== undefined && !register,
     counted: (decoded?.header.counted ?? {}) as Row['counted'],
-    stored: { unsent: register !== undefined && hasUnsent(register), plain: 'none' }
+    stored: { unsent: register !== undefined && unsentMarkOf(register), plain: 'none' }
   }
 }
 

@@ -8,6 +8,7 @@ import { writeBackup } from './backup.js'
 import { createBases, type Turn } from './bases.js'
 import { eachInBackup, eachName } from './bulk.js'
 import { damagedRecord, type Cipher } from './cipher.js'
+import { createJournal } from './journal.js'
 import type { Found, Given, Layout, Write } from './layout.js'
 import { plainLayout } from './plain.js'
 import type { Replica } from './replica.js'
@@ -24,20 +25,29 @@ export function localStore(
 ): LocalStore {
   const { cipher } = replica
   const bases = createBases()
-  let mending: Promise<unknown> | undefined
+  const writeAhead = createJournal(replica)
+  const mending = new Set<string>()
+  /** A write that goes ahead must not overtake these. */
+  let ordinaryWrites = 0
 
-  /** The remote may have a good copy. Once is enough, as what the packs lack now they won't have later. */
-  function damage(): VaultError {
-    mending ??= replica.run('readwrite', askForRereading).catch(ignore)
+  /** The remote may have a good copy. Once for each name is enough, as what the packs lack now they won't have later. */
+  function damage(slot: string): VaultError {
+    if (!mending.has(slot)) replica.run('readwrite', askForRereading).catch(ignore)
+    mending.add(slot)
     return damagedRecord()
   }
 
-  function entriesIn({ values }: Found): Bytes[] {
-    if (!values) throw damage()
+  function entriesIn({ slot, values }: Found): Bytes[] {
+    if (!values) throw damage(slot)
     return values
   }
 
-  const onDamaged = () => tellApp(damage())
+  const onDamaged = (slot: string) => tellApp(damage(slot))
+
+  function change(work: Parameters<Replica['change']>[0]): Promise<void> {
+    ordinaryWrites++
+    return replica.change(work).finally(() => ordinaryWrites--)
+  }
 
   /** For each transaction anew, as another tab may make the store a synced one at any time. */
   function layoutOf(tables: Tables, using: Cipher = cipher): Layout {
@@ -70,21 +80,26 @@ export function localStore(
     return values
   }
 
-  /** What `pick` makes of each name, sorted by name. */
-  function list<T>(pick: (values: [Bytes, ...Bytes[]], found: Found) => [string, T] | undefined): Promise<[string, T][]> {
+  /** What `pick` makes of each name, sorted by name, and what is stored under each name that it has picked. */
+  function list<T>(pick: (values: [Bytes, ...Bytes[]]) => [string, T] | undefined): Promise<[[string, T][], Given[]]> {
     return reading(async (layout) => {
       const picked: [string, T][] = []
-      await eachName(layout, { onDamaged }, (values, found) => {
-        const pair = pick(values, found)
-        if (pair) picked.push(pair)
+      const given: Given[] = []
+      await eachName(layout, { onDamaged }, (values, { slot, ids }) => {
+        const pair = pick(values)
+        if (!pair) return
+        picked.push(pair)
+        given.push({ slot, ids })
       })
-      return picked.sort(([a], [b]) => a < b ? -1 : 1)
+      return [picked.sort(([a], [b]) => a < b ? -1 : 1), given]
     })
   }
 
-  async function write(type: 'set' | 'delete', changes: Omit<Write, 'turn'>[]): Promise<void> {
-    const writes = changes.map((change) => ({ ...change, turn: bases.writing(change.slot) }))
-    await taking(writes.map(({ turn }) => turn), replica.change(async (tables, lent) => {
+  function write(type: 'set' | 'delete', changes: Omit<Write, 'turn'>[]): Promise<void> {
+    const writes = changes.map(({ name, slot, entry }) => ({ name, slot, entry, turn: bases.writing(slot) }))
+    const turns = writes.map(({ turn }) => turn)
+    if (writes.length > 0 && ordinaryWrites === 0 && replica.mayBeCutOff()) return taking(turns, writeAhead(type, writes))
+    return taking(turns, change(async (tables, lent) => {
       const present = await layoutOf(tables, lent).write(writes)
       // Deleting one of several values uncovers another.
       return [{ type: present.includes(true) ? 'set' : type, keys: writes.map(({ name }) => name), local: true }]
@@ -103,20 +118,20 @@ export function localStore(
   async function rewrite<T>(
     name: string,
     replacing: 'winner' | 'all',
-    change: unknown,
+    rewriter: unknown,
     argumentFrom: (values: T[]) => unknown
   ): Promise<void> {
     const slot = slotOf(name)
-    if (typeof change !== 'function') throw invalid('The second argument must be a function.')
+    if (typeof rewriter !== 'function') throw invalid('The second argument must be a function.')
     const turn = bases.writing(slot)
     let failure: { error: unknown } | undefined
-    const changing = replica.change(async (tables) => {
+    const changing = change(async (tables) => {
       const layout = layoutOf(tables)
       const entries = (await layout.read([slot])).flatMap(entriesIn)
       const argument = argumentFrom((replacing === 'all' ? entries : entries.slice(0, 1)).map(valueOf<T>))
       let entry: Bytes
       try {
-        entry = encodeEntry(name, (change as (argument: unknown) => unknown)(argument))
+        entry = encodeEntry(name, (rewriter as (argument: unknown) => unknown)(argument))
       } catch (error) {
         // Carried past the storage layer, which would take it for its own and try again.
         failure = { error }
@@ -135,21 +150,29 @@ export function localStore(
       const slot = slotOf(name)
       const gave = bases.reading()
       const isThere = await reading((layout) => layout.has(slot))
-      if (!isThere) gave(slot, [])
+      if (isThere) bases.found(slot)
+      else gave(slot, [])
       return isThere
     },
-    keys: async () => (await list(([winner]) => [nameOfEntry(winner), null])).map(([name]) => name),
+    async keys() {
+      const [pairs, given] = await list(([winner]) => [nameOfEntry(winner), null])
+      bases.listed(given.map(({ slot }) => slot))
+      return pairs.map(([name]) => name)
+    },
     async entries<T>() {
       const gave = bases.reading()
-      const given: Given[] = []
-      const pairs = await list(([winner], { slot, ids }) => {
-        given.push({ slot, ids })
-        return decodeEntry(winner) as [string, T]
-      })
+      const [pairs, given] = await list(([winner]) => decodeEntry(winner) as [string, T])
       for (const { slot, ids } of given) gave(slot, ids)
+      bases.listed(given.map(({ slot }) => slot))
       return pairs
     },
-    conflicts: <T>() => list((values) => values.length > 1 ? [nameOfEntry(values[0]), values.map(valueOf<T>)] : undefined),
+    async conflicts<T>() {
+      const [pairs, given] = await list((values) => {
+        return values.length > 1 ? [nameOfEntry(values[0]), values.map(valueOf<T>)] : undefined
+      })
+      for (const { slot } of given) bases.found(slot)
+      return pairs
+    },
     set: (name, value) => setMany([[name, value]]),
     setMany,
     update: (name, updater) => rewrite(name, 'winner', updater, ([value]) => value),
@@ -157,7 +180,7 @@ export function localStore(
     delete: async (name) => write('delete', [{ name, slot: slotOf(name), entry: undefined }]),
     async clear() {
       const failed = bases.clearing()
-      await replica.change(async (tables, lent) => {
+      await change(async (tables, lent) => {
         await layoutOf(tables, lent).clear()
         return [{ type: 'clear', keys: [], local: true }]
       }).catch((error: unknown) => {
@@ -190,7 +213,7 @@ export function localStore(
       if (!isBlob(blob)) throw invalid('backup must be a Blob, a File or bytes.')
       const gave = bases.reading()
       const taken: Given[] = []
-      await replica.change(async (tables) => {
+      await change(async (tables) => {
         const restore = layoutOf(tables).restorer(overwrite)
         const names = new Set<string>()
         await eachInBackup(tables, candidates, blob, progress, async (entries) => {

@@ -9,6 +9,8 @@ const LARGEST_BATCH = 256
 export const BATCH_BYTES = 2 ** 19
 /** From so many keys on, it pays to ask first which of them exist. */
 const MANY_KEYS = 16
+/** What Chromium says of a large value whose file is gone. Any other failure may pass. */
+const LOST_VALUE = ['NotReadableError', 'NotFoundError']
 
 /** A store gains these when it is first opened with a remote. */
 const SYNC_TABLES = ['versions', 'unsent', 'packs', 'contents'] as const
@@ -17,10 +19,11 @@ export type Table = 'records' | typeof SYNC_TABLES[number]
 export interface Tables {
   /** Whether there are tables other than `records`. */
   readonly versioned: boolean
+  /** A value that the browser has lost comes as null, here and in `page`. */
   get: (table: Table, keys: readonly string[]) => Promise<unknown[]>
   /** Up to `count` keys and values, in order. */
   page: (table: Table, after: IDBValidKey | undefined, count?: number) => Promise<[IDBValidKey, unknown][]>
-  keys: (table: Table) => Promise<string[]>
+  keys: (table: Table, prefix?: string) => Promise<string[]>
   count: (table: Table, key?: string) => Promise<number>
   put: (table: Table, key: string, value: unknown) => void
   delete: (table: Table, key: IDBValidKey) => void
@@ -34,13 +37,38 @@ export interface Tables {
 export interface Storage {
   /** As `Database.run`: all or nothing, in the order of the calls, and `work` may run twice. */
   run: <T>(mode: IDBTransactionMode, work: (tables: Tables) => T | Promise<T>) => Promise<T>
+  /** As the last transaction has found it. */
+  isVersioned: () => boolean
+  onLost: (listener: () => void) => void
   close: () => void
 }
 
+/** What a store's transactions have found so far. */
+interface Findings {
+  versioned: boolean
+  /**
+   * Once a synced store's plain records have been converted, only an earlier release can add one. Each round of sync
+   * lists them, so until it finds one, this saves every read and write a request.
+   */
+  noRecords: boolean
+}
+
 export function storageOf(name: string, settings: { upgrade: boolean, durability?: IDBTransactionDurability }): Storage {
-  const db = database(name, 'records', { ...settings, patience: PATIENCE, laterStores: SYNC_TABLES })
-  const records = { wereEmpty: false }
-  return { run: (mode, work) => db.run(mode, ({ transaction }) => work(tablesOf(transaction, records))), close: db.close }
+  const found: Findings = { versioned: false, noRecords: false }
+  const listeners: (() => void)[] = []
+  const db = database(name, 'records', { ...settings, patience: PATIENCE, laterStores: SYNC_TABLES, onLost })
+
+  function onLost(): void {
+    Object.assign(found, { versioned: false, noRecords: false })
+    for (const listener of listeners) listener()
+  }
+
+  return {
+    run: (mode, work) => db.run(mode, ({ transaction }) => work(tablesOf(transaction, found))),
+    isVersioned: () => found.versioned,
+    onLost: (listener) => void listeners.push(listener),
+    close: db.close
+  }
 }
 
 /** A whole table, piece by piece. The browser fetches each piece while the one before is being dealt with. */
@@ -67,31 +95,25 @@ export function nextBatchSize(count: number, bytes: number): number {
   return bytes < BATCH_BYTES ? Math.min(count * 2, LARGEST_BATCH) : Math.ceil(count / 2)
 }
 
-/**
- * Once a synced store's plain records have been converted, only an earlier release can add one. Each round of sync lists
- * them, so until it finds one, `records.wereEmpty` saves every read and write a request.
- */
-function tablesOf(transaction: IDBTransaction, records: { wereEmpty: boolean }): Tables {
+function tablesOf(transaction: IDBTransaction, found: Findings): Tables {
   const at = (table: Table) => transaction.objectStore(table)
-  const versioned = transaction.db.version > 1
-  records.wereEmpty &&= versioned
+  const versioned = found.versioned = transaction.db.version > 1 && transaction.objectStoreNames.length > 1
+  found.noRecords &&= versioned
   return {
     versioned,
     get(table, keys) {
-      if (table === 'records' && records.wereEmpty) return Promise.resolve([])
+      if (table === 'records' && found.noRecords) return Promise.resolve([])
       return keys.length < MANY_KEYS ? getEach(at(table), keys) : getThoseThatExist(at(table), keys)
     },
     async page(table, after, count) {
       const range = after === undefined ? null : IDBKeyRange.lowerBound(after, true)
-      const [keys, values] = await Promise.all([
-        promisifyRequest(at(table).getAllKeys(range, count)),
-        promisifyRequest<unknown[]>(at(table).getAll(range, count))
-      ])
+      const [keys, values] = await getRange(at(table), range, count)
       return keys.map((key, i) => [key, values[i]])
     },
-    async keys(table) {
-      const keys = await promisifyRequest(at(table).getAllKeys()) as string[]
-      if (table === 'records') records.wereEmpty = versioned && keys.length === 0
+    async keys(table, prefix) {
+      const range = prefix ? IDBKeyRange.bound(prefix, `${prefix}\uffff`) : null
+      const keys = await promisifyRequest(at(table).getAllKeys(range)) as string[]
+      if (table === 'records') found.noRecords = versioned && keys.length === 0
       return keys
     },
     count: (table, key) => promisifyRequest(at(table).count(key)),
@@ -103,8 +125,32 @@ function tablesOf(transaction: IDBTransaction, records: { wereEmpty: boolean }):
   }
 }
 
-function getEach(store: IDBObjectStore, keys: readonly string[]): Promise<unknown[]> {
-  return Promise.all(keys.map((key) => promisifyRequest<unknown>(store.get(key))))
+/** Null if the browser has lost what was asked for. The transaction then goes on. */
+function unlessLost<T>(request: IDBRequest<T>): Promise<T | null> {
+  return new Promise((resolve, reject) => {
+    request.onsuccess = () => resolve(request.result)
+    request.onerror = (event) => {
+      if (!LOST_VALUE.includes(request.error?.name ?? '')) return reject(request.error as DOMException)
+      event.preventDefault()
+      resolve(null)
+    }
+  })
+}
+
+function getEach(store: IDBObjectStore, keys: readonly IDBValidKey[]): Promise<unknown[]> {
+  return Promise.all(keys.map((key) => unlessLost<unknown>(store.get(key))))
+}
+
+async function getRange(
+  store: IDBObjectStore,
+  range: IDBKeyRange | null,
+  count: number | undefined
+): Promise<[IDBValidKey[], unknown[]]> {
+  const [keys, values] = await Promise.all([
+    promisifyRequest(store.getAllKeys(range, count)),
+    unlessLost<unknown[]>(store.getAll(range, count))
+  ])
+  return [keys, values ?? await getEach(store, keys)]
 }
 
 /** Packs are sorted by key, so on a device that is catching up, one request rules out a whole batch. */
@@ -113,7 +159,7 @@ async function getThoseThatExist(store: IDBObjectStore, keys: readonly string[])
   const limit = 2 * keys.length
   const existing = new Set(await promisifyRequest(store.getAllKeys(IDBKeyRange.bound(sorted[0], sorted.at(-1)), limit)))
   if (existing.size === limit) return getEach(store, keys)
-  return Promise.all(keys.map(async (key) => existing.has(key) ? promisifyRequest<unknown>(store.get(key)) : undefined))
+  return Promise.all(keys.map(async (key) => existing.has(key) ? unlessLost<unknown>(store.get(key)) : undefined))
 }
 
 /** A transaction ends as soon as it has no request pending, so idle ones keep it open during `work`. */

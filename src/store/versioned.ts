@@ -1,7 +1,7 @@
 // One register for each name, so that a write replaces only what it has seen.
 import { equal, type Bytes } from '../platform/bytes.js'
 import {
-  EARLY_RANK, emptyRegister, knows, valuesOf, winnersOf, withEquals, write, type Register, type WriteID
+  EARLY_RANK, emptyRegister, idOf, knows, valuesOf, winnersOf, withEquals, write, type Register, type WriteID
 } from '../versions/register.js'
 import { freshID } from './bases.js'
 import type { Found, Given, LayoutOf, Write } from './layout.js'
@@ -56,7 +56,7 @@ export const versionedLayout: LayoutOf = (tables, cipher) => {
       const present = await changeEach(writes, (register, { entry, turn, replacing }) => {
         const replaces = replacing === 'all' ? register.heads : replacedBy(register, replacing ? undefined : turn.seen())
         const added = entry && { ...turn.nextID(replaces), value: entry }
-        turn.wrote(added ? [{ chain: added.chain, step: added.step }] : [])
+        turn.wrote(added ? [idOf(added)] : [])
         return write(register, replaces, added)
       })
       if (writes.length === 1) tables.commit()

@@ -1,14 +1,21 @@
 // What this device knows of each object on the remote, and the plans that follow from it. All of it is pure.
+import type { Bytes } from '../platform/bytes.js'
 import type { Register } from '../versions/register.js'
-import { MAX_GENERATION } from './pack.js'
+import { MAX_GENERATION, isPartName } from './pack.js'
 
 /** Registers are packed until they weigh this much, which leaves room in an object for the rest. */
-export const PACK_WEIGHT = 950_000
+export const PACK_WEIGHT = 470_000
 /** About what a fact takes, without its value. */
 const FACT_WEIGHT = 48
 const MAX_SMALL_PACKS = 32
 /** Less than this is not worth an upload. */
 const LEAST_WASTE = 2 ** 16
+/** How long an uploader has to come back for its parts, in ms. */
+const ORPHANS_WAIT = 7 * 86_400_000
+
+/** The names of the two notes that are about no single pack. */
+export const SENDING = 'sending'
+export const ORPHANS = 'orphans'
 
 /** A pack that this device has read, or written and read back. */
 export interface Held {
@@ -40,6 +47,35 @@ export interface Draft {
   /** Its length and first bytes, by which a cut copy is known. */
   length: number
   start: Uint8Array
+  /** With these it can be sent again under the same name, which leaves no second copy. */
+  bytes?: Bytes
+  slots?: string[]
+}
+
+/** It is on the remote, and yet to be taken. Those of its parts that have arrived wait in `contents`. */
+export interface Coming {
+  state: 'coming'
+  name: string
+  parts: string[]
+  /** If this device sent it, the slots in it. They are not sent again meanwhile. */
+  slots?: string[]
+}
+
+/** The parts that a large upload has sent so far. */
+export interface Sending {
+  state: 'sending'
+  name: typeof SENDING
+  parts: string[]
+  /** For each part a digest of its content, or `''` until it has been read back. */
+  digests: string[]
+}
+
+/** The listed parts that belong to no pack. */
+export interface Orphans {
+  state: 'orphans'
+  name: typeof ORPHANS
+  /** When each was first seen. */
+  since: Record<string, number>
 }
 
 /** Nothing relies on it any more, and it is about to be deleted. */
@@ -56,11 +92,40 @@ export interface Notice {
   by: string
 }
 
-export type Note = Held | Damaged | Draft | Merged | Notice
+export type Note = Held | Damaged | Draft | Coming | Sending | Orphans | Merged | Notice
 export type Notes = Map<string, Note>
 
 export function heldIn(notes: Notes): Held[] {
-  return [...notes.values()].filter((note) => note.state === 'held')
+  return notesOf(notes, 'held')
+}
+
+export function notesOf<State extends Note['state']>(notes: Notes, state: State): (Note & { state: State })[] {
+  return [...notes.values()].filter((note): note is Note & { state: State } => note.state === state)
+}
+
+/** Whether parts of the pack may be waiting in `contents`. */
+export function isArriving(note: Note | undefined): note is Coming | Held {
+  return note?.state === 'coming' || (note?.state === 'held' && note.reread === true)
+}
+
+/** The slots that are in an upload whose end has not been noted. */
+export function slotsUnderWay(notes: Notes): string[] {
+  return [...notesOf(notes, 'draft'), ...notesOf(notes, 'coming')].flatMap(({ slots = [] }) => slots)
+}
+
+/** The parts that a note other than `except` has. A copied profile can give two packs the same parts. */
+export function claimedParts(notes: Notes, except?: string): Set<string> {
+  return new Set([...notes.values()].flatMap((note) => 'parts' in note && note.name !== except ? note.parts : []))
+}
+
+/** Which parts to go on watching, and which to delete. A pack that can't be read may be the owner of any. */
+export function planOrphans(notes: Notes, listed: Set<string>, now: number): Pick<Orphans, 'since'> & { due: string[] } {
+  const claimed = claimedParts(notes)
+  const known = notesOf(notes, 'orphans')[0]?.since ?? {}
+  const unclaimed = [...listed].filter((name) => isPartName(name) && !claimed.has(name)).sort()
+  const since = Object.fromEntries(unclaimed.map((name) => [name, Math.min(known[name] ?? now, now)]))
+  const isDue = (name: string) => now - (since[name] as number) > ORPHANS_WAIT
+  return { since, due: notesOf(notes, 'damaged').length > 0 ? [] : unclaimed.filter(isDue) }
 }
 
 export function labelOf(generation: number, name: string): string {
@@ -105,5 +170,5 @@ export function packsToMerge(notes: Notes, maxSmallPacks = MAX_SMALL_PACKS): Hel
 /** The damaged packs that no pack on the remote reports for this device. */
 export function unreported(notes: Notes): Damaged[] {
   const labels = new Set(heldIn(notes).map(({ label }) => label))
-  return [...notes.values()].filter((note) => note.state === 'damaged').filter(({ reportedIn }) => !labels.has(reportedIn ?? ''))
+  return notesOf(notes, 'damaged').filter(({ reportedIn }) => !labels.has(reportedIn ?? ''))
 }

@@ -1,12 +1,9 @@
 // Word that the keys have been replaced. Anyone with the old keys can write it, so all that it does is stop the syncing.
 import { VaultError } from '../errors.js'
-import { changeNotes } from './bookkeeping.js'
-import type { Notes } from './notes.js'
+import { changeNotes, readNotes } from './bookkeeping.js'
+import type { Listing, Round } from './context.js'
+import { notesOf, type Notes } from './notes.js'
 import { MAX_NOTICES, isNoticeName } from './pack.js'
-import type { Link } from './pull.js'
-
-/** Takes the public keys that a store's notices name, and gives one if the store is to stop syncing. */
-export type Gate = (named: string[]) => string | undefined | Promise<string | undefined>
 
 export class Replaced extends VaultError {
   readonly replacedBy: string
@@ -17,21 +14,23 @@ export class Replaced extends VaultError {
   }
 }
 
-export function namedIn(notes: Notes): string[] {
-  return [...notes.values()].flatMap((note) => note.state === 'notice' ? [note.by] : [])
-}
-
-export async function passGate({ gate }: Link, notes: Notes): Promise<void> {
-  const replacedBy = await gate?.(namedIn(notes))
-  if (replacedBy) throw new Replaced(replacedBy)
-}
-
-/** Reads and notes the listed notices that are new. */
-export async function readNotices({ replica, space, packs }: Link, listed: Iterable<string>, known: Notes): Promise<Notes> {
-  let notes = known
-  for (const name of [...listed].filter((name) => isNoticeName(name) && !known.has(name)).slice(0, MAX_NOTICES)) {
+/** Lists the space, and reads the notices that are new. It throws `Replaced` if the store is to stop. */
+export async function look(round: Round): Promise<Listing> {
+  const { replica, space, packs } = round
+  round.listing = undefined
+  const notes = await readNotes(replica)
+  await passGate(round, notes)
+  const listed = new Set(await space.list())
+  let noticed = notes
+  for (const name of [...listed].filter((name) => isNoticeName(name) && !notes.has(name)).slice(0, MAX_NOTICES)) {
     const by = await packs.fetchNotice(space, name)
-    if (by) notes = await changeNotes(replica, (current) => current.set(name, { state: 'notice', name, by }))
+    if (by) noticed = await changeNotes(replica, (current) => current.set(name, { state: 'notice', name, by }))
   }
-  return notes
+  await passGate(round, noticed)
+  return round.listing = { listed, notes, at: performance.now() }
+}
+
+async function passGate({ gate }: Round, notes: Notes): Promise<void> {
+  const replacedBy = await gate?.(notesOf(notes, 'notice').map(({ by }) => by))
+  if (replacedBy) throw new Replaced(replacedBy)
 }

@@ -1,81 +1,78 @@
-// Receiving: reads the packs that are new, and finds out which known ones are gone.
-import type { Space } from '../remote/space.js'
-import type { Replica } from '../store/replica.js'
-import { losePack, readNotes, takePack } from './bookkeeping.js'
-import type { Note, Notes } from './notes.js'
-import { passGate, readNotices, type Gate } from './notices.js'
-import { fetchEach, isPackName, type Fetched, type PackCipher } from './pack.js'
+// Receiving: lists until nothing is new, and finds out which known packs are gone.
+import { readNotes } from './bookkeeping.js'
+import type { Listing, Round } from './context.js'
+import { download, type Downloads } from './download.js'
+import { withIntake } from './intake.js'
+import { losePacks } from './merging.js'
+import type { Note } from './notes.js'
+import { look } from './notices.js'
+import { isPackName } from './pack.js'
 
-const MAX_LISTINGS = 6
+const MAX_LISTINGS = 8
+/** While another device keeps writing, every listing has news. From this one on, it is enough to get all of them. */
+const ENOUGH_LISTINGS = 3
 
-export interface Link {
-  replica: Replica
-  space: Space
-  packs: PackCipher
-  /** Without one, notices stop nothing. */
-  gate?: Gate
-  /** Told of steps that are found to be due, and of steps done. */
-  progress: (added: number, done: number) => void
+export interface PullOptions {
+  /** Tries again the packs that were found damaged before. */
+  thorough: boolean
+  /** Awaited between requests. */
+  meanwhile?: () => Promise<void>
 }
 
 export interface Pulled {
-  notes: Notes
-  /** Listed packs that could not be fetched, however often the remote was asked. */
-  missing: number
+  /** False if listed packs could not be fetched, however often the remote was asked. */
+  isComplete: boolean
   /** Whether there was anything to fetch or to forget. */
   active: boolean
+  /** The last listing. */
+  listed: Set<string>
 }
 
-/** `retry` says to try again the packs that were found damaged before. */
-export async function pull(link: Link, retry: boolean): Promise<Pulled> {
-  const { replica, space } = link
-  const tried = new Set<string>()
-  let notes = await readNotes(replica)
-  let listed = new Set<string>()
-  let missing = 0
-  let active = false
+export function pull(round: Round, first: Listing, { thorough, meanwhile }: PullOptions): Promise<Pulled> {
+  const { replica, memory: { waiting } } = round
+  return withIntake(replica, waiting, async (intake) => {
+    const downloads: Downloads = { intake, meanwhile, done: new Set(), missed: new Set() }
+    let listing = first
+    let active = false
+    let isSteady: boolean
+    let isComplete: boolean
 
-  const isWanted = (name: string) => isPackName(name) && !tried.has(name) && needsReading(notes.get(name), retry)
-  const lost = () => [...notes.values()].filter((note) => isLost(note, listed))
-
-  await passGate(link, notes)
-  // A listing is no snapshot, and may miss both a merged pack and those that it replaced. So any news is listed again.
-  for (let listings = 1; listings <= MAX_LISTINGS; listings++) {
-    listed = new Set(await space.list())
-    notes = await readNotices(link, listed, notes)
-    await passGate(link, notes)
-    const wanted = [...listed].filter(isWanted)
-    missing = 0
-    if (wanted.length === 0 && (listings > 1 || lost().length === 0)) break
-    active = true
-    link.progress(wanted.length, 0)
-    for await (const [name, fetched] of fetchEach(link.packs, space, wanted)) {
-      if (fetched === 'missing') missing++
-      else tried.add(name)
-      await take(replica, name, fetched, notes.get(name))
-      link.progress(0, 1)
+    // A listing is no snapshot, and may miss both a merged pack and those that it replaced. So news is listed again.
+    for (let listings = 1; ; listings++, listing = await look(round)) {
+      const { listed, notes } = listing
+      const isDue = (name: string) => listed.has(name) && needsReading(notes.get(name), thorough)
+      for (const name of waiting.keys()) if (!isDue(name) && waiting.delete(name)) downloads.done.delete(name)
+      const wanted = [...listed].filter((name) => isPackName(name) && isDue(name) && !downloads.done.has(name))
+      isSteady = wanted.every((name) => downloads.missed.has(name))
+      isComplete = wanted.length === 0 && (listings > 1 || lostIn(listing).length === 0)
+      if (isComplete) break
+      active = true
+      isComplete = await download(round, wanted, notes, downloads) && listings >= ENOUGH_LISTINGS
+      if (isComplete || listings === MAX_LISTINGS) break
     }
-    notes = await readNotes(replica)
-  }
 
-  for (const { name } of lost()) notes = await losePack(replica, name)
-  return { notes, missing, active }
+    if (isComplete) await intake.finish()
+    // On a remote that is changing, a pack that is gone has likely been merged into one that is yet to come.
+    const current = isSteady ? undefined : await readNotes(replica)
+    const lost = lostIn(listing).filter((name) => !current || isSpent(current.get(name)))
+    if (lost.length > 0) await losePacks(replica, lost)
+    return { isComplete, active, listed: listing.listed }
+  })
 }
 
-function needsReading(note: Note | undefined, retry: boolean): boolean {
+function needsReading(note: Note | undefined, thorough: boolean): boolean {
   if (note?.state === 'held') return note.reread === true
-  if (note?.state === 'damaged') return retry
-  return note?.state !== 'merged'
+  if (note?.state === 'damaged') return thorough
+  return note === undefined || note.state === 'coming'
 }
 
-function isLost(note: Note, listed: Set<string>): boolean {
-  if (note.state === 'held') return ![note.name, ...note.parts].every((name) => listed.has(name))
-  return note.state === 'damaged' && !listed.has(note.name)
+function lostIn({ listed, notes }: Listing): string[] {
+  return [...notes.values()].filter((note) => {
+    if (note.state === 'held') return ![note.name, ...note.parts].every((name) => listed.has(name))
+    return (note.state === 'damaged' || note.state === 'coming') && !listed.has(note.name)
+  }).map(({ name }) => name)
 }
 
-async function take(replica: Replica, name: string, fetched: Fetched, note: Note | undefined): Promise<void> {
-  if (typeof fetched !== 'string') return takePack(replica, name, fetched)
-  // A draft that can't be read is likely this device's own cut upload. Tidying up sees to that.
-  if (fetched === 'missing' || note?.state === 'draft' || note?.state === 'damaged') return
-  await losePack(replica, name, { state: 'damaged', name })
+function isSpent(note: Note | undefined): boolean {
+  return note?.state !== 'held' || note.needed === 0
 }

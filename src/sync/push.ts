@@ -1,29 +1,45 @@
-// Sending: uploads what is unsent, merges packs, and deletes those that nothing relies on.
-import { equal, startsWith, type Bytes } from '../platform/bytes.js'
-import { ignore } from '../platform/waiting.js'
+// Sending: uploads what is unsent, small things first, and merges packs.
 import { UNSENT, type Fact } from '../versions/register.js'
-import { changeNotes, gather, readNotes, slotsIn, takePack, unsentSlots, type Gathered } from './bookkeeping.js'
-import { heldIn, nextGeneration, packsToMerge, unreported, type Draft, type Merged, type Notes } from './notes.js'
-import type { Link } from './pull.js'
+import { changeNotes, gather, readNotes, slotsIn, unsentBySize } from './bookkeeping.js'
+import type { Round } from './context.js'
+import { heldIn, packsToMerge, unreported } from './notes.js'
+import { look } from './notices.js'
+import { upload } from './upload.js'
 
 /** So many that one pack nearly always holds them all. Many small reports would be merged away, and sent again. */
 const MAX_REPORTS = 4096
-/** The version and the nonce. */
-const START_BYTES = 25
+/** How long other work may keep a small write waiting, in ms. */
+const BREAK_EVERY = 1000
+/** What one break sends at most. That is any one small row, and never needs parts. */
+const BREAK_WEIGHT = 2 ** 16
 
-/** An upload did not come back as it was sent. Another device may have merged it already, so the round starts again. */
-export class Unconfirmed extends Error {}
+/** Await it during long work. Now and then it sends a few small writes, though none of the slots that are `busy`. */
+export type TakeBreak = (busy?: ReadonlySet<string>) => Promise<void>
+
+export function createBreaks(round: Round, every = BREAK_EVERY): TakeBreak {
+  let last = -Infinity
+  return async (busy) => {
+    if (performance.now() - last < every) return
+    const slots = (await unsentBySize(round.replica)).small.filter((slot) => !busy?.has(slot))
+    if (slots.length > 0) {
+      if (!round.listing || performance.now() - round.listing.at >= every) await look(round)
+      const gathered = await gather(round.replica, slots, isUnsent, BREAK_WEIGHT)
+      if (gathered.registers.length > 0) await upload(round, gathered)
+    }
+    last = performance.now()
+  }
+}
 
 /** Gives whether there was anything to send. */
-export async function push(link: Link, notes: Notes): Promise<boolean> {
-  // The parts of a failed upload would pile up with each new try, until the space is full.
-  for (const note of notes.values()) if (note.state === 'draft') await settle(link, note).catch(ignore)
-  const slots = await unsentSlots(link.replica)
+export async function push(round: Round, takeBreak: TakeBreak): Promise<boolean> {
+  const { small, large, notes } = await unsentBySize(round.replica)
   const damaged = unreported(notes).slice(0, MAX_REPORTS).map(({ name }) => name)
-  link.progress(slots.length, 0)
-  await send(link, slots, ({ pack }) => pack === UNSENT, (count) => link.progress(0, count))
-  if (damaged.length) await upload(link, { registers: [], leftIn: new Map() }, damaged)
-  return slots.length + damaged.length > 0
+  const onSent = (count: number) => round.progress(0, count)
+  round.progress(small.length + large.length, 0)
+  await send(round, small, isUnsent, takeBreak, onSent)
+  if (damaged.length) await upload(round, { registers: [], leftIn: new Map(), damaged })
+  await send(round, large, isUnsent, takeBreak, onSent)
+  return small.length + large.length + damaged.length > 0
 }
 
 /**
@@ -31,14 +47,15 @@ export async function push(link: Link, notes: Notes): Promise<boolean> {
  * and a new pack is greater than all that its writer knew. So devices that do this at once never delete each other's
  * last copy.
  */
-export async function compact(link: Link, maxSmallPacks?: number): Promise<void> {
-  const notes = await readNotes(link.replica)
+export async function compact(round: Round, takeBreak: TakeBreak, maxSmallPacks?: number): Promise<void> {
+  const notes = await readNotes(round.replica)
   const chosen = packsToMerge(notes, maxSmallPacks)
   if (chosen.length === 0) return
   const staying = new Set(heldIn(notes).filter((note) => !chosen.includes(note)).map(({ label }) => label))
-  await send(link, await slotsIn(link.replica, chosen.filter(({ needed }) => needed > 0)), ({ pack }) => !staying.has(pack))
+  const slots = await slotsIn(round.replica, chosen.filter(({ needed }) => needed > 0))
+  await send(round, slots, ({ pack }) => !staying.has(pack), takeBreak)
 
-  await changeNotes(link.replica, (current) => {
+  await changeNotes(round.replica, (current) => {
     for (const note of chosen.map(({ name }) => current.get(name))) {
       if (note?.state !== 'held') continue
       const { name, parts, needed } = note
@@ -48,59 +65,24 @@ export async function compact(link: Link, maxSmallPacks?: number): Promise<void>
   })
 }
 
-/** Call it only when all that this device holds is on the remote. */
-export async function tidy(link: Link): Promise<void> {
-  for (const note of (await readNotes(link.replica)).values()) {
-    if (note.state === 'draft') await settle(link, note)
-    if (note.state === 'merged') await remove(link, note)
-  }
-}
-
 async function send(
-  link: Link,
+  round: Round,
   slots: string[],
   isDue: (fact: Fact) => boolean,
+  takeBreak: TakeBreak,
   onSent?: (count: number) => void
 ): Promise<void> {
+  const busy = new Set(slots)
   for (let rest = slots; rest.length;) {
-    const { used, ...gathered } = await gather(link.replica, rest, isDue)
-    if (gathered.registers.length) await upload(link, gathered, [])
+    const { used, ...gathered } = await gather(round.replica, rest, isDue)
+    if (gathered.registers.length) await upload(round, gathered, () => takeBreak(busy))
+    for (const slot of rest.slice(0, used)) busy.delete(slot)
     rest = rest.slice(used)
     onSent?.(used)
+    if (rest.length) await takeBreak(busy)
   }
 }
 
-async function upload(link: Link, { registers, leftIn }: Omit<Gathered, 'used'>, damaged: string[]): Promise<void> {
-  const { replica, space, packs } = link
-  const pack = { generation: nextGeneration(await readNotes(replica)), damaged, registers }
-  const { name, parts, objects } = packs.seal(pack)
-  const [, last] = objects.at(-1) as [string, Bytes]
-  const draft: Draft = { state: 'draft', name, parts, length: last.length, start: last.slice(0, START_BYTES) }
-  await changeNotes(replica, (notes) => notes.set(name, draft))
-  for (const [objectName, bytes] of objects) {
-    await space.put(objectName, bytes)
-    // Servers acknowledge uploads that were cut short.
-    const stored = await space.get(objectName)
-    if (stored && equal(stored, bytes)) continue
-    await settle(link, draft).catch(ignore)
-    throw new Unconfirmed()
-  }
-  await takePack(replica, name, { ...pack, parts }, leftIn)
-}
-
-/** Deletes a draft only if it is seen to be cut, or absent. Another device may already rely on one that is whole. */
-async function settle(link: Link, draft: Draft): Promise<void> {
-  const stored = await link.space.get(draft.name)
-  const isCut = stored && stored.length < draft.length && startsWith(draft.start, stored.subarray(0, START_BYTES))
-  if (isCut) await link.space.delete(draft.name)
-  await (isCut || !stored ? remove(link, draft) : forget(link, draft.name))
-}
-
-async function remove(link: Link, { state, name, parts }: Draft | Merged): Promise<void> {
-  for (const objectName of state === 'merged' ? [name, ...parts] : parts) await link.space.delete(objectName)
-  await forget(link, name)
-}
-
-async function forget({ replica }: Link, name: string): Promise<void> {
-  await changeNotes(replica, (notes) => notes.get(name)?.state === 'held' || notes.delete(name))
+function isUnsent({ pack }: Fact): boolean {
+  return pack === UNSENT
 }

@@ -1,25 +1,23 @@
 // One round of syncing, from listing to tidying up. It has no timers, and knows nothing of IndexedDB or HTTP.
-import { notify } from '../platform/events.js'
-import type { ProgressOptions } from '../platform/progress.js'
-import { notReadBack, remoteFailure } from '../remote/failures.js'
+import { VaultError } from '../errors.js'
+import { notGivenOut } from '../remote/failures.js'
 import type { Remote } from '../remote/remote.js'
-import { spaceOf } from '../remote/space.js'
 import type { Replica } from '../store/replica.js'
 import { prepare } from './bookkeeping.js'
-import type { Gate } from './notices.js'
-import { packCipher } from './pack.js'
-import { pull, type Link } from './pull.js'
-import { Unconfirmed, compact, push, tidy } from './push.js'
+import { roundOf, type Listing, type RoundSettings } from './context.js'
+import { notesOf } from './notes.js'
+import { look } from './notices.js'
+import { pull } from './pull.js'
+import { compact, createBreaks, push } from './push.js'
+import { tidy } from './tidy.js'
+import { settleDrafts } from './upload.js'
 
-const MAX_TRIES = 4
-
-export interface RoundOptions extends ProgressOptions {
-  signal: AbortSignal
+export interface RoundOptions extends RoundSettings {
   /** Tries again the packs that were found damaged before. */
   thorough: boolean
-  gate?: Gate
-  /** Lets a simulation reach compaction in a few steps. */
+  /** These let a simulation reach compaction and breaks in a few steps. */
   maxSmallPacks?: number
+  breakEvery?: number
 }
 
 export interface Outcome {
@@ -29,41 +27,38 @@ export interface Outcome {
   damaged: string[]
 }
 
+/** Sending and receiving each go on until their own first failure. Packs are merged only if neither has failed. */
 export async function runRound(replica: Replica, remote: Remote, options: RoundOptions): Promise<Outcome> {
-  const link = linkOf(replica, remote, options)
-  await prepare(replica)
-  for (let tries = 1; ; tries++) {
-    try {
-      const { notes, missing, active } = await pull(link, options.thorough)
-      const sent = await push(link, notes)
-      if (missing) throw remoteFailure('The remote lists an object that it does not give out.')
-      await compact(link, options.maxSmallPacks)
-      await tidy(link)
-      const damaged = [...notes.values()].filter(({ state }) => state === 'damaged').map(({ name }) => name)
-      return { active: active || sent, damaged }
-    } catch (error) {
-      if (!(error instanceof Unconfirmed)) throw error
-      if (tries === MAX_TRIES) throw notReadBack()
-    }
+  const round = roundOf(replica, remote, options)
+  const takeBreak = createBreaks(round, options.breakEvery)
+  const failures: { sending?: VaultError, receiving?: VaultError } = {}
+
+  async function attempt<T>(way: keyof typeof failures, work: () => Promise<T>): Promise<T | undefined> {
+    if (failures[way]) return undefined
+    return work().catch((error: unknown) => {
+      // Whatever has kept this device from seeing the notices ends the round.
+      if (!round.listing || !isSetback(error)) throw error
+      failures[way] = error
+      return undefined
+    })
   }
+
+  await prepare(replica)
+  const first = await look(round)
+  if (notesOf(first.notes, 'draft').length > 0) {
+    await attempt('sending', () => settleDrafts(round, first))
+    await look(round)
+  }
+  const pulling = { thorough: options.thorough, meanwhile: () => attempt('sending', () => takeBreak()) }
+  const pulled = await attempt('receiving', () => pull(round, round.listing as Listing, pulling))
+  const sent = await attempt('sending', () => push(round, takeBreak))
+  if (failures.sending || !pulled?.isComplete) throw failures.sending ?? failures.receiving ?? notGivenOut()
+
+  await compact(round, takeBreak, options.maxSmallPacks)
+  const notes = await tidy(round, pulled.listed)
+  return { active: pulled.active || sent === true, damaged: notesOf(notes, 'damaged').map(({ name }) => name) }
 }
 
-export function linkOf(
-  replica: Replica,
-  remote: Remote,
-  { signal, onProgress, gate }: Omit<RoundOptions, 'thorough'>
-): Link {
-  const packs = packCipher(replica.keys, replica.name)
-  const steps = { done: 0, total: 0 }
-  return {
-    replica,
-    packs,
-    gate,
-    space: spaceOf(remote, packs.space, signal),
-    progress(added, done) {
-      steps.total += added
-      steps.done += done
-      if (added || done) notify(onProgress, steps.done, steps.total)
-    }
-  }
+function isSetback(error: unknown): error is VaultError {
+  return error instanceof VaultError && ['REMOTE', 'STORAGE', 'TOO_LARGE'].includes(error.code)
 }

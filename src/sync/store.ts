@@ -6,7 +6,7 @@ import type { Remote } from '../remote/remote.js'
 import { openReplica } from '../store/replica.js'
 import { checkName, localStore } from '../store/store.js'
 import type { LocalStore } from '../store/types.js'
-import type { Gate } from './notices.js'
+import type { Gate } from './context.js'
 import { startSyncing, type SyncSettings, type Syncing } from './syncer.js'
 
 const DEFAULT_INTERVAL = 30_000

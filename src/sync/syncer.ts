@@ -2,16 +2,17 @@
 import { VaultError, throwIfCancelled } from '../errors.js'
 import { checkOptions } from '../platform/arguments.js'
 import { notify } from '../platform/events.js'
-import { exclusively } from '../platform/exclusive.js'
 import { createObservable } from '../platform/observable.js'
 import { PROGRESS_RULES, type ProgressOptions } from '../platform/progress.js'
+import { takingTurns } from '../platform/turns.js'
 import { anyOf, ignore, onAbort } from '../platform/waiting.js'
 import { isUnreachable } from '../remote/failures.js'
 import type { Remote } from '../remote/remote.js'
 import type { StoreChange } from '../store/changes.js'
 import type { Replica } from '../store/replica.js'
 import { unsentSlots } from './bookkeeping.js'
-import { Replaced, type Gate } from './notices.js'
+import { createMemory, type Gate } from './context.js'
+import { Replaced } from './notices.js'
 import { runRound, type Outcome } from './round.js'
 import { createSchedule } from './schedule.js'
 
@@ -56,6 +57,7 @@ export async function startSyncing(replica: Replica, settings: SyncSettings): Pr
   const observable = createObservable<SyncState>({ status: remote ? 'syncing' : 'local', pending: 0, lastSync: null, error: null })
   const schedule = createSchedule(remote ? interval : Infinity, () => unsent.size > 0, runInBackground)
   const reported = new Set<string>()
+  const memory = createMemory()
   /** Counted in memory, as asking IndexedDB after each write would slow the next. */
   let unsent = new Set<string>()
   let last: Pick<SyncState, 'lastSync' | 'error'> & { failed: boolean } = { lastSync: null, error: null, failed: false }
@@ -113,8 +115,9 @@ export async function startSyncing(replica: Replica, settings: SyncSettings): Pr
 
     try {
       await beforeRound?.(signal, inBackground)
-      const { damaged } = await exclusively(syncLockOf(replica), signal, async () => {
-        const outcome = await runRound(replica, remote as Remote, { signal, thorough, gate, onProgress: showProgress })
+      const { damaged } = await takingTurns(syncLockOf(replica), signal, async (signal) => {
+        const options = { signal, thorough, gate, memory, onProgress: showProgress }
+        const outcome = await runRound(replica, remote as Remote, options)
         await afterRound?.(outcome, signal)
         return outcome
       })
@@ -135,17 +138,25 @@ export async function startSyncing(replica: Replica, settings: SyncSettings): Pr
     }
   }
 
+  function startOver(): void {
+    last = { ...last, lastSync: null }
+    schedule.now()
+    publish()
+  }
+
   function runInBackground(): void {
     sync({}, true).catch(ignore)
   }
 
   onAbort(replica.closed, () => {
     schedule.stop()
+    memory.waiting.clear()
     publish()
     observable.close()
   })
   if (remote) {
     replica.subscribe(noteChange)
+    replica.onLost(startOver)
     await recount().then(publish)
   }
 

@@ -14,6 +14,11 @@ export interface Decoded {
 type Form = 'local' | 'remote'
 
 export function encodeRegisters(form: Form, header: object, registers: Register[]): Bytes {
+  return join(piecesOf(form, header, registers))
+}
+
+/** The encoding with no value copied: the JSON's length, the JSON, and then each value. */
+export function piecesOf(form: Form, header: object, registers: Register[]): Bytes[] {
   const local = form === 'local'
   const rows = registers.map(({ name, heads, replaced }) => [
     name,
@@ -21,7 +26,7 @@ export function encodeRegisters(form: Form, header: object, registers: Register[
     replaced.map(({ chain, step, pack }) => [chain, step, ...local ? [pack] : []])
   ])
   const json = toUTF8(JSON.stringify({ ...header, registers: rows }))
-  return join([writeUint(json.length, 4), json, ...registers.flatMap(({ heads }) => heads.map(({ value }) => value))])
+  return [writeUint(json.length, 4), json, ...registers.flatMap(({ heads }) => heads.map(({ value }) => value))]
 }
 
 /** Undefined for anything malformed. Bytes after the last value are padding. */

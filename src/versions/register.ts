@@ -93,7 +93,7 @@ export function valuesOf({ heads }: Register): Bytes[] {
 export function withEquals({ heads }: Register, ids: WriteID[]): WriteID[] {
   const named = heads.filter((head) => ids.some((id) => isSame(id, head)))
   const equals = heads.filter((head) => !named.includes(head) && named.some(({ value }) => equal(value, head.value)))
-  return [...ids, ...equals].map(({ chain, step }) => ({ chain, step }))
+  return [...ids, ...equals].map(idOf)
 }
 
 /** The writes behind the value that `get` gives. */
@@ -104,6 +104,10 @@ export function winnersOf(register: Register): WriteID[] {
 /** Whether the write has been seen here, as a value or as replaced. */
 export function knows({ heads, replaced }: Register, id: WriteID): boolean {
   return heads.some((head) => isSame(head, id)) || replaced.some(({ chain, step }) => chain === id.chain && step >= id.step)
+}
+
+export function idOf({ chain, step }: WriteID): WriteID {
+  return { chain, step }
 }
 
 export function isSame(a: WriteID, b: WriteID): boolean {

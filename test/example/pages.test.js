@@ -43,8 +43,15 @@ test('passkeys, and recovery through friends', async (t) => {
   await alice.authenticator.send('addCredential', { credential })
   await press(alice, 'Show the recovery sheet')
   await press(alice, 'Done')
-  await addAuthenticator(alice, { transport: 'usb' })
-  await alice.authenticator.setTouching(false)
+  // Her own passkey shows that she is there, and only then does she plug the security key in.
+  await alice.exposeFunction('plugIn', async () => {
+    await alice.authenticator.setTouching(false)
+    await addAuthenticator(alice, { transport: 'usb' })
+  })
+  await alice.evaluate(() => {
+    const create = navigator.credentials.create.bind(navigator.credentials)
+    navigator.credentials.create = (options) => globalThis.plugIn().then(() => create(options))
+  })
   await alice.selectOption('#add select', 'key')
   t.equal(await outcome(alice, 'Add a passkey'), 'Passkey added.')
   await alice.locator('#passkeys li').nth(1).waitFor()

@@ -46,13 +46,14 @@ export function createIndexedDB(disk, { after, beforeCommit }) {
     advance()
   }
 
-  function transactionOf(db, mode) {
+  function transactionOf(db, scope, mode) {
     const requests = []
     let state = 'open'
     let tables
     const transaction = emitter({
       db,
       error: null,
+      objectStoreNames: scope,
       objectStore: (name) => objectStoreOf(name, transaction, request),
       commit() {},
       abort() {
@@ -103,15 +104,16 @@ export function createIndexedDB(disk, { after, beforeCommit }) {
       const db = asked.result = emitter({
         name,
         version,
+        objectStoreNames: { contains: (table) => table in upgraded },
         createObjectStore: (table) => { upgraded[table] = new Map() },
         close: () => connections.delete(db),
-        transaction(_, mode) {
+        transaction(scope, mode) {
           if (!connections.has(db)) throw new DOMException('The connection is closed.', 'InvalidStateError')
-          return transactionOf(db, mode)
+          return transactionOf(db, scope, mode)
         }
       })
       if (version > oldVersion) {
-        for (const other of connections) if (other.name === name) other.emit('versionchange')
+        for (const other of connections) if (other.name === name) other.emit('versionchange', { newVersion: version })
         asked.emit('upgradeneeded', { oldVersion })
         disk.set(name, { version, tables: upgraded })
       }

@@ -1,11 +1,14 @@
 // The library's own store and sync code over tables in memory, so that thousands of devices are cheap.
+import { VaultError } from '../../dist/errors.js'
 import { storeCipher } from '../../dist/store/cipher.js'
 import { replicaOf } from '../../dist/store/replica.js'
 
-const SILENT = { subscribe: () => () => {}, prepare: () => () => {}, close() {} }
 const copyOf = (tables) => Object.fromEntries(Object.entries(tables).map(([name, rows]) => [name, new Map(rows)]))
 
-/** Transactions run one at a time, all or nothing. */
+const sizeOf = (tables) => Object.values(tables).flatMap((rows) => [...rows.values()])
+  .reduce((sum, value) => sum + (value.byteLength ?? 0), 0)
+
+/** Transactions run one at a time, all or nothing. One that leaves more bytes than before, and than `quota`, fails. */
 export function memoryDisk(tables = { records: new Map() }) {
   let queue = Promise.resolve()
 
@@ -16,7 +19,7 @@ export function memoryDisk(tables = { records: new Map() }) {
       get: async (table, wanted) => wanted.map((key) => data[table].get(key)),
       page: async (table, after, count) =>
         keys(table).filter((key) => after === undefined || key > after).slice(0, count).map((key) => [key, data[table].get(key)]),
-      keys: async (table) => keys(table),
+      keys: async (table, prefix = '') => keys(table).filter((key) => key.startsWith(prefix)),
       count: async (table, key) => key === undefined ? data[table].size : Number(data[table].has(key)),
       put: (table, key, value) => data[table].set(key, value),
       delete: (table, key) => data[table].delete(key),
@@ -26,26 +29,39 @@ export function memoryDisk(tables = { records: new Map() }) {
     }
   }
 
-  return {
+  const disk = {
+    quota: Infinity,
     run(mode, work) {
       const result = queue.then(async () => {
         const data = mode === 'readwrite' ? copyOf(tables) : tables
         const value = await work(tablesOver(data))
+        if (disk.quota < Infinity && sizeOf(data) > Math.max(disk.quota, sizeOf(tables))) {
+          throw new VaultError('STORAGE', 'Storage is full.')
+        }
         if (mode === 'readwrite') tables = data
         return value
       })
       queue = result.catch(() => {})
       return result
     },
+    isVersioned: () => 'versions' in tables,
+    onLost() {},
     close() {},
     upgrade() {
       for (const name of ['versions', 'unsent', 'packs', 'contents']) tables[name] ??= new Map()
     },
     copy: () => memoryDisk(copyOf(tables)),
+    size: () => sizeOf(tables),
     tables: () => tables
   }
+  return disk
 }
 
 export function replicaOn(disk, keys, name = 'notes') {
-  return replicaOf({ keys, name, cipher: storeCipher(keys, name) }, disk, SILENT)
+  const listeners = new Set()
+  return replicaOf({ keys, name, cipher: storeCipher(keys, name) }, disk, {
+    subscribe: (listener) => listeners.add(listener) && (() => listeners.delete(listener)),
+    prepare: (change) => () => listeners.forEach((listener) => listener(change)),
+    close: () => listeners.clear()
+  })
 }

@@ -19,6 +19,7 @@ export function createRandom(seed) {
     below,
     chance: (probability) => next() < probability,
     pick: (items) => items[below(items.length)],
+    shuffled: (items) => items.map((item) => [next(), item]).sort(([a], [b]) => a - b).map(([, item]) => item),
     /** A key of `weights`, as likely as its value says. */
     weighted: (weights) => {
       const keys = Object.entries(weights).flatMap(([key, weight]) => Array(weight).fill(key))

@@ -33,10 +33,10 @@ function counting() {
 
 test('mutations of a pack', async (t) => {
   const pack = { generation: 3, damaged: ['f'.repeat(64)], registers }
-  const { name, objects: [[, object]] } = packs.seal(pack)
+  const [name, object] = packs.seal(pack)
   const fetch = (bytes, cipher = packs) => cipher.fetch({ get: async () => bytes }, name)
   t.deepEqual(await fetch(object), { ...pack, parts: [] })
-  t.notEqual(packs.seal(pack).name, name, 'each has a fresh nonce')
+  t.notEqual(packs.seal(pack)[0], name, 'each has a fresh nonce')
   t.equal(await fetch(object, packCipher(keys, 'another store')), 'damaged')
   await holds(t, 'any change is damage', [mutationsOf(object)], async (bytes) => await fetch(bytes) === 'damaged', 1000)
 

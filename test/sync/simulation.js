@@ -3,6 +3,7 @@ import { deriveLockKey } from '../../dist/keys/lock-key.js'
 import { allValues, localStore } from '../../dist/store/store.js'
 import { loadRows } from '../../dist/store/rows.js'
 import { emptyRegister, knows, merge } from '../../dist/versions/register.js'
+import { createMemory } from '../../dist/sync/context.js'
 import { isPackName, packCipher } from '../../dist/sync/pack.js'
 import { runRound } from '../../dist/sync/round.js'
 import { memoryRemote } from '../../dist/testing/memory-remote.js'
@@ -10,8 +11,14 @@ import { memoryDisk, replicaOn } from '../support/memory-storage.js'
 import { createRandom, withSeededWorld } from '../support/seeded.js'
 
 const NAMES = ['a', 'b', 'c']
-const FAULTS = ['refuses', 'loses-replies', 'cuts-uploads', 'lists-in-part', 'swaps-objects']
-const ACTIONS = { read: 4, set: 9, delete: 2, update: 1, resolve: 1, sync: 9, advance: 22, reopen: 1, copy: 1, clear: 1, damage: 2 }
+const MISHAPS = ['refuses', 'loses-replies', 'cuts-uploads']
+const LIES = ['lists-in-part', 'swaps-objects']
+const ACTIONS = {
+  read: 4, set: 9, delete: 2, update: 1, resolve: 1, sync: 9, advance: 22, reopen: 1, copy: 1, clear: 1, damage: 2,
+  editForLong: 1, typeOn: 1, weakenLink: 2, fillUp: 2
+}
+/** More than the history that travels whole. */
+const OPENINGS = 26
 const keys = await deriveLockKey(new Uint8Array(32).fill(1))
 const packs = packCipher(keys, 'notes')
 const idle = () => new Promise(setImmediate)
@@ -21,39 +28,52 @@ export function simulate(seed, seen = {}) {
   const random = createRandom(seed)
   const devices = []
   const count = (what) => { seen[what] = (seen[what] ?? 0) + 1 }
-  return withSeededWorld(random, () => random.below(2e12), () => play(random, seed, devices, count))
+  // Where clocks jump by weeks, the parts of an upload that is under way may be taken for orphans.
+  const now = () => seed % 3 === 0 ? 0 : random.below(2e12)
+  return withSeededWorld(random, now, () => play(random, seed, devices, count))
     .finally(() => devices.forEach(({ stop }) => stop.abort()))
 }
 
 async function play(random, seed, devices, count) {
   // In a third of the histories the remote keeps what it has acknowledged, and compaction alone could lose it.
   const destructive = seed % 3 !== 0
-  const padding = seed % 125 === 0 ? 1_100_000 : seed % 25 === 0 ? 70_000 : 0
+  // In most of those it also tells the truth, so that no conflict may be false.
+  const lies = destructive || seed % 12 === 0
+  const padding = seed % 100 === 75 ? 1_100_000 : seed % 50 === 0 ? 510_000 : seed % 25 === 0 ? 70_000 : 0
   const remote = memoryRemote()
   const moments = [remote.snapshot()]
   /** Values are numbers, each written once. */
-  const model = { written: new Map(), replaced: new Set(), acknowledged: [] }
+  const model = { written: new Map(), replaced: new Set(), follows: new Map(), acknowledged: [] }
   const waiting = []
   let faultRate = random.pick([0, 0.1, 0.3])
   let space
-  let loss
+  let breach
+  const noteBreach = (error) => { breach ??= error }
 
   const valueFor = (id) => ({ id, padding: new Uint8Array(id % 2 ? padding : 0) })
   const fresh = (name) => valueFor(model.written.set(model.written.size, name).size - 1)
   const ensure = (holds, what) => { if (!holds) throw new Error(`Seed ${seed}: ${what}`) }
 
   /** Each request waits until the history lets it through, so that rounds interleave. */
-  const network = Object.fromEntries(['list', 'get', 'put', 'delete'].map((method) => [method, async (...args) => {
+  async function request(link, method, args) {
     await new Promise((resolve) => waiting.push(resolve))
-    const fault = random.chance(faultRate) && random.pick(FAULTS)
+    if (link.lasts-- <= 0) {
+      count('link drops')
+      throw new TypeError('Failed to fetch')
+    }
+    const fault = random.chance(faultRate) && random.pick(lies ? [...MISHAPS, ...LIES] : MISHAPS)
     space = args[0]
     count(method)
     remote.setFaults(fault ? [fault] : [])
     const answer = remote[method](...args)
     remote.setFaults([])
-    if (method === 'delete' && !destructive) await answer.catch(() => {}).then(checkRemote).catch((error) => { loss ??= error })
-    return answer
-  }]))
+    if (method === 'delete' && !destructive) await answer.catch(() => {}).then(checkRemote).catch(noteBreach)
+    return method === 'list' ? random.shuffled(await answer) : answer
+  }
+
+  const networkOf = (link) => Object.fromEntries(['list', 'get', 'put', 'delete'].map((method) => {
+    return [method, (...args) => request(link, method, args)]
+  }))
 
   /** At no moment may the remote lack a write that it has acknowledged, unless it has what replaced it. */
   async function checkRemote() {
@@ -73,21 +93,41 @@ async function play(random, seed, devices, count) {
   function open(disk, history = { shown: new Set(), gone: new Set() }) {
     const replica = replicaOn(disk, keys)
     const store = localStore(replica, () => ensure(false, 'a local record is damaged'))
-    return { disk, replica, store, ...history, last: new Map(), stop: new AbortController() }
+    const device = { disk, replica, store, ...history, last: new Map(), stop: new AbortController(), memory: createMemory() }
+    store.subscribe(({ local }) => local || held(device).then(checkConflicts, () => {}).catch(noteBreach))
+    return device
   }
 
   const held = async ({ replica }) => new Map((await allValues(replica)).map(([name, values]) => [name, values.map(({ id }) => id)]))
   const allIn = (values) => [...values.values()].flat()
 
+  function checkConflicts(values) {
+    for (const ids of lies ? [] : values.values()) {
+      const [later] = ids.filter((id) => ids.some((other) => model.follows.get(id)?.has(other)))
+      ensure(later === undefined, `values ${ids} are in conflict, though ${later} follows another`)
+    }
+  }
+
+  /** A value follows those that it replaces, those that its device has seen go, and all that they follow. */
+  function noteWrite(device, value, olds) {
+    const before = [...olds, ...device.gone].flatMap((id) => [id, ...model.follows.get(id) ?? []])
+    for (const id of olds) model.replaced.add(id)
+    if (value) model.follows.set(value.id, new Set(before))
+  }
+
   const rowsOf = ({ replica: { run, cipher } }) => run('readonly', (tables) => loadRows(tables, cipher, NAMES.map(cipher.slotOf)))
 
   function startSync(device) {
     return device.round ??= rowsOf(device).then(async (before) => {
-      await runRound(device.replica, network, { signal: device.stop.signal, thorough: true, maxSmallPacks: 3 })
+      const { replica, stop: { signal }, memory, linkLasts = Infinity } = device
+      memory.tidiedAt = random.pick([-Infinity, -Infinity, Infinity])
+      const options = { signal, memory, thorough: true, maxSmallPacks: 3, breakEvery: random.pick([0, Infinity]) }
+      await runRound(replica, networkOf({ lasts: linkLasts }), options)
       before.forEach(({ register }, i) => register?.heads.forEach((write) => model.acknowledged.push([NAMES[i], write])))
       return true
     }).catch((error) => {
-      device.failure ??= ['REMOTE', 'ABORTED', 'LOCKED'].includes(error.code) ? undefined : error
+      count(error.code)
+      device.failure ??= ['REMOTE', 'ABORTED', 'LOCKED', 'STORAGE'].includes(error.code) ? undefined : error
     }).finally(() => { device.round = undefined })
   }
 
@@ -102,7 +142,9 @@ async function play(random, seed, devices, count) {
     if (device.failure) throw device.failure
     if (device.watched === device.disk.tables()) return
     device.watched = device.disk.tables()
-    const now = new Set(allIn(await held(device)))
+    const values = await held(device)
+    const now = new Set(allIn(values))
+    checkConflicts(values)
     for (const id of now) ensure(!device.gone.has(id), `value ${id} came back`)
     for (const id of device.shown) {
       if (now.has(id)) continue
@@ -114,14 +156,30 @@ async function play(random, seed, devices, count) {
 
   async function replace(device, name, value) {
     const target = device.last.has(name) ? device.last.get(name) : (await held(device)).get(name)?.[0]
-    model.replaced.add(target)
+    noteWrite(device, value, [target])
     device.last.set(name, value?.id)
-    await (value ? device.store.set(name, value) : device.store.delete(name))
+    await withRoom(device, () => value ? device.store.set(name, value) : device.store.delete(name))
+  }
+
+  /** The user makes just enough room for a write. */
+  async function withRoom({ disk }, write) {
+    const room = disk.quota - disk.size()
+    disk.quota = Infinity
+    await write()
+    disk.quota = disk.size() + room
+  }
+
+  /** A crash, wherever its round happens to be. */
+  async function reopen(device) {
+    device.stop.abort()
+    device.replica.close()
+    await device.round
+    return devices[devices.indexOf(device)] = open(device.disk, { shown: device.shown, gone: device.gone })
   }
 
   const rewrite = (device, name, olds) => {
-    for (const old of olds) model.replaced.add(old?.id)
     const value = fresh(name)
+    noteWrite(device, value, olds.map((old) => old?.id))
     device.last.set(name, value.id)
     return value
   }
@@ -130,23 +188,36 @@ async function play(random, seed, devices, count) {
     read: async (device, name) => device.last.set(name, (await device.store.get(name))?.id),
     set: (device, name) => replace(device, name, fresh(name)),
     delete: (device, name) => replace(device, name),
-    update: (device, name) => device.store.update(name, (old) => rewrite(device, name, [old])),
-    resolve: (device, name) => device.store.resolve(name, (olds) => rewrite(device, name, olds)),
+    update: (device, name) => withRoom(device, () => device.store.update(name, (old) => rewrite(device, name, [old]))),
+    resolve: (device, name) => withRoom(device, () => device.store.resolve(name, (olds) => rewrite(device, name, olds))),
     async clear(device) {
       if (!random.chance(0.3)) return
       for (const id of allIn(await held(device))) model.replaced.add(id)
       for (const name of NAMES) device.last.set(name, undefined)
-      await device.store.clear()
+      await withRoom(device, device.store.clear)
     },
     sync: (device) => random.chance(0.4) ? syncNow(device) : (startSync(device), idle()),
     advance,
-    /** A crash, wherever its round happens to be. */
-    async reopen(device) {
-      device.stop.abort()
-      device.replica.close()
-      await device.round
-      devices[devices.indexOf(device)] = open(device.disk, { shown: device.shown, gone: device.gone })
+    reopen,
+    async editForLong(first, name) {
+      if (padding || (lies && !random.chance(0.1))) return
+      count('long history')
+      let device = first
+      for (let opening = 1; opening <= OPENINGS + 3; opening++) {
+        await replace(device = await reopen(device), name, fresh(name))
+        await watch(device)
+        if (opening >= OPENINGS) await syncNow(device)
+      }
     },
+    /** Writes that never pause for a round. */
+    async typeOn(device, name) {
+      for (startSync(device); device.round && !padding && random.chance(0.9); await advance()) {
+        await replace(device, name, fresh(name))
+        await watch(device)
+      }
+    },
+    weakenLink(device) { device.linkLasts = random.pick([Infinity, 1 + random.below(10)]) },
+    fillUp({ disk }) { disk.quota = random.pick([Infinity, disk.size() + random.below(300)]) },
     copy({ disk, shown, gone }) {
       if (devices.length < 5) devices.push(open(disk.copy(), { shown, gone: new Set(gone) }))
     },
@@ -178,7 +249,8 @@ async function play(random, seed, devices, count) {
   }
   faultRate = 0
   while (devices.some(({ round }) => round)) await advance()
-  if (loss) throw loss
+  for (const device of devices) [device.linkLasts, device.disk.quota] = [Infinity, Infinity]
+  if (breach) throw breach
 
   async function blankDevice() {
     const disk = memoryDisk()
@@ -193,6 +265,7 @@ async function play(random, seed, devices, count) {
   for (let pass = 0; pass < 4; pass++) for (const device of devices) ensure(await syncNow(device), 'a sync failed with no fault')
   devices.push(await blankDevice())
 
+  if (breach) throw breach
   const states = []
   for (const device of devices) {
     await watch(device)

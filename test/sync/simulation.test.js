@@ -7,16 +7,19 @@ const HISTORIES = Number(process.env.HISTORIES ?? 1000)
 test('devices converge, lose no value and undo no deletion, whatever the remote does', async (t) => {
   const seen = {}
   t.equal(await firstFailure(simulate, HISTORIES, seen), undefined, `${HISTORIES} histories`)
-  for (const event of ['conflict', 'delete', 'roll back', 'empty', 'drop', 'swap']) t.ok(seen[event] > 100, `${event}: ${seen[event]} times`)
+  const events = ['conflict', 'delete', 'roll back', 'empty', 'drop', 'swap', 'long history', 'link drops', 'STORAGE']
+  for (const event of events) t.ok(seen[event] > 100, `${event}: ${seen[event]} times`)
 })
 
 const MUTATIONS = {
   'the last writer wins': ['versions/register.js', '.sort(byRank)', '.sort(byRank).slice(0, 1)'],
   'deletions are not merged': ['versions/register.js', '[...ours.replaced, ...theirs.replaced]', 'theirs.replaced'],
-  'a lost pack is not refilled': ['sync/bookkeeping.js', 'lost.needed > 0', 'false'],
+  'a lost pack is not refilled': ['sync/merging.js', 'note.needed > 0', 'false'],
   'a damaged pack is not reported': ['sync/push.js', 'if (damaged.length)', 'if (false)'],
-  'an upload is not read back': ['sync/push.js', 'stored && equal(stored, bytes)', 'true'],
-  'a pack goes before its replacement is sent': ['sync/bookkeeping.js', 'hasUnsent(register) && Object', 'false && Object'],
+  'an upload is not read back': ['sync/parts.js', 'stored && equal(stored, bytes)', 'true'],
+  'a pack goes before its replacement is sent': ['sync/merging.js', 'hasUnsent(register) && Object', 'false && Object'],
+  'a pack is taken whatever it shows': ['sync/merging.js', '!mayConflict &&', 'false &&'],
+  'waiting packs are taken after a pull that has failed': ['sync/intake.js', 'listeners.forEach(', 'await takeNow([...waiting], true).catch(() => {}); listeners.forEach('],
   "a writer's id outlives its opening": ['store/bases.js', 'toBase64URL(randomBytes(12))', '"A".repeat(16)']
 }
 

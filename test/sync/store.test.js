@@ -210,12 +210,13 @@ browserTest("a remote that answers wrongly is not 'offline', and a failed round 
       {
         ...testing.memoryRemote(),
         list: async () => ['a', 'b'].map((digit) => digit.repeat(64)),
+        put: () => Promise.reject(new Error('Reset')),
         get: (space, name, { signal }) => signals.push(signal) === 1 ? Promise.reject(new Error('Reset')) : new Promise(() => {})
       }
     ]
     const statuses = []
-    for (const remote of remotes) {
-      const store = await vault.openStore(await kit.keys(1), 'notes', { remote, interval: Infinity })
+    for (const [i, remote] of remotes.entries()) {
+      const store = await vault.openStore(await kit.keys(1), `notes ${i}`, { remote, interval: Infinity })
       await store.set('a', 1).then(store.sync).catch(() => statuses.push(store.getSyncState().status))
     }
     return [statuses, signals.map(({ aborted }) => aborted)]
@@ -264,13 +265,14 @@ test('uploads that keep failing leave no pile of parts, and junk is reported onc
     }
     const store = await vault.openStore(await kit.keys(1), 'notes', { remote: { ...storage, put }, interval: Infinity, onDamaged() {} })
     await store.set('large', new Uint8Array(2_500_000))
-    for (let i = 0; i < 4; i++) await kit.code(store.sync())
+    for (let i = 0; i < 3; i++) await kit.code(store.sync())
     const parts = (await storage.list(space)).length
     isFlaky = false
     await store.sync()
+    const objects = (await storage.list(space)).length
     for (let i = 0; i < 100; i++) await storage.put(space, i.toString(16).padStart(64, '0'), Uint8Array.of(1))
     puts = 0
     for (let i = 0; i < 3; i++) await store.sync()
-    return { parts, puts }
-  }), { parts: 2, puts: 1 })
+    return { parts, objects, puts }
+  }), { parts: 6, objects: 8, puts: 1 })
 })

@@ -1,0 +1,67 @@
+// What the steps of one round share.
+import { notify } from '../platform/events.js'
+import type { ProgressOptions } from '../platform/progress.js'
+import type { Remote } from '../remote/remote.js'
+import { spaceOf, type Space } from '../remote/space.js'
+import type { Replica } from '../store/replica.js'
+import type { Notes } from './notes.js'
+import { packCipher, type PackCipher, type WholePack } from './pack.js'
+
+/** Takes the public keys that a store's notices name, and gives one if the store is to stop syncing. */
+export type Gate = (named: string[]) => string | undefined | Promise<string | undefined>
+
+/** What an open store carries from one round to the next. It saves work, and losing it loses nothing. */
+export interface Memory {
+  /** Packs that have been fetched, but could not be taken yet. */
+  waiting: Map<string, WholePack>
+  /** When merged packs were last deleted. */
+  tidiedAt: number
+}
+
+export interface Listing {
+  listed: Set<string>
+  /** From just before the listing, so each pack in them was on the remote by then. */
+  notes: Notes
+  at: number
+}
+
+export interface Round {
+  replica: Replica
+  space: Space
+  packs: PackCipher
+  memory: Memory
+  /** Without one, notices stop nothing. */
+  gate?: Gate
+  /** The latest, once its notices have passed the gate. Without it, nothing may be sent. */
+  listing?: Listing
+  /** Told of steps that are found to be due, and of steps done. */
+  progress: (added: number, done: number) => void
+}
+
+export interface RoundSettings extends ProgressOptions {
+  signal: AbortSignal
+  gate?: Gate
+  memory?: Memory
+}
+
+export function createMemory(): Memory {
+  return { waiting: new Map(), tidiedAt: -Infinity }
+}
+
+export function roundOf(replica: Replica, remote: Remote, settings: RoundSettings): Round {
+  const { signal, onProgress, gate, memory = createMemory() } = settings
+  const packs = packCipher(replica.keys, replica.name)
+  const steps = { done: 0, total: 0 }
+  return {
+    replica,
+    packs,
+    gate,
+    memory,
+    space: spaceOf(remote, packs.space, signal),
+    progress(added, done) {
+      steps.total += added
+      steps.done += done
+      if (added || done) notify(onProgress, steps.done, steps.total)
+    }
+  }
+}

@@ -1,0 +1,134 @@
+// What a pack's coming or going does to the rows. Each function is one transaction.
+import { VaultError } from '../errors.js'
+import { equal } from '../platform/bytes.js'
+import type { Cipher } from '../store/cipher.js'
+import type { Replica } from '../store/replica.js'
+import { hasUnsent, rowsAt, saveRow, type Row } from '../store/rows.js'
+import type { Tables } from '../store/tables.js'
+import { UNSENT, emptyRegister, isSame, merge, valuesOf, withPacks, type Register } from '../versions/register.js'
+import { contentsOf, withNotes, type Gathered } from './bookkeeping.js'
+import { heldIn, labelOf, weightOf, weightsOf, type Held, type Notes } from './notes.js'
+import type { WholePack } from './pack.js'
+
+/** The names whose values have changed. */
+export type Changed = Map<string, 'set' | 'delete'>
+
+interface Taking {
+  /** It comes with this device's own pack. */
+  leftIn?: Gathered['leftIn']
+  /** If false, a pack that adds a value to a conflict throws `Premature`, and nothing is taken. */
+  mayConflict?: boolean
+}
+
+export class Premature extends VaultError {
+  constructor() {
+    super('CONFLICT', 'This pack must wait for the others.')
+  }
+}
+
+/** Merges packs that are on the remote. The facts in them then count as sent. */
+export function takePacks(replica: Replica, packs: [string, WholePack][], taking: Taking): Promise<Changed> {
+  return replica.run('readwrite', async (tables) => {
+    const changed: Changed = new Map()
+    await withNotes(tables, async (notes) => {
+      for (const [name, pack] of packs) {
+        const held = await takeRows(tables, replica.cipher, [name, pack], { ...taking, notes, changed })
+        if (notes.get(name)?.state !== 'held') heedReports(notes, pack.damaged, held.label, taking.leftIn !== undefined)
+        notes.set(name, held)
+      }
+    })
+    return changed
+  })
+}
+
+/** Absence never deletes: whatever relied on a pack that is gone, or damaged, is unsent again. */
+export async function losePacks(replica: Replica, names: string[], state?: 'damaged'): Promise<void> {
+  await replica.run('readwrite', (tables) => withNotes(tables, async (notes) => {
+    const lost = new Set(names)
+    const needed = heldIn(notes).filter((note) => lost.has(note.name) && note.needed > 0)
+    const labels = new Set(needed.map(({ label }) => label))
+    const shifts = new Map<string, number>()
+    for await (const row of rowsAt(tables, replica.cipher, await contentsOf(tables, needed))) {
+      const retained = Object.entries(row.counted).filter(([label]) => !labels.has(label))
+      if (!row.register || retained.length === Object.keys(row.counted).length) continue
+      const register = withPacks(row.register, ({ pack }) => labels.has(pack) ? UNSENT : pack)
+      recount(row, register, shifts, retained)
+      saveRow(tables, replica.cipher, row, register)
+    }
+    applyShifts(notes, shifts)
+    for (const name of names) {
+      if (state) notes.set(name, { state, name })
+      else notes.delete(name)
+    }
+  }))
+}
+
+async function takeRows(
+  tables: Tables,
+  cipher: Cipher,
+  [name, pack]: [string, WholePack],
+  { leftIn, mayConflict = true, notes, changed }: Taking & { notes: Notes, changed: Changed }
+): Promise<Held> {
+  const label = labelOf(pack.generation, name)
+  const incoming = new Map<string, Register>()
+  for (const register of pack.registers) {
+    const slot = cipher.slotOf(register.name)
+    incoming.set(slot, merge(incoming.get(slot) ?? emptyRegister(register.name), withPacks(register, () => label)))
+  }
+  const shifts = new Map<string, number>()
+  let needed = 0
+
+  for await (const row of rowsAt(tables, cipher, [...incoming.keys()])) {
+    const theirs = incoming.get(row.slot) as Register
+    const before = row.register ?? emptyRegister(theirs.name)
+    const after = merge(before, theirs)
+    if (!mayConflict && addsToConflict(before, after)) throw new Premature()
+    if (!haveSameValues(before, after)) changed.set(after.name, after.heads.length ? 'set' : 'delete')
+    const retained = Object.entries(row.counted).filter(([other]) => leftIn?.get(row.slot)?.includes(other) ?? true)
+    recount(row, after, shifts, [...retained, [label, weightOf(theirs)]])
+    needed += row.counted[label] ?? 0
+    saveRow(tables, cipher, row, after)
+  }
+
+  tables.put('contents', name, [...incoming.keys()])
+  applyShifts(notes, shifts)
+  const weight = pack.registers.reduce((sum, register) => sum + weightOf(register), 0)
+  return { state: 'held', name, parts: pack.parts, label, weight, needed }
+}
+
+/** Whoever holds a pack that another device can't read looks at it again. */
+function heedReports(notes: Notes, damaged: string[], label: string, isOwn: boolean): void {
+  for (const note of damaged.map((reported) => notes.get(reported))) {
+    if (note?.state === 'held' && !isOwn) notes.set(note.name, { ...note, reread: true })
+    if (note?.state === 'damaged') notes.set(note.name, { ...note, reportedIn: label })
+  }
+}
+
+function addsToConflict(before: Register, after: Register): boolean {
+  return valuesOf(after).length > 1 && after.heads.some((head) => !before.heads.some((known) => isSame(known, head)))
+}
+
+/**
+ * Brings a row's count up to date, and adds the differences to `shifts`. While a write is unsent, the value that it
+ * replaces is the remote's only one, so the row goes on needing the packs in `retained`.
+ */
+function recount(row: Row, register: Register, shifts: Map<string, number>, retained: [string, number][]): void {
+  const counted = { ...hasUnsent(register) && Object.fromEntries(retained), ...weightsOf(register) }
+  delete counted[UNSENT]
+  for (const [label, weight] of Object.entries(row.counted)) shifts.set(label, (shifts.get(label) ?? 0) - weight)
+  for (const [label, weight] of Object.entries(counted)) shifts.set(label, (shifts.get(label) ?? 0) + weight)
+  row.counted = counted
+}
+
+function applyShifts(notes: Notes, shifts: Map<string, number>): void {
+  for (const note of heldIn(notes)) {
+    const shift = shifts.get(note.label)
+    if (shift) notes.set(note.name, { ...note, needed: note.needed + shift })
+  }
+}
+
+function haveSameValues(a: Register, b: Register): boolean {
+  const [before, after] = [valuesOf(a), valuesOf(b)]
+  const isKept = (value: Uint8Array, i: number) => value === after[i] || equal(value, after[i] as Uint8Array)
+  return before.length === after.length && before.every(isKept)
+}

@@ -1,0 +1,85 @@
+// Large packs travel part by part, and go on from where they had stopped, in both directions.
+import { hasCode } from '../errors.js'
+import { equal, isBytes } from '../platform/bytes.js'
+import { ignore } from '../platform/waiting.js'
+import { IS_FULL, notReadBack } from '../remote/failures.js'
+import type { Space } from '../remote/space.js'
+import type { Replica } from '../store/replica.js'
+import { changeNotes, readNotes } from './bookkeeping.js'
+import type { Round } from './context.js'
+import { SENDING, claimedParts, isArriving, notesOf, type Note } from './notes.js'
+import { getObject, isPartName, slicesOf, type Pack, type Sealed, type Source } from './pack.js'
+
+/** The remote, with the parts of one pack kept on this device as they arrive, while it has room. */
+export function keepingParts({ replica, space }: Round, pack: string): Source {
+  return {
+    async get(name) {
+      if (!isPartName(name)) return space.get(name)
+      const [kept] = await replica.run('readonly', (tables) => tables.get('contents', [name]))
+      if (isBytes(kept)) return kept
+      const object = await space.get(name)
+      await replica.run('readwrite', async (tables) => {
+        const [note] = await tables.get('packs', [pack]) as (Note | undefined)[]
+        if (object && isArriving(note)) tables.put('contents', name, object)
+      }).catch(ignore)
+      return object
+    }
+  }
+}
+
+export function dropParts(replica: Replica, parts: string[]): Promise<void> {
+  return replica.run('readwrite', (tables) => parts.forEach((part) => tables.delete('contents', part)))
+}
+
+/** Gives the names of the parts, which stay noted as `SENDING` until a draft takes them over. */
+export async function sendParts(round: Round, pack: Pack, afterEach?: () => Promise<void>): Promise<string[]> {
+  const { replica, space, packs, listing } = round
+  const notes = await readNotes(replica)
+  const { parts = [], digests = [] } = notesOf(notes, 'sending')[0] ?? {}
+  const taken = claimedParts(notes, SENDING)
+  const save = () => changeNotes(replica, (current) => {
+    current.set(SENDING, { state: 'sending', name: SENDING, parts: [...parts], digests: [...digests] })
+  })
+
+  let count = 0
+  for (const slice of slicesOf(pack)) {
+    const at = count++
+    const [earlier, digest] = [parts[at], replica.cipher.chainOf(slice)]
+    if (earlier && digests[at] === digest && listing?.listed.has(earlier) && !taken.has(earlier)) continue
+    if (earlier && !taken.has(earlier)) await space.delete(earlier)
+    const part = packs.sealPart(slice)
+    ;[parts[at], digests[at]] = [part[0], '']
+    await save()
+    if (!await putAndCheck(space, part).catch((error: unknown) => giveUpIfFull(round, error))) throw notReadBack()
+    digests[at] = digest
+    await afterEach?.()
+  }
+  for (const spare of parts.slice(count)) if (!taken.has(spare)) await space.delete(spare)
+  return parts.slice(0, count)
+}
+
+/** Servers acknowledge uploads that were cut short. It tries twice, as another device may merge a pack at once. */
+export async function putAndCheck(space: Space, [name, bytes]: Sealed): Promise<boolean> {
+  for (let tries = 0; tries < 2; tries++) {
+    await space.put(name, bytes)
+    const stored = await getObject(space, name)
+    if (stored && equal(stored, bytes)) return true
+  }
+  return false
+}
+
+/** Deletes the parts that only this note has, and then the note. */
+export async function removeParts({ replica, space }: Round, name: string): Promise<void> {
+  const notes = await readNotes(replica)
+  const note = notes.get(name)
+  if (!note || note.state === 'held') return
+  const taken = claimedParts(notes, name)
+  for (const part of 'parts' in note ? note.parts : []) if (!taken.has(part)) await space.delete(part)
+  await changeNotes(replica, (current) => current.get(name)?.state === 'held' || current.delete(name))
+}
+
+/** A value that doesn't fit must not keep the room from smaller ones. */
+async function giveUpIfFull(round: Round, error: unknown): Promise<never> {
+  if (hasCode(error, 'REMOTE') && error.status === IS_FULL) await removeParts(round, SENDING)
+  throw error
+}
