@@ -18,6 +18,7 @@ export async function launchOnDisk(extraArguments = []) {
   const context = await chromium.launchPersistentContext(folder, { ...launchOptions(), args: [...QUIET, ...extraArguments], ignoreDefaultArgs: ['--disable-extensions'] })
   return {
     context,
+    folder,
     async close() {
       await context.close()
       rmSync(folder, { recursive: true, force: true, maxRetries: 5 })

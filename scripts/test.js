@@ -1,9 +1,9 @@
 // Runs each test file in a process of its own. `npm test -- store` runs the files whose path has that word.
 import { execFile } from 'node:child_process'
-import { readdirSync } from 'node:fs'
+import { readFileSync, readdirSync } from 'node:fs'
 import { availableParallelism } from 'node:os'
 import { join } from 'node:path'
-import { installAndBuild, installPrograms, root } from './setup.js'
+import { installAndBuild, installPackages, installPrograms, root } from './setup.js'
 
 const FILE_TIME_LIMIT = 600_000
 
@@ -14,6 +14,9 @@ const words = process.argv.slice(2)
 const queue = readdirSync(join(root, 'test'), { recursive: true })
   .filter((file) => file.endsWith('.test.js') && (words.length === 0 || words.some((word) => file.includes(word))))
   .sort()
+// Here, as two test files could otherwise install them at the same time.
+const needsTools = (file) => readFileSync(join(root, 'test', file), 'utf8').includes('appsAmongTools')
+if (queue.some(needsTools)) installPackages(join(root, 'tools'))
 const total = { passed: 0, failed: 0, skipped: 0 }
 
 async function runFile(file) {

@@ -27,18 +27,21 @@ export function webdavRemote(url: string | URL, options?: HTTPOptions): Remote {
 
   let baseExists = false
 
+  async function list(space: string, signal?: AbortSignal): Promise<string[]> {
+    const paths = await listFolder(`${base}/${space}/`, '1', signal)
+    baseExists ||= Boolean(paths ?? await listFolder(`${base}/`, '0', signal))
+    const inSpace = (paths ?? []).map((path) => path.split('/')).filter((parts) => parts.at(-2) === space)
+    return inSpace.map((parts) => parts.at(-1) as string)
+  }
+
   return adapterOf({
-    async list(space, signal) {
-      const paths = await listFolder(`${base}/${space}/`, '1', signal)
-      baseExists ||= Boolean(paths ?? await listFolder(`${base}/`, '0', signal))
-      const inSpace = (paths ?? []).map((path) => path.split('/')).filter((parts) => parts.at(-2) === space)
-      return inSpace.map((parts) => parts.at(-1) as string)
-    },
+    list,
     async get(space, name, signal) {
       const reply = await send({ method: 'GET', url: `${base}/${space}/${name}`, signal })
       if (MISSING.includes(reply.status)) return undefined
-      if (!isSuccess(reply)) throw unexpected(reply, EXPECTED)
-      return reply.body
+      // Some servers guess a file's type from its bytes. A listing tells such a file from a login page.
+      if (isSuccess(reply) || (reply.status === 200 && (await list(space, signal)).includes(name))) return reply.body
+      throw unexpected(reply, EXPECTED)
     },
     async put(space, name, body, signal) {
       const headers = { 'content-type': 'application/octet-stream' }

@@ -7,7 +7,8 @@ import { ignore } from '../platform/waiting.js'
 import { openChanges, type Changes, type StoreChange } from './changes.js'
 import { closedStore, storeCipher, storeIDOf, type Cipher, type StoreCipher, type StoreName } from './cipher.js'
 import { foldJournal, journalKeys } from './journal.js'
-import { storageOf, type Storage, type Tables } from './tables.js'
+import { storageOf, type Storage, type StorageSettings } from './storage.js'
+import type { Tables } from './tables.js'
 
 type Write = (tables: Tables, cipher: Cipher) => StoreChange[] | Promise<StoreChange[]>
 
@@ -31,13 +32,7 @@ export interface Replica {
   close: () => void
 }
 
-export interface ReplicaSettings {
-  /** Makes the store a synced one, for good. */
-  upgrade: boolean
-  durability?: IDBTransactionDurability
-}
-
-export async function openReplica(keys: LockKey, name: StoreName, settings: ReplicaSettings): Promise<Replica> {
+export async function openReplica(keys: LockKey, name: StoreName, settings: StorageSettings): Promise<Replica> {
   await ready()
   assertUnlocked(keys)
   const cipher = storeCipher(keys, name)
@@ -78,6 +73,7 @@ export function replicaOf(
   const page = watchLeaving()
   /** The last of the writes that have gone ahead, until it has ended. */
   let queue: Promise<unknown> | undefined
+  let gathering: { puts: ((tables: Tables) => void)[], sent: Promise<void> } | undefined
 
   const inTurn = <T>(action: () => T) => queue ? queue.then(action) : action()
 
@@ -85,6 +81,23 @@ export function replicaOf(
     // Prepared while the browser is busy committing.
     const prepare = async (tables: Tables) => (await work(tables, lent)).map((change) => changes.prepare(change, lent))
     for (const announce of await storage.run('readwrite', prepare)) announce()
+  }
+
+  /** Calls that come together share a transaction, as a second one would still be waiting when the page ends. */
+  function sendAhead(put: (tables: Tables) => void): Promise<void> {
+    const puts = gathering?.puts ?? []
+    const endGathering = () => { if (gathering?.puts === puts) gathering = undefined }
+    puts.push(put)
+    gathering ??= {
+      puts,
+      sent: storage.run('readwrite', (tables) => {
+        endGathering()
+        for (const each of puts) each(tables)
+        tables.commit()
+        if (page.isLeaving()) changes.handOver()
+      }).finally(endGathering)
+    }
+    return gathering.sent
   }
 
   function close(): void {
@@ -107,11 +120,7 @@ export function replicaOf(
     change: (work) => cipher.lend(async (lent) => inTurn(() => write(work, lent))),
     mayBeCutOff: () => storage.isVersioned() && (page.isLeaving() || isHidden()),
     changeAhead: (ahead, work) => cipher.lend((lent) => {
-      const sent = storage.run('readwrite', (tables) => {
-        ahead(tables, lent)
-        tables.commit()
-        if (page.isLeaving()) changes.handOver()
-      })
+      const sent = sendAhead((tables) => ahead(tables, lent))
       const done = Promise.allSettled([queue, sent]).then(() => sent).then(() => write(work, lent))
       const ended: Promise<unknown> = queue = done.catch(ignore)
       void ended.then(() => { if (queue === ended) queue = undefined })

@@ -1,10 +1,7 @@
 // A store's object stores, as one transaction sees them. The rest of the store knows nothing else of IndexedDB.
 import { promisifyRequest } from 'idb-keyval'
-import { database } from '../platform/database.js'
 import { ignore } from '../platform/waiting.js'
 
-/** Long enough to wait behind another tab's restore. */
-const PATIENCE = 15_000
 const LARGEST_BATCH = 256
 export const BATCH_BYTES = 2 ** 19
 /** From so many keys on, it pays to ask first which of them exist. */
@@ -13,7 +10,7 @@ const MANY_KEYS = 16
 const LOST_VALUE = ['NotReadableError', 'NotFoundError']
 
 /** A store gains these when it is first opened with a remote. */
-const SYNC_TABLES = ['versions', 'unsent', 'packs', 'contents'] as const
+export const SYNC_TABLES = ['versions', 'unsent', 'packs', 'contents'] as const
 export type Table = 'records' | typeof SYNC_TABLES[number]
 
 export interface Tables {
@@ -34,17 +31,8 @@ export interface Tables {
   during: <T>(work: Promise<T>) => Promise<T>
 }
 
-export interface Storage {
-  /** As `Database.run`: all or nothing, in the order of the calls, and `work` may run twice. */
-  run: <T>(mode: IDBTransactionMode, work: (tables: Tables) => T | Promise<T>) => Promise<T>
-  /** As the last transaction has found it. */
-  isVersioned: () => boolean
-  onLost: (listener: () => void) => void
-  close: () => void
-}
-
 /** What a store's transactions have found so far. */
-interface Findings {
+export interface Findings {
   versioned: boolean
   /**
    * Once a synced store's plain records have been converted, only an earlier release can add one. Each round of sync
@@ -53,23 +41,7 @@ interface Findings {
   noRecords: boolean
 }
 
-export function storageOf(name: string, settings: { upgrade: boolean, durability?: IDBTransactionDurability }): Storage {
-  const found: Findings = { versioned: false, noRecords: false }
-  const listeners: (() => void)[] = []
-  const db = database(name, 'records', { ...settings, patience: PATIENCE, laterStores: SYNC_TABLES, onLost })
-
-  function onLost(): void {
-    Object.assign(found, { versioned: false, noRecords: false })
-    for (const listener of listeners) listener()
-  }
-
-  return {
-    run: (mode, work) => db.run(mode, ({ transaction }) => work(tablesOf(transaction, found))),
-    isVersioned: () => found.versioned,
-    onLost: (listener) => void listeners.push(listener),
-    close: db.close
-  }
-}
+export type Place = [table: Table, key: IDBValidKey]
 
 /** A whole table, piece by piece. The browser fetches each piece while the one before is being dealt with. */
 export async function* batchesOf(tables: Tables, table: Table): AsyncGenerator<[IDBValidKey, unknown][]> {
@@ -95,20 +67,28 @@ export function nextBatchSize(count: number, bytes: number): number {
   return bytes < BATCH_BYTES ? Math.min(count * 2, LARGEST_BATCH) : Math.ceil(count / 2)
 }
 
-function tablesOf(transaction: IDBTransaction, found: Findings): Tables {
+/** It adds to `lost` where it has met a value that the browser has lost. */
+export function tablesOf(transaction: IDBTransaction, found: Findings, lost: Place[]): Tables {
   const at = (table: Table) => transaction.objectStore(table)
   const versioned = found.versioned = transaction.db.version > 1 && transaction.objectStoreNames.length > 1
   found.noRecords &&= versioned
+
+  function noteLost(table: Table, keys: readonly IDBValidKey[], values: unknown[]): unknown[] {
+    values.forEach((value, i) => { if (value === null) lost.push([table, keys[i] as IDBValidKey]) })
+    return values
+  }
+
   return {
     versioned,
     get(table, keys) {
       if (table === 'records' && found.noRecords) return Promise.resolve([])
-      return keys.length < MANY_KEYS ? getEach(at(table), keys) : getThoseThatExist(at(table), keys)
+      const getting = keys.length < MANY_KEYS ? getEach(at(table), keys) : getThoseThatExist(at(table), keys)
+      return getting.then((values) => noteLost(table, keys, values))
     },
     async page(table, after, count) {
       const range = after === undefined ? null : IDBKeyRange.lowerBound(after, true)
       const [keys, values] = await getRange(at(table), range, count)
-      return keys.map((key, i) => [key, values[i]])
+      return noteLost(table, keys, values).map((value, i) => [keys[i] as IDBValidKey, value])
     },
     async keys(table, prefix) {
       const range = prefix ? IDBKeyRange.bound(prefix, `${prefix}\uffff`) : null

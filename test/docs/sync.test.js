@@ -39,7 +39,7 @@ test('the two-device app', async (t) => {
   t.deepEqual(rendered, [['shopping', { text: 'Milk' }], ['trip', { text: 'Lisbon' }]])
 })
 
-browserTest('the Yjs recipe merges concurrent edits', async (t, page) => {
+browserTest('C11: the Yjs recipe merges concurrent edits, and keeps no deleted text', async (t, page) => {
   const folder = scratchFolder(t, { ...SNIPPETS, 'entry.js': "export { bind } from './yjs.ts'; export { Doc } from 'yjs'" }, '.scratch')
   const script = (await bundle([join(folder, 'entry.js')], { splitting: false, format: 'iife', globalName: 'recipe' })).get('/entry.js')
   await page.addScriptTag({ content: Buffer.from(script).toString() })
@@ -62,6 +62,12 @@ browserTest('the Yjs recipe merges concurrent edits', async (t, page) => {
     (await visit(doc, 'Lisbon')).close()
     const store = await visit(other, 'Porto')
     await kit.until(() => other.getText().length === 11)
-    return [other.getText().toString().match(/Lisbon|Porto/g).sort(), await store.conflicts()]
-  }), [['Lisbon', 'Porto'], []])
+    const merged = [other.getText().toString().match(/Lisbon|Porto/g).sort(), await store.conflicts()]
+
+    other.getText().insert(0, 'a password'.repeat(10_000))
+    await kit.until(async () => (await store.get('plan')).length > 100_000)
+    other.getText().delete(0, 100_000)
+    const state = await store.get('plan')
+    return [...merged, state.length < 200, kit.flatten(state).includes('password')]
+  }), [['Lisbon', 'Porto'], [], true, false])
 })

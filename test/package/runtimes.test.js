@@ -5,7 +5,6 @@ import { join } from 'node:path'
 import * as library from 'passkey-vault'
 import test from 'tape'
 import { launchOnDisk } from '../../scripts/chromium.js'
-import { installPackages, root } from '../../scripts/setup.js'
 import { bundle, filesHandler } from '../../scripts/site.js'
 import { forge, withEntry } from '../documents/by-hand.js'
 import { addAuthenticator, newProfile, openTab, pageWith, serve } from '../support/browser.js'
@@ -13,12 +12,10 @@ import { bytesOf, codeOf, fixedKeys } from '../support/checks.js'
 import { filesOf, printsOf, snippetsOf } from '../support/docs.js'
 import { EDGE_KEYS, EDGE_SIGNATURES, MIXED_KEY, disagreements } from '../support/edge-signatures.js'
 import { lockScreenFlow, mainFlow, storeAndFilesFlow } from '../support/flows.js'
-import { filesIn, pack, run, tool } from '../support/packed.js'
+import { TOOLS, appsAmongTools, bin, filesIn, run, tool } from '../support/packed.js'
 import { startWorker } from '../support/remotes.js'
 import { scratchFolder } from '../support/scratch.js'
 
-const TOOLS = join(root, 'tools')
-const bin = (name) => join(TOOLS, 'node_modules/.bin', name)
 const SETUPS = filesOf('docs/runtimes.md')
 const RECIPES = filesOf('docs/recipes.md')
 const only = (files, ...names) => Object.fromEntries(names.map((name) => [name, files[name]]))
@@ -207,12 +204,7 @@ async function inVue(t, appWith) {
 }
 
 test('where people run it', async (t) => {
-  installPackages(TOOLS)
-  // Apps in this folder find the packed package here, and the tools one folder up.
-  const installed = scratchFolder(t, { 'package.json': '{ "type": "module", "private": true }' }, join(TOOLS, 'apps'))
-  await run(installed, 'npm', 'install', '--prefer-offline', await pack(t))
-  const appWith = (files) => scratchFolder(t, { 'package.json': '{ "type": "module", "private": true }', ...files }, installed)
-
+  const { installed, appWith } = await appsAmongTools(t)
   for (const check of [inRunners, inExtension, inWorkers, inNext, inVue]) t.test(check.name, { timeout: 240_000 }, (t) => check(t, appWith))
   for (const entry of ['passkey-vault', 'passkey-vault/standalone']) t.test(`${entry} in workerd`, (t) => inWorkerd(t, installed, entry))
   t.test('the single file', (t) => inSingleFile(t, installed))

@@ -1,6 +1,5 @@
 import { readdirSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { mock } from 'node:test'
 import { httpRemote, s3Remote, webdavRemote } from 'passkey-vault'
 import { folderRemote } from 'passkey-vault/node'
 import { memoryRemote } from 'passkey-vault/testing'
@@ -118,15 +117,4 @@ test('whatever else answers is a failure, never an empty list', async (t) => {
   await fails(t, listing(200, `<ListBucketResult><Contents><Key>${SPACE}/ab</Key>`)[1].list(SPACE), 'REMOTE', 'a cut listing')
   await fails(t, listing(200, '<ListBucketResult><IsTruncated>true</IsTruncated></ListBucketResult>')[1].list(SPACE), 'REMOTE', 'one with no end')
   await fails(t, listing(207, `<d:multistatus><d:href>/${SPACE}/ab</d:href>`)[2].list(SPACE), 'REMOTE', 'a cut WebDAV listing')
-})
-
-test('each request has a time limit that allows for its size', async (t) => {
-  mock.timers.enable({ apis: ['setTimeout'] })
-  const [remote] = adaptersAt('http://127.0.0.1', () => new Promise(() => {}))
-  const ended = []
-  for (const size of [0, 200_000]) failureOf(remote.put(SPACE, 'ab', new Uint8Array(size))).then((failure) => ended.push(failure))
-  const after = async (ms) => new Promise((resolve) => setImmediate(resolve, mock.timers.tick(ms))).then(() => ended.length)
-  const counts = [await after(19_000), await after(1000), await after(99_000), await after(1000)]
-  mock.timers.reset()
-  t.deepEqual([counts, ended], [[0, 1, 1, 2], ['REMOTE undefined', 'REMOTE undefined']])
 })

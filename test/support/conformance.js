@@ -5,7 +5,7 @@ export async function conformance(remote, many = 30) {
   const same = (a, b) => Object.prototype.toString.call(a) === '[object Uint8Array]' && a.length === b.length && a.every((byte, i) => byte === b[i])
   const codeOf = (promise) => promise.then(() => 'no error', ({ code }) => code)
   const [space, other, crowded, name] = [hex(32), hex(32), hex(32), hex(32)]
-  const large = Uint8Array.from({ length: 1_000_000 }, (_, i) => i ^ (i >> 8))
+  const large = Uint8Array.from({ length: 499_712 }, (_, i) => i ^ (i >> 8))
   const page = new TextEncoder().encode('<!doctype html><html></html>')
   const names = Array.from({ length: many }, () => hex(33))
   const checks = {

@@ -5,6 +5,8 @@ import { join } from 'node:path'
 import { root } from '../../scripts/setup.js'
 import { scratchFolder } from './scratch.js'
 
+export const TOOLS = join(root, 'tools')
+export const bin = (name) => join(TOOLS, 'node_modules/.bin', name)
 export const tool = (name) => join(root, 'node_modules/.bin', name)
 // Without npm's own variables, which would point a child npm back at this checkout.
 const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^npm_(config_local_prefix|package_|lifecycle_)/.test(name)))
@@ -28,4 +30,12 @@ export async function pack(t) {
   const copy = copyOfCheckout(t)
   await run(copy, 'ln', '-s', join(root, 'node_modules'))
   return join(copy, (await run(copy, 'npm', 'pack', '--silent')).trim())
+}
+
+/** Apps that `appWith` makes find the packed package in `installed`, and the tools one folder up. */
+export async function appsAmongTools(t) {
+  const manifest = { 'package.json': '{ "type": "module", "private": true }' }
+  const installed = scratchFolder(t, manifest, join(TOOLS, 'apps'))
+  await run(installed, 'npm', 'install', '--prefer-offline', await pack(t))
+  return { installed, appWith: (files) => scratchFolder(t, { ...manifest, ...files }, installed) }
 }

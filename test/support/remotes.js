@@ -13,6 +13,9 @@ import { scratchFolder } from './scratch.js'
 import { eventually, freePort } from './servers.js'
 
 export const needsApache = { skip: !findProgram('apache') && 'no Apache' }
+export const needsNginx = { skip: !(findProgram('nginx') && findProgram('nginx-dav')) && 'no nginx with dav-ext' }
+export const needsRclone = { skip: !findProgram('rclone') && 'no rclone' }
+const PASSWORDS = 'alice:{SHA}5en6G6MezRroT3XKqkdPOmY/BfQ=\n'
 export const S3_KEYS = { accessKeyId: 'S3RVER', secretAccessKey: 'S3RVER', service: 's3', region: 'us-east-1', retries: 0 }
 export const DAV_HEADERS = { authorization: `Basic ${btoa('alice:secret')}` }
 
@@ -60,7 +63,7 @@ export async function startS3(t, origin = 'https://app.example.com') {
 /** Apache with mod_dav, set up as docs/sync.md says. */
 export async function startApache(t, origin = 'https://app.example.com') {
   const port = await freePort()
-  const folder = scratchFolder(t, { passwords: 'alice:{SHA}5en6G6MezRroT3XKqkdPOmY/BfQ=\n' })
+  const folder = scratchFolder(t, { passwords: PASSWORDS })
   for (const name of ['vault', 'locks']) mkdirSync(join(folder, name))
   // Started as root, Apache serves as another user.
   for (const name of ['', 'vault', 'locks']) chmodSync(join(folder, name), 0o777)
@@ -72,10 +75,35 @@ export async function startApache(t, origin = 'https://app.example.com') {
     `ServerName localhost\nListen 127.0.0.1:${port}\nPidFile pid\nErrorLog errors\nDocumentRoot ${folder}\nDavLockDB locks/db`,
     documented.replace('https://app.example.com', origin).replace('/etc/apache2/vault-users', join(folder, 'passwords'))
   ].join('\n'))
-  const apache = spawn(findProgram('apache'), ['-d', folder, '-f', 'httpd.conf', '-DFOREGROUND'], { stdio: 'inherit', detached: true })
-  const exited = once(apache, 'exit')
-  t.teardown(() => apache.kill() && exited)
-  const url = `http://127.0.0.1:${port}/vault`
+  const flags = ['-d', folder, '-f', 'httpd.conf', '-DFOREGROUND']
+  return startProgram(t, `http://127.0.0.1:${port}/vault`, findProgram('apache'), flags)
+}
+
+/** nginx with dav-ext, set up as docs/sync.md says. `locations` are further ones. */
+export async function startNginx(t, origin = 'https://app.example.com', locations = '') {
+  const port = await freePort()
+  const folder = scratchFolder(t, { passwords: PASSWORDS })
+  mkdirSync(join(folder, 'vault'))
+  for (const name of ['', 'vault']) chmodSync(join(folder, name), 0o777)
+  const documented = snippetsOf('docs/sync.md').find(({ language }) => language === 'nginx').code
+    .replace('https://app.example.com', origin).replace('/srv', folder).replace('/etc/nginx/vault-users', 'passwords')
+  const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((kind) => `${kind}_temp_path ${kind};`)
+  writeFileSync(join(folder, 'nginx.conf'), `load_module ${findProgram('nginx-dav')}; daemon off; pid pid; events {}
+    http { access_log off; ${temporary.join(' ')} server { listen 127.0.0.1:${port}; ${documented} ${locations} } }`)
+  return startProgram(t, `http://127.0.0.1:${port}/vault`, findProgram('nginx'), ['-p', folder, '-c', 'nginx.conf', '-e', 'errors'])
+}
+
+export async function startRclone(t) {
+  const address = `127.0.0.1:${await freePort()}`
+  const flags = ['--addr', address, '--user', 'alice', '--pass', 'secret', '--config', '', '--log-level', 'ERROR']
+  return startProgram(t, `http://${address}`, findProgram('rclone'), ['serve', 'webdav', scratchFolder(t), ...flags])
+}
+
+/** Runs a server for one test, and gives `url` once that answers. */
+export async function startProgram(t, url, command, args, options) {
+  const server = spawn(command, args, { stdio: ['ignore', 'ignore', 'inherit'], detached: true, ...options })
+  const exited = once(server, 'exit')
+  t.teardown(() => server.kill() && exited)
   await eventually(() => fetch(url, { method: 'OPTIONS' }))
   return url
 }

@@ -7,7 +7,7 @@ import { newProfile, openTab, serve, testSiteFiles } from '../support/browser.js
 let files
 
 /** `requests` notes each request to the handler. `gate`, if set, is awaited before each, and `offline` cuts them off. */
-export async function syncSite(options) {
+export async function syncSite(options, moreFiles = {}) {
   const storage = memoryRemote()
   const site = { storage, requests: [], empty: storage.snapshot(), gate: undefined, offline: false }
   const handler = createRemoteHandler({ storage, ...options })
@@ -18,7 +18,7 @@ export async function syncSite(options) {
     await site.gate?.(seen)
     return handler(request)
   })
-  const pages = filesHandler(await (files ??= testSiteFiles()))
+  const pages = filesHandler(new Map([...await (files ??= testSiteFiles()), ...Object.entries(moreFiles)]))
   site.url = await serve((request, response) =>
     request.url !== '/vault' ? pages(request, response) : site.offline ? request.destroy() : vault(request, response))
   return site
