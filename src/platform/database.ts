@@ -1,5 +1,6 @@
 import { promisifyRequest } from 'idb-keyval'
 import { VaultError, attempt, throwIfOutOfMemory } from '../errors.js'
+import { onFreeze, whenAwake } from './page.js'
 import { ignore, within } from './waiting.js'
 
 /** Browsers sometimes never answer. */
@@ -32,7 +33,7 @@ type Work<T> = (store: IDBObjectStore) => T | PromiseLike<T>
 export interface Database {
   /**
    * Runs `work` in one transaction and resolves once its writes have committed. If `work` fails, nothing is
-   * written. After a storage failure it may run once more, so it must keep no state between runs.
+   * written. It may run again after a storage failure or a freeze, so it must keep no state between runs.
    * idb-keyval's functions take this as their custom store.
    */
   run: <T>(mode: IDBTransactionMode, work: Work<T>) => Promise<T>
@@ -45,6 +46,8 @@ export function database(name: string, storeName: string, settings: Settings = {
   let connection: Promise<Connection> | undefined
   let progress = 0
   let writesBegun = 0
+  /** The number of the last write that has committed. */
+  let writesDone = 0
 
   function scopeOf({ objectStoreNames: existing }: IDBDatabase): string[] {
     return [storeName, ...upgrade || laterStores.some((later) => existing.contains(later)) ? laterStores : []]
@@ -110,6 +113,7 @@ export function database(name: string, storeName: string, settings: Settings = {
     let used: Promise<Connection> | undefined
     let transaction: IDBTransaction | undefined
     let undone = false
+    let wasFrozen = false
     let latestWrite = writesBegun
     let stopWatching: (() => void) | undefined
     try {
@@ -120,22 +124,30 @@ export function database(name: string, storeName: string, settings: Settings = {
       return await new Promise<T>((resolve, reject) => {
         const working = Promise.resolve(work(begun.objectStore(storeName)))
         working.then(writes ? ignore : resolve, reject)
-        if (writes) begun.addEventListener('complete', () => resolve(working))
+        begun.addEventListener('complete', () => {
+          if (writes) writesDone = latestWrite
+          resolve(working)
+        })
         begun.addEventListener('abort', () => {
           undone = true
           reject(begun.error ?? new Error('The transaction was aborted.'))
         })
         // A write may be queued behind many of another tab's, each waiting for the disk.
         const stopTimer = watch(writes ? patience * 4 : patience, reject)
+        // A frozen page would keep the database from every other tab. What has been told to commit needs no page.
+        const stopFreezing = onFreeze(() => { if (wasFrozen ||= undo(begun)) reject(new Error('The page was frozen.')) })
         running.add(reject)
         stopWatching = () => {
           stopTimer()
+          stopFreezing()
           running.delete(reject)
         }
       })
     } catch (error) {
       // A write that can no longer be aborted may yet commit, and must not be made twice.
-      undone ||= !transaction || Boolean(transaction.error) || attempt(() => transaction?.abort() ?? true) === true
+      undone ||= !transaction || Boolean(transaction.error) || undo(transaction)
+      if (wasFrozen) await whenAwake()
+      if (wasFrozen && (!writes || writesDone < latestWrite)) return await run(mode, work, mayRetry)
       if (error instanceof VaultError) throw error
       throwIfOutOfMemory(error)
       const cause = isFull(transaction?.error) ? transaction?.error : error
@@ -162,6 +174,10 @@ export async function databaseNames(): Promise<Set<string | undefined> | undefin
   const listing = attempt(() => indexedDB.databases())
   const all = listing && await within(PATIENCE / 4, listing.catch(ignore), ignore)
   return all && new Set(all.map(({ name }) => name))
+}
+
+function undo(transaction: IDBTransaction): boolean {
+  return attempt(() => transaction.abort() ?? true) === true
 }
 
 function failure(message: string, cause: unknown): VaultError {

@@ -1,8 +1,8 @@
 // A lock that a page can't keep while it isn't running. Phones freeze tabs at any moment, for any length of time.
-import { onPageEvent, openChannel } from './events.js'
+import { openChannel } from './events.js'
 import { exclusively, webLocks } from './exclusive.js'
-import { isHidden } from './page.js'
-import { anyOf, ignore, pause, unlessAborted } from './waiting.js'
+import { isHidden, onFreeze, whenAwake } from './page.js'
+import { anyOf, ignore, unlessAborted } from './waiting.js'
 
 const ASK_EVERY = 1000
 /** A visible page takes the lock after so many questions that its holder has not answered. */
@@ -17,7 +17,7 @@ export async function takingTurns<T>(name: string, signal: AbortSignal, work: Wo
   for (;;) {
     const lost = new AbortController()
     const own = anyOf(signal, lost.signal)
-    const stopListening = onPageEvent('freeze', () => lost.abort())
+    const stopListening = onFreeze(() => lost.abort())
     let working: Promise<T> | undefined
     try {
       await hold(locks, name, own.signal, () => unlessAborted(lost.signal, working = work(own.signal)).catch(ignore))
@@ -30,9 +30,7 @@ export async function takingTurns<T>(name: string, signal: AbortSignal, work: Wo
     }
     await working?.catch(ignore)
     if (!lost.signal.aborted) return working as Promise<T>
-    // A frozen page runs no timer, so it doesn't ask again before it has been woken.
-    await pause(0, signal)
-    signal.throwIfAborted()
+    await unlessAborted(signal, whenAwake())
   }
 }
 

@@ -1,6 +1,7 @@
 // Takes fetched packs into the store, so that the app sees no conflict that isn't one, and hears of them in few steps.
 import { hasCode } from '../errors.js'
 import { onPageEvent } from '../platform/events.js'
+import { onFreeze } from '../platform/page.js'
 import type { Replica } from '../store/replica.js'
 import type { Memory } from './context.js'
 import { Premature, takePacks, type Changed } from './merging.js'
@@ -57,7 +58,7 @@ export function withIntake<T>(
       }
     }
 
-    const listeners = ['pagehide', 'freeze'].map((type) => onPageEvent(type, announce))
+    const listeners = [onPageEvent('pagehide', announce), onFreeze(announce)]
     try {
       return await work({ take, announce, finish: async () => { if (waiting.size) await takeNow([...waiting], true) } })
     } finally {

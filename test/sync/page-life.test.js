@@ -118,6 +118,31 @@ for (const [how, setAsleep] of Object.entries(STOPS)) {
   })
 }
 
+test('C6: a tab that is frozen in a transaction holds up no other, and loses no write', async (t) => {
+  const site = await syncSite()
+  const openWindow = bareChromium(t)
+  const [sleeper, awake] = [await openWindow(site.url), await openWindow(site.url)]
+  for (const page of [sleeper, awake]) await openSynced(page)
+  await sleeper.evaluate(() => {
+    const { store } = globalThis
+    const { get } = IDBObjectStore.prototype
+    let isFrozen = false
+    // Keeps the first write's transaction busy until then.
+    IDBObjectStore.prototype.get = function (key) {
+      const spin = () => { if (!isFrozen) get.call(this, key).onsuccess = spin }
+      spin()
+      return get.call(this, key)
+    }
+    globalThis.writes = [store.setMany([['a', 1], ['b', 1]]), store.update('a', (a) => a + 1)]
+    document.addEventListener('freeze', () => { isFrozen = true })
+  })
+  await STOPS['is frozen'](sleeper, true)
+  t.equal(await awake.evaluate(() => Promise.race([kit.code(globalThis.store.set('c', 3)), kit.sleep(10_000)])), 'no error')
+  await STOPS['is frozen'](sleeper, false)
+  await sleeper.evaluate(() => Promise.all(globalThis.writes))
+  t.deepEqual([await call(awake, 'entries'), await call(awake, 'conflicts')], [[['a', 2], ['b', 1], ['c', 3]], []])
+})
+
 test('C8: a value whose file is gone is one damaged entry, and comes back', async (t) => {
   const site = await syncSite()
   const { context, close, folder: profile } = await launchOnDisk()
