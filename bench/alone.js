@@ -20,6 +20,23 @@ async function traffic() {
   row('Objects in the space meanwhile', `${before} at first, and ${most} at most`)
 }
 
+async function largeValue() {
+  heading('A value of 64 MiB', 'Extra memory')
+  let fill = 100
+  const [up, down] = await repeated(async () => {
+    const step = (page, name) => inModule(page, 'sync', 'largeValue', name, fill)
+    const syncing = (isWriter) => inBrowser(async (page) => {
+      await step(page, isWriter ? 'set' : 'open')
+      const memory = await extraMemory(page, () => step(page, 'sync'))
+      return step(page, 'check').then(() => memory)
+    })
+    fill++
+    return [await syncing(true), await syncing(false)]
+  })
+  row('Uploading it, in the page that has set it', `${withSpread(up, Math.round)} MiB`)
+  row('Downloading it to a blank device', `${withSpread(down, Math.round)} MiB`)
+}
+
 /** Runs in the page. Browsers report only the tasks of 50 ms or more. */
 async function timeWork() {
   const long = []
@@ -97,4 +114,4 @@ async function timeEach(page, name, size) {
   return results
 }
 
-export const ALONE = { traffic, streams, documents, growth }
+export const ALONE = { traffic, large: largeValue, streams, documents, growth }

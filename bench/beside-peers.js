@@ -1,7 +1,7 @@
 // The parts that race a peer. Each gives its rows to `versus`.
 import { loFiGlobals } from '../scripts/peers.js'
 import { CORE, gzipped, measureApp, singleFileSize } from '../scripts/sizes.js'
-import { CHUNKS, inBrowser, inFirefox, inModule, site, timePull } from './harness.js'
+import { CHUNKS, inBrowser, inFirefox, inModule, site, timePull, timePush } from './harness.js'
 import { median } from './page/measure.js'
 import { versus } from './report.js'
 
@@ -62,6 +62,12 @@ async function pulls() {
   return [['A blank device pulls 10,000 entries of 1 KiB', 'PouchDB, unencrypted', ...Object.values(times).map(median)]]
 }
 
+async function pushes() {
+  const times = { ours: [], pouch: [] }
+  for (let round = 0; round < 3; round++) for (const who of Object.keys(times)) times[who].push(await timePush(who, 10_000))
+  return [['A first upload of 10,000 entries of 1 KiB', 'PouchDB, unencrypted', ...Object.values(times).map(median)]]
+}
+
 async function rotation(count) {
   const times = await inBrowser((page) => inModule(page, 'rotation', 'rotation', count))
   return [[`Rotating ${count.toLocaleString('en')} entries of 1 KiB`, 'one export, import and upload', ...times]]
@@ -83,6 +89,7 @@ export const BESIDE_PEERS = {
     await inBrowser((page) => inModule(page, 'sync', 'fill', 10_000, true))
     await versus(pulls)
   },
+  upload: () => versus(pushes),
   async rotation() {
     for (const count of [10_000, 30_000]) await versus(() => rotation(count))
   },

@@ -85,6 +85,19 @@ export function timePull(who, count) {
   })
 }
 
+export function timePush(who, count) {
+  return inBrowser((page) => page.evaluate(async ([who, count]) => {
+    const push = await (await import('/sync.js')).pushes[who](count)
+    // Lets the browser finish writing.
+    await new Promise((resolve) => setTimeout(resolve, 2000))
+    const start = performance.now()
+    const check = await push()
+    const time = performance.now() - start
+    await check()
+    return time
+  }, [who, count]))
+}
+
 /** How far the renderers' resident memory rises during `work`, in MiB. It reads /proc, so it is NaN except on Linux. */
 export async function extraMemory(page, work) {
   await (await page.context().newCDPSession(page)).send('HeapProfiler.collectGarbage')

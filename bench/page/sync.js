@@ -1,7 +1,7 @@
 import * as idb from 'idb-keyval'
 import * as vault from 'passkey-vault'
 import PouchDB from '../pouchdb/browser.js'
-import { check, race, randomText } from './measure.js'
+import { MiB, check, race, randomText } from './measure.js'
 
 const keysOf = (count) => vault.deriveLockKey(new Uint8Array(32).fill(Math.log10(count)))
 const options = { remote: vault.httpRemote('/vault'), interval: Infinity }
@@ -38,6 +38,29 @@ export const pulls = {
     for (let at = 0; at < count; at += 1000) await idb.setMany(Array.from({ length: 1000 }, (_, i) => [`note ${at + i}`, value]), store)
     return () => {}
   }
+}
+
+/** Each stores so many entries of 1 KiB in a blank profile, and gives the upload. That gives the check of its result. */
+export const pushes = {
+  async ours(count) {
+    const store = await vault.openStore(await vault.deriveLockKey(), 'notes', options)
+    for (let at = 0; at < count; at += 1000) await store.setMany(thousandFrom(at))
+    return () => store.sync().then(() => () => check(store.getSyncState().status === 'synced', 'our upload'))
+  },
+  async pouch(count) {
+    const [db, url] = [new PouchDB('notes'), pouchURL(crypto.randomUUID())]
+    for (let at = 0; at < count; at += 1000) await db.bulkDocs(thousandFrom(at).map(([_id, text]) => ({ _id, text })))
+    const checkResult = async () => check((await new PouchDB(url).info()).doc_count === count, "PouchDB's push")
+    return () => db.replicate.to(url, { batch_size: 1000 }).then(() => checkResult)
+  }
+}
+
+/** One value of 64 MiB, under keys that `fill` stands for. */
+export async function largeValue(step, fill) {
+  const store = await vault.openStore(await vault.deriveLockKey(new Uint8Array(32).fill(fill)), 'large', options)
+  if (step === 'set') await store.set('large', new Uint8Array(64 * MiB).fill(7))
+  if (step === 'sync') await store.sync()
+  if (step === 'check') check((await store.get('large')).at(-1) === 7 && store.getSyncState().pending === 0, 'a large value')
 }
 
 export async function sync() {

@@ -89,7 +89,7 @@ function cipherOf(subkeys: Record<'names' | 'records' | 'writes', Bytes>, check:
   return {
     slotOf: (name) => toBase64URL(blake2b(24, toUTF8(JSON.stringify(name)), key('names'))),
     chainOf: (bytes) => toBase64URL(blake2b(16, bytes, key('writes')).subarray(0, 12)),
-    seal: (slot, plaintext, kind = ENTRY) => concat([kind], lock(key('records'), plaintext, concat([kind], toUTF8(slot)))),
+    seal: (slot, plaintext, kind = ENTRY) => lock(key('records'), plaintext, concat([kind], toUTF8(slot)), [kind]),
     open(slot, record, kind = ENTRY) {
       const recordKey = key('records')
       if (!isBytes(record) || record[0] !== kind) return undefined

@@ -4,7 +4,7 @@ import type { LockKey } from '../keys/lock-key.js'
 import { withSubkey } from '../keys/subkey.js'
 import { isInteger } from '../platform/arguments.js'
 import { fromBase64String, toBase64String } from '../platform/base64.js'
-import { allocate, concat, join, readUint, writeUint, type Bytes } from '../platform/bytes.js'
+import { allocate, join, readUint, writeUint, type Bytes } from '../platform/bytes.js'
 import { blake2b, lock, unlock } from '../platform/symmetric.js'
 import { inOrder } from '../platform/waiting.js'
 import { Oversized } from '../remote/failures.js'
@@ -77,7 +77,7 @@ export function packCipher(keys: LockKey, storeName: string | null): PackCipher 
     const length = lengthOf(pieces)
     const padding = allocate(paddedSize(length + OVERHEAD) - OVERHEAD - length)
     const padded = join([writeUint(length, 4), ...pieces, padding])
-    const object = concat([VERSION], withKey('packs', (key) => lock(key, padded, contextOf(kind))))
+    const object = withKey('packs', (key) => lock(key, padded, contextOf(kind), [VERSION]))
     return [nameOf(kind, object), object]
   }
 
