@@ -26,23 +26,23 @@ export interface Row {
   stored: { unsent: UnsentMark, plain: 'none' | 'taken' | 'damaged' }
 }
 
+type Records = [slot: string, version: unknown, plain: unknown]
+
 export async function loadRows(tables: Tables, cipher: Cipher, slots: readonly string[]): Promise<Row[]> {
-  const [records, plainRecords] =
-    await Promise.all([tables.versioned ? tables.get('versions', slots) : [], tables.get('records', slots)])
-  return slots.map((slot, i) => withPlain(cipher, rowOf(cipher, slot, records[i]), plainRecords[i]))
+  return (await recordsAt(tables, slots)).map((records) => openRow(cipher, records))
 }
 
 /** Each batch is asked for before the last is dealt with, so that it doesn't queue behind that one's writes. */
 export async function* rowsAt(tables: Tables, cipher: Cipher, slots: readonly string[]): AsyncGenerator<Row> {
   let at = 0
   let count = 4
-  const loadNext = () => at < slots.length ? loadRows(tables, cipher, slots.slice(at, at += count)) : undefined
+  const loadNext = () => at < slots.length ? recordsAt(tables, slots.slice(at, at += count)) : undefined
   for (let loading = loadNext(); loading;) {
-    const rows = await loading
-    count = nextBatchSize(count, rows.reduce((sum, { register }) => sum + bytesIn(register), 0))
+    const batch = await loading
+    count = nextBatchSize(count, batch.flat())
     loading = loadNext()
     loading?.catch(ignore)
-    yield* rows
+    for (const records of batch) yield openRow(cipher, records)
   }
 }
 
@@ -56,7 +56,7 @@ export async function* scanRows(tables: Tables, cipher: Cipher): AsyncGenerator<
   for await (const batch of batchesOf(tables, 'records')) {
     const records = await tables.get('versions', batch.map(([slot]) => slotFrom(slot)))
     for (const [slot] of batch) seen.add(slot)
-    yield batch.map(([slot, plain], i) => withPlain(cipher, rowOf(cipher, slotFrom(slot), records[i]), plain))
+    yield batch.map(([slot, plain], i) => openRow(cipher, [slotFrom(slot), records[i], plain]))
   }
   for await (const batch of batchesOf(tables, 'versions')) {
     yield batch.filter(([slot]) => !seen.has(slot)).map(([slot, record]) => rowOf(cipher, slotFrom(slot), record))
@@ -80,6 +80,16 @@ export function askForRereading(tables: Tables): void {
 
 export function hasUnsent(register: Register): boolean {
   return factsOf(register).some(({ pack }) => pack === UNSENT)
+}
+
+async function recordsAt(tables: Tables, slots: readonly string[]): Promise<Records[]> {
+  const [versions, plain] =
+    await Promise.all([tables.versioned ? tables.get('versions', slots) : [], tables.get('records', slots)])
+  return slots.map((slot, i) => [slot, versions[i], plain[i]])
+}
+
+function openRow(cipher: Cipher, [slot, version, plain]: Records): Row {
+  return withPlain(cipher, rowOf(cipher, slot, version), plain)
 }
 
 function unsentMarkOf(register: Register): UnsentMark {

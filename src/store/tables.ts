@@ -4,7 +4,7 @@ import { ignore } from '../platform/waiting.js'
 
 const LARGEST_BATCH = 256
 export const BATCH_BYTES = 2 ** 19
-/** From so many keys on, it pays to ask first which of them exist. */
+/** From so many keys on, it pays to ask first which keys lie in their range. */
 const MANY_KEYS = 16
 /** What Chromium says of a large value whose file is gone. Any other failure may pass. */
 const LOST_VALUE = ['NotReadableError', 'NotFoundError']
@@ -24,6 +24,7 @@ export interface Tables {
   count: (table: Table, key?: string) => Promise<number>
   put: (table: Table, key: string, value: unknown) => void
   delete: (table: Table, key: IDBValidKey) => void
+  deleteMany: (table: Table, keys: readonly string[]) => Promise<void>
   clear: (table: Table) => void
   /** Says that nothing follows, which saves the round trip that the browser would wait for before it commits. */
   commit: () => void
@@ -50,7 +51,7 @@ export async function* batchesOf(tables: Tables, table: Table): AsyncGenerator<[
     const batch = await loading
     const isLast = batch.length < count
     if (!isLast) {
-      count = nextBatchSize(count, batch.reduce((sum, [, record]) => sum + ((record as Uint8Array | null)?.byteLength ?? 0), 0))
+      count = nextBatchSize(count, batch.map(([, record]) => record))
       loading = tables.page(table, batch.at(-1)?.[0], count)
       loading.catch(ignore)
     }
@@ -63,7 +64,8 @@ export async function* batchesOf(tables: Tables, table: Table): AsyncGenerator<[
  * A batch is far quicker than single records, but its size is unknown until it has come. So batches
  * start at one record, and grow only while the records are small.
  */
-export function nextBatchSize(count: number, bytes: number): number {
+export function nextBatchSize(count: number, records: unknown[]): number {
+  const bytes = records.reduce<number>((sum, record) => sum + ((record as Uint8Array | null)?.byteLength ?? 0), 0)
   return bytes < BATCH_BYTES ? Math.min(count * 2, LARGEST_BATCH) : Math.ceil(count / 2)
 }
 
@@ -82,8 +84,7 @@ export function tablesOf(transaction: IDBTransaction, found: Findings, lost: Pla
     versioned,
     get(table, keys) {
       if (table === 'records' && found.noRecords) return Promise.resolve([])
-      const getting = keys.length < MANY_KEYS ? getEach(at(table), keys) : getThoseThatExist(at(table), keys)
-      return getting.then((values) => noteLost(table, keys, values))
+      return (keys.length < MANY_KEYS ? getEach : getMany)(at(table), keys).then((values) => noteLost(table, keys, values))
     },
     async page(table, after, count) {
       const range = after === undefined ? null : IDBKeyRange.lowerBound(after, true)
@@ -99,6 +100,10 @@ export function tablesOf(transaction: IDBTransaction, found: Findings, lost: Pla
     count: (table, key) => promisifyRequest(at(table).count(key)),
     put: (table, key, value) => void at(table).put(value, key),
     delete: (table, key) => void at(table).delete(key),
+    async deleteMany(table, keys) {
+      const run = keys.length < MANY_KEYS ? undefined : await runOf(at(table), keys)
+      for (const query of run ? [run.range] : keys) at(table).delete(query)
+    },
     clear: (table) => void at(table).clear(),
     commit: () => transaction.commit(),
     during: (work) => holdOpen(at('records'), work)
@@ -133,13 +138,27 @@ async function getRange(
   return [keys, values ?? await getEach(store, keys)]
 }
 
-/** Packs are sorted by key, so on a device that is catching up, one request rules out a whole batch. */
-async function getThoseThatExist(store: IDBObjectStore, keys: readonly string[]): Promise<unknown[]> {
+/**
+ * The range from the first of `keys` to the last, with the keys that are stored in it, unless it has any other. Packs
+ * are sorted by key, so on a first upload or download one request for a range does the work of hundreds.
+ */
+async function runOf(
+  store: IDBObjectStore,
+  keys: readonly string[]
+): Promise<{ range: IDBKeyRange, stored: IDBValidKey[] } | undefined> {
   const sorted = [...keys].sort()
-  const limit = 2 * keys.length
-  const existing = new Set(await promisifyRequest(store.getAllKeys(IDBKeyRange.bound(sorted[0], sorted.at(-1)), limit)))
-  if (existing.size === limit) return getEach(store, keys)
-  return Promise.all(keys.map(async (key) => existing.has(key) ? unlessLost<unknown>(store.get(key)) : undefined))
+  const range = IDBKeyRange.bound(sorted[0], sorted.at(-1))
+  const stored = await promisifyRequest(store.getAllKeys(range, keys.length + 1))
+  const wanted = new Set<IDBValidKey>(keys)
+  return stored.every((key) => wanted.has(key)) ? { range, stored } : undefined
+}
+
+async function getMany(store: IDBObjectStore, keys: readonly string[]): Promise<unknown[]> {
+  const run = await runOf(store, keys)
+  const values = run && (run.stored.length > 0 ? await unlessLost<unknown[]>(store.getAll(run.range)) : [])
+  if (!run || !values) return getEach(store, keys)
+  const byKey = new Map(run.stored.map((key, i) => [key, values[i]]))
+  return keys.map((key) => byKey.get(key))
 }
 
 /** A transaction ends as soon as it has no request pending, so idle ones keep it open during `work`. */

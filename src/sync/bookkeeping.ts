@@ -58,16 +58,17 @@ export function unsentSlots(replica: Replica, withPlain = false): Promise<string
   })
 }
 
-/** It leaves out the slots that an earlier upload may have got to the remote. */
-export function unsentBySize(replica: Replica): Promise<{ small: string[], large: string[], notes: Notes }> {
+/** It leaves out the slots that are `busy`, and those that an earlier upload may have got to the remote. */
+export function unsentBySize(
+  replica: Replica,
+  busy?: ReadonlySet<string>
+): Promise<{ small: string[], large: string[], notes: Notes }> {
   return replica.run('readonly', async (tables) => {
-    const [marks, notes] = await Promise.all([tables.page('unsent', undefined), notesIn(tables)])
+    const [unsent, notes] = await Promise.all([tables.keys('unsent'), notesIn(tables)])
     const underWay = new Set(slotsUnderWay(notes))
-    const bySize = { small: [] as string[], large: [] as string[], notes }
-    for (const [slot, mark] of marks as [string, unknown][]) {
-      if (!underWay.has(slot)) bySize[mark === LARGE ? 'large' : 'small'].push(slot)
-    }
-    return bySize
+    const slots = unsent.filter((slot) => !underWay.has(slot) && !busy?.has(slot))
+    const marks = await tables.get('unsent', slots)
+    return { small: slots.filter((_, i) => marks[i] !== LARGE), large: slots.filter((_, i) => marks[i] === LARGE), notes }
   })
 }
 

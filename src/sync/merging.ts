@@ -76,6 +76,7 @@ async function takeRows(
     incoming.set(slot, merge(incoming.get(slot) ?? emptyRegister(register.name), withPacks(register, () => label)))
   }
   const shifts = new Map<string, number>()
+  const sent: string[] = []
   let needed = 0
 
   for await (const row of rowsAt(tables, cipher, [...incoming.keys()])) {
@@ -87,9 +88,15 @@ async function takeRows(
     const retained = Object.entries(row.counted).filter(([other]) => leftIn?.get(row.slot)?.includes(other) ?? true)
     recount(row, after, shifts, [...retained, [label, weightOf(theirs)]])
     needed += row.counted[label] ?? 0
+    // Their marks are deleted together, which is far quicker.
+    if (row.stored.unsent && !hasUnsent(after)) {
+      sent.push(row.slot)
+      row.stored.unsent = false
+    }
     saveRow(tables, cipher, row, after)
   }
 
+  await tables.deleteMany('unsent', sent)
   tables.put('contents', name, [...incoming.keys()])
   applyShifts(notes, shifts)
   const weight = pack.registers.reduce((sum, register) => sum + weightOf(register), 0)

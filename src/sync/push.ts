@@ -20,7 +20,7 @@ export function createBreaks(round: Round, every = BREAK_EVERY): TakeBreak {
   let last = -Infinity
   return async (busy) => {
     if (performance.now() - last < every) return
-    const slots = (await unsentBySize(round.replica)).small.filter((slot) => !busy?.has(slot))
+    const { small: slots } = await unsentBySize(round.replica, busy)
     if (slots.length > 0) {
       if (!round.listing || performance.now() - round.listing.at >= every) await look(round)
       const gathered = await gather(round.replica, slots, isUnsent, BREAK_WEIGHT)

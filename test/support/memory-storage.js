@@ -23,6 +23,7 @@ export function memoryDisk(tables = { records: new Map() }) {
       count: async (table, key) => key === undefined ? data[table].size : Number(data[table].has(key)),
       put: (table, key, value) => data[table].set(key, value),
       delete: (table, key) => data[table].delete(key),
+      deleteMany: async (table, keys) => keys.forEach((key) => data[table].delete(key)),
       clear: (table) => data[table].clear(),
       commit() {},
       during: (work) => work
