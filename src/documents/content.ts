@@ -7,7 +7,7 @@ import { fromBase64String, parseBase64, toBase64String, toBase64URL } from '../p
 import { randomBytes, zero, type Bytes } from '../platform/bytes.js'
 import { toFaithfulJSON } from '../platform/json.js'
 import { createPacer } from '../platform/pacing.js'
-import { blake2b, lock, unlock } from '../platform/symmetric.js'
+import { blake2b, lock, unlock } from '../engine/symmetric.js'
 import { parseJSONBytes, toUTF8 } from '../platform/text.js'
 import { MAX_VALUE_BYTES, canonical, forbidden, valueTooLarge, type Content, type SharedDocument } from './format.js'
 

@@ -5,7 +5,7 @@ import { sign } from '../keys/signing.js'
 import { verifyPromptly } from '../keys/verifying.js'
 import { fromBase64String, toBase64String } from '../platform/base64.js'
 import type { Bytes } from '../platform/bytes.js'
-import { readyIfAble } from '../platform/sodium.js'
+import { readyIfAble } from '../engine/sodium.js'
 import { checkChain, pauseFor } from './chain-check.js'
 import { sealContent } from './content.js'
 import {

@@ -2,7 +2,7 @@
 import { bech32 } from '@scure/base'
 import { attempt } from '../errors.js'
 import type { Bytes } from '../platform/bytes.js'
-import { compact } from '../platform/pasted.js'
+import { compact } from '../pasted/text.js'
 
 /** Each kind's prefix and length. */
 const KINDS = {

@@ -1,7 +1,7 @@
 import { invalid } from '../errors.js'
 import { isObject } from '../platform/arguments.js'
 import { isBinary, viewOf, type Binary, type Bytes } from '../platform/bytes.js'
-import { ready } from '../platform/sodium.js'
+import { ready } from '../engine/sodium.js'
 import { fromTextFile } from '../platform/text.js'
 import { fromBytes, fromJWK, type DecodedKey } from './key-encodings.js'
 import { findKey } from './key-text.js'

@@ -1,5 +1,5 @@
 import { attempt, invalid } from '../errors.js'
-import { isReady, loadChunk, readyIfAble, sodium } from '../platform/sodium.js'
+import { isReady, loadChunk, readyIfAble, sodium } from '../engine/sodium.js'
 import type { PublicKey } from './lock-key.js'
 
 /** The DER that comes before an Ed25519 key in a SubjectPublicKeyInfo (RFC 8410). */

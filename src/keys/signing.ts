@@ -2,7 +2,7 @@ import { attempt, invalid } from '../errors.js'
 import { checkOptions, isObject } from '../platform/arguments.js'
 import { isBareBase64, parseBase64, toBase64String } from '../platform/base64.js'
 import { copyOf, viewOf, type Binary, type Bytes } from '../platform/bytes.js'
-import { loadChunk, ready, sodium } from '../platform/sodium.js'
+import { loadChunk, ready, sodium } from '../engine/sodium.js'
 import { isWellFormed, toUTF8 } from '../platform/text.js'
 import { assertUnlocked, type LockKey } from './lock-key.js'
 import { SIGNATURE_BYTES, verifySignature } from './verifying.js'
@@ -67,5 +67,5 @@ async function bytesOf(value: unknown, length: number): Promise<Bytes | undefine
   if (typeof value !== 'string') return attempt(() => viewOf(value, 'value').slice())
   const whole = parseBase64(value)
   if (whole?.length === length || isBareBase64(value)) return whole
-  return (await loadChunk(import('../platform/pasted-base64.js'))).onlyBase64In(value, length)
+  return (await loadChunk(import('../pasted/base64.js'))).onlyBase64In(value, length)
 }

@@ -2,7 +2,7 @@
 import { attempt } from '../errors.js'
 import { fromBase64String } from '../platform/base64.js'
 import type { Bytes } from '../platform/bytes.js'
-import { hasWebAssembly, isReady, ready, sodium } from '../platform/sodium.js'
+import { hasWebAssembly, isReady, ready, sodium } from '../engine/sodium.js'
 import { ignore } from '../platform/waiting.js'
 
 export const SIGNATURE_BYTES = 64

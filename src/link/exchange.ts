@@ -1,7 +1,7 @@
 // The linking exchange as two state machines. They know nothing of remotes or time.
 import { bytesToHex } from '@noble/hashes/utils.js'
 import { concat, equal, randomBytes, type Bytes } from '../platform/bytes.js'
-import { lock, unlock } from '../platform/symmetric.js'
+import { lock, unlock } from '../engine/symmetric.js'
 import { toUTF8 } from '../platform/text.js'
 import type { Code } from './code.js'
 import {

@@ -2,8 +2,8 @@
 import { bytesToHex } from '@noble/hashes/utils.js'
 import { VaultError, attempt, type VaultErrorCode } from '../errors.js'
 import { concat, randomBytes, readUint, zero, type Bytes } from '../platform/bytes.js'
-import { sodium } from '../platform/sodium.js'
-import { blake2b, deriveKey, lock, unlock } from '../platform/symmetric.js'
+import { sodium } from '../engine/sodium.js'
+import { blake2b, deriveKey, lock, unlock } from '../engine/symmetric.js'
 import { toUTF8 } from '../platform/text.js'
 
 const LABEL = 'passkey-vault/v1/link'

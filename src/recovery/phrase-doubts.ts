@@ -1,6 +1,6 @@
 // Reasons to refuse 24 words that pass their checksum. Other keys than those that were meant open empty stores.
 import { invalid } from '../errors.js'
-import { several } from '../platform/pasted.js'
+import { several } from '../pasted/text.js'
 import { wordsOf, type Word } from './phrase-plain.js'
 import { isListWord, type Token } from './phrase-tokens.js'
 import { WORD_COUNT, completeWord } from './words.js'

@@ -1,6 +1,6 @@
 // Reads a phrase whose words are numbered, in any order. A number may come before its word or after it.
 import { invalid } from '../errors.js'
-import { several } from '../platform/pasted.js'
+import { several } from '../pasted/text.js'
 import { commonest, isListWord, type Token } from './phrase-tokens.js'
 import { NOTE_WORDS, WORD_COUNT, completeWord } from './words.js'
 

@@ -1,6 +1,6 @@
 // Cuts the text around a phrase into words and numbers, and keeps what stands between them.
 import { invalid } from '../errors.js'
-import { numberedText } from '../platform/pasted.js'
+import { numberedText } from '../pasted/text.js'
 import { WORD_COUNT, completeWord } from './words.js'
 
 /** Stands for every invisible character. */

@@ -7,7 +7,7 @@ import { bytesOfKey, importPublicKey, type KeyOrText } from '../keys/import-key.
 import { assertUnlocked, deriveLockKey, wipe, type LockKey } from '../keys/lock-key.js'
 import { checkOptions } from '../platform/arguments.js'
 import { zero, type Bytes } from '../platform/bytes.js'
-import { checkLength, onlyOne, plainText } from '../platform/pasted.js'
+import { checkLength, onlyOne, plainText } from '../pasted/text.js'
 import { ignore } from '../platform/waiting.js'
 import { refuseSecondPhrase, refuseStrayEdge } from './phrase-doubts.js'
 import { numberedPhrase, numberedReadings } from './phrase-numbered.js'

@@ -6,7 +6,7 @@ import { sign } from '../keys/signing.js'
 import { SIGNATURE_BYTES, isSignedBy } from '../keys/verifying.js'
 import { parseBase64, toBase64URL } from '../platform/base64.js'
 import { concat, zero, type Bytes } from '../platform/bytes.js'
-import { afterPrefix, checkLength, compact, plainText } from '../platform/pasted.js'
+import { afterPrefix, checkLength, compact, plainText } from '../pasted/text.js'
 import { toUTF8 } from '../platform/text.js'
 
 export const SPLIT_ID_BYTES = 16

@@ -6,7 +6,7 @@ import {
 import { checkOptions, isInteger } from '../platform/arguments.js'
 import { toBase64String } from '../platform/base64.js'
 import { concat, equal, randomBytes, zero, type Bytes } from '../platform/bytes.js'
-import { ready } from '../platform/sodium.js'
+import { ready } from '../engine/sodium.js'
 import { SPLIT_ID_BYTES, readShare, signShare, writeShare, type Share } from './share-format.js'
 
 const MAX_TRUSTEES = 255

@@ -1,10 +1,10 @@
 // Bringing a device that was left behind over to the new keys. None of it happens unless the app says so.
 import { stringify } from '../keys/lock-key.js'
-import { mayHaveReplica } from '../store/replica.js'
+import { mayHaveReplica } from '../replica/replica.js'
 import type { Report, Successor } from './job.js'
 import { clearOldSpace, oldStores, readOldSpace, remainsIn, take, type Remains } from './remains.js'
 import { syncStore, withReplica, type Reach } from './stores.js'
-import { noteReplaced } from './telling.js'
+import { noteReplaced } from './notices.js'
 
 export interface CaughtUp {
   /** How many names got a value. */

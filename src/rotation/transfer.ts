@@ -1,10 +1,10 @@
 // Takes values from a store under former keys to the same store under the current ones. Every step can be repeated.
 import { equal, type Bytes } from '../platform/bytes.js'
 import { toUTF8 } from '../platform/text.js'
-import type { Cipher } from '../store/cipher.js'
-import type { Replica } from '../store/replica.js'
-import { askForRereading, bytesIn, rowsAt, saveRow, type Row } from '../store/rows.js'
-import { batchesOf, type Table, type Tables } from '../store/tables.js'
+import type { Cipher } from '../replica/cipher.js'
+import type { Replica } from '../replica/replica.js'
+import { askForRereading, bytesIn, rowsAt, saveRow, type Row } from '../replica/rows.js'
+import { batchesOf, type Table, type Tables } from '../replica/tables.js'
 import {
   UNSENT, emptyRegister, knows, merge, withPacks, write, type Head, type Register, type WriteID
 } from '../versions/register.js'

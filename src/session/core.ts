@@ -1,6 +1,6 @@
 // The lock state: who is unlocked, which attempt is under way, and what subscribers are told.
 import { VaultError, attempt, hasCode } from '../errors.js'
-import { namingLeftover, type Leftover } from '../identity/leftover.js'
+import { namingLeftover, type Leftover } from '../passkeys/leftover.js'
 import { isWiped, locked, stringify, wipe } from '../keys/lock-key.js'
 import { createObservable, type Observable } from '../platform/observable.js'
 import { ignore, unlessAborted } from '../platform/waiting.js'
@@ -9,7 +9,7 @@ import { flagsOf, type Line, type Records } from './flags.js'
 import { createHolder, type Unlocked } from './holder.js'
 import { watchIdentities } from './identities.js'
 import { watchLocks } from './locks.js'
-import type { Opened } from './opening.js'
+import type { Opened } from './ways-in.js'
 import { destroyTicket, issueTicket, noteUse, redeemTicket } from './resume.js'
 import { LOADING, type SessionState } from './state.js'
 

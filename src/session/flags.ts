@@ -1,6 +1,6 @@
 // What the stored records say of the unlocked keys, for the session's state.
-import { marksIn } from '../identity/marks.js'
-import type { Stored } from '../identity/storage.js'
+import { marksIn } from '../records/marks.js'
+import type { Stored } from '../records/storage.js'
 import type { SessionState } from './state.js'
 
 export type Records = Pick<Stored, 'records' | 'values'>

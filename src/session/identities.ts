@@ -1,7 +1,7 @@
 // The stored records, kept up to date for the session's state.
 import type { VaultError } from '../errors.js'
-import type { Identity } from '../identity/record.js'
-import { RECORDS_CHANNEL, onCleared, putBack, readStored } from '../identity/storage.js'
+import type { Identity } from '../records/record.js'
+import { RECORDS_CHANNEL, onCleared, putBack, readStored } from '../records/storage.js'
 import { onPageRestored, openChannel } from '../platform/events.js'
 import type { Records } from './flags.js'
 import { deepFreeze } from './state.js'

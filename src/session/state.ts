@@ -1,5 +1,5 @@
 import type { VaultError } from '../errors.js'
-import type { Identity } from '../identity/record.js'
+import type { Identity } from '../records/record.js'
 
 /** Frozen, with no secret, and a new object only when something has changed. */
 export interface SessionState {

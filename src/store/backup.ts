@@ -4,9 +4,9 @@ import type { LockKey } from '../keys/lock-key.js'
 import { withSubkey } from '../keys/subkey.js'
 import { readUint, startsWith, writeUint, type Bytes } from '../platform/bytes.js'
 import type { Reader } from '../platform/reader.js'
-import { sodium } from '../platform/sodium.js'
+import { sodium } from '../engine/sodium.js'
 import { toUTF8 } from '../platform/text.js'
-import { MAX_ENTRY_BYTES } from './values.js'
+import { MAX_ENTRY_BYTES } from '../replica/values.js'
 
 const FAMILY = 'passkey-vault/backup/'
 const MAGIC = `${FAMILY}v1\n`

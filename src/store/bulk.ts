@@ -7,8 +7,8 @@ import type { ProgressOptions } from '../platform/progress.js'
 import { Reader, sourceOf } from '../platform/reader.js'
 import { ignore } from '../platform/waiting.js'
 import { readBackup } from './backup.js'
-import type { Found, Layout } from './layout.js'
-import { BATCH_BYTES, type Tables } from './tables.js'
+import type { Found, Layout } from '../replica/layout.js'
+import { BATCH_BYTES, type Tables } from '../replica/tables.js'
 
 const LARGEST_BATCH = 256
 

@@ -1,7 +1,7 @@
 import type { LockKey } from '../keys/lock-key.js'
 import type { Binary } from '../platform/bytes.js'
 import type { ProgressOptions } from '../platform/progress.js'
-import type { StoreChange } from './changes.js'
+import type { StoreChange } from '../replica/changes.js'
 
 export interface ImportOptions extends ProgressOptions {
   /** Lets the backup win on a synced store, as it always does on any other. */

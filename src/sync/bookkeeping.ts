@@ -1,10 +1,10 @@
 // The local side of syncing. Each function is one transaction, so that a crash between any two loses nothing.
-import { foldJournal, journalKeys } from '../store/journal.js'
-import type { Replica } from '../store/replica.js'
-import { LARGE, REREAD, askForRereading, hasUnsent, rowsAt, saveRow } from '../store/rows.js'
-import type { Tables } from '../store/tables.js'
+import { foldJournal, journalKeys } from '../replica/journal.js'
+import type { Replica } from '../replica/replica.js'
+import { LARGE, REREAD, askForRereading, hasUnsent, rowsAt, saveRow } from '../replica/rows.js'
+import type { Tables } from '../replica/tables.js'
 import { factsOf, partToSend, type Fact, type Register } from '../versions/register.js'
-import { PACK_WEIGHT, heldIn, isArriving, slotsUnderWay, weightOf, type Held, type Note, type Notes } from './notes.js'
+import { PACK_WEIGHT, heldIn, isArriving, slotsUnderWay, weightOf, type Held, type Note, type Notes } from './inventory.js'
 
 const PLAIN_BATCH = 256
 

@@ -3,8 +3,8 @@ import { notify } from '../platform/events.js'
 import type { ProgressOptions } from '../platform/progress.js'
 import type { Remote } from '../remote/remote.js'
 import { spaceOf, type Space } from '../remote/space.js'
-import type { Replica } from '../store/replica.js'
-import type { Notes } from './notes.js'
+import type { Replica } from '../replica/replica.js'
+import type { Notes } from './inventory.js'
 import { packCipher, type PackCipher, type WholePack } from './pack.js'
 
 /** Takes the public keys that a store's notices name, and gives one if the store is to stop syncing. */

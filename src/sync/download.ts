@@ -5,7 +5,7 @@ import { changeNotes } from './bookkeeping.js'
 import type { Round } from './context.js'
 import type { Intake } from './intake.js'
 import { losePacks } from './merging.js'
-import type { Notes } from './notes.js'
+import type { Notes } from './inventory.js'
 import { PARALLEL_FETCHES, isSplit, type Fetched, type Split } from './pack.js'
 import { dropParts, keepingParts } from './parts.js'
 

@@ -2,7 +2,7 @@
 import { hasCode } from '../errors.js'
 import { onPageEvent } from '../platform/events.js'
 import { onFreeze } from '../platform/page.js'
-import type { Replica } from '../store/replica.js'
+import type { Replica } from '../replica/replica.js'
 import type { Memory } from './context.js'
 import { Premature, takePacks, type Changed } from './merging.js'
 import type { WholePack } from './pack.js'

@@ -1,13 +1,13 @@
 // What a pack's coming or going does to the rows. Each function is one transaction.
 import { VaultError } from '../errors.js'
 import { equal } from '../platform/bytes.js'
-import type { Cipher } from '../store/cipher.js'
-import type { Replica } from '../store/replica.js'
-import { hasUnsent, rowsAt, saveRow, type Row } from '../store/rows.js'
-import type { Tables } from '../store/tables.js'
+import type { Cipher } from '../replica/cipher.js'
+import type { Replica } from '../replica/replica.js'
+import { hasUnsent, rowsAt, saveRow, type Row } from '../replica/rows.js'
+import type { Tables } from '../replica/tables.js'
 import { UNSENT, emptyRegister, isSame, merge, valuesOf, withPacks, type Register } from '../versions/register.js'
 import { contentsOf, withNotes, type Gathered } from './bookkeeping.js'
-import { heldIn, labelOf, weightOf, weightsOf, type Held, type Notes } from './notes.js'
+import { heldIn, labelOf, weightOf, weightsOf, type Held, type Notes } from './inventory.js'
 import type { WholePack } from './pack.js'
 
 /** The names whose values have changed. */

@@ -2,7 +2,7 @@
 import { VaultError } from '../errors.js'
 import { changeNotes, readNotes } from './bookkeeping.js'
 import type { Listing, Round } from './context.js'
-import { notesOf, type Notes } from './notes.js'
+import { notesOf, type Notes } from './inventory.js'
 import { MAX_NOTICES, isNoticeName } from './pack.js'
 
 export class Replaced extends VaultError {

@@ -4,10 +4,10 @@ import { equal, isBytes } from '../platform/bytes.js'
 import { ignore } from '../platform/waiting.js'
 import { IS_FULL, notReadBack } from '../remote/failures.js'
 import type { Space } from '../remote/space.js'
-import type { Replica } from '../store/replica.js'
+import type { Replica } from '../replica/replica.js'
 import { changeNotes, readNotes } from './bookkeeping.js'
 import type { Round } from './context.js'
-import { SENDING, claimedParts, isArriving, notesOf, type Note } from './notes.js'
+import { SENDING, claimedParts, isArriving, notesOf, type Note } from './inventory.js'
 import { getObject, isPartName, slicesOf, type Pack, type Sealed, type Source } from './pack.js'
 
 /** The remote, with the parts of one pack kept on this device as they arrive, while it has room. */

@@ -4,7 +4,7 @@ import type { Listing, Round } from './context.js'
 import { download, type Downloads } from './download.js'
 import { withIntake } from './intake.js'
 import { losePacks } from './merging.js'
-import type { Note } from './notes.js'
+import type { Note } from './inventory.js'
 import { look } from './notices.js'
 import { isPackName } from './pack.js'
 

@@ -2,7 +2,7 @@
 import { UNSENT, type Fact } from '../versions/register.js'
 import { changeNotes, gather, readNotes, slotsIn, unsentBySize } from './bookkeeping.js'
 import type { Round } from './context.js'
-import { heldIn, packsToMerge, unreported } from './notes.js'
+import { heldIn, packsToMerge, unreported } from './inventory.js'
 import { look } from './notices.js'
 import { upload } from './upload.js'
 

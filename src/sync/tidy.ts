@@ -1,7 +1,7 @@
 // Deletes from the remote what nothing relies on.
 import { changeNotes, readNotes } from './bookkeeping.js'
 import type { Round } from './context.js'
-import { ORPHANS, SENDING, claimedParts, notesOf, planOrphans, type Notes } from './notes.js'
+import { ORPHANS, SENDING, claimedParts, notesOf, planOrphans, type Notes } from './inventory.js'
 import { removeParts } from './parts.js'
 
 /** If a busy writer deleted each pack at once, a reader on a slow link would never get one. In ms. */

@@ -4,7 +4,7 @@ import { notReadBack } from '../remote/failures.js'
 import { changeNotes, readNotes, type Gathered } from './bookkeeping.js'
 import type { Listing, Round } from './context.js'
 import { takePacks } from './merging.js'
-import { SENDING, nextGeneration, notesOf, type Draft } from './notes.js'
+import { SENDING, nextGeneration, notesOf, type Draft } from './inventory.js'
 import { getObject, isNamed, type Sealed } from './pack.js'
 import { putAndCheck, removeParts, sendParts } from './parts.js'
 

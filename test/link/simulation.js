@@ -1,7 +1,7 @@
 // One exchange in which the remote alters, repeats and swaps messages, and may know the code.
 import { confirm, joinerHears, offererHears, startJoin, startOffer } from '../../dist/link/exchange.js'
 import { ANSWER, END, REVEAL, ephemeralKeys, openMessage, withMessage } from '../../dist/link/messages.js'
-import { ready } from '../../dist/platform/sodium.js'
+import { ready } from '../../dist/engine/sodium.js'
 import { createRandom, withSeededWorld } from '../support/seeded.js'
 
 const PAYLOAD = Uint8Array.of(1, 2, 3)

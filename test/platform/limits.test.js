@@ -63,7 +63,7 @@ browserTest('A8: a store that runs out of memory reports no damage', async (t, p
 
 test('A17: input that unfolds is refused on the way', async (t) => {
   allAre(t, await codesUnder('--max-old-space-size=128', async (vault, keys) => {
-    const { encodeEntry } = await import('./dist/store/values.js')
+    const { encodeEntry } = await import('./dist/replica/values.js')
     const doubling = Array.from({ length: 40 }).reduce((inner) => [inner, inner], 0)
     const text = 'x'.repeat(2 ** 20)
     const escapes = Array(50).fill('\0'.repeat(2 ** 20))

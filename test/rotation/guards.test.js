@@ -51,8 +51,8 @@ test('nor can an option', async (t) => {
 
 const DELETE_FROM_LEDGER = `
   import { deriveLockKey } from './dist/keys/lock-key.js'
-  import { openReplica } from './dist/store/replica.js'
-  import { localStore } from './dist/store/store.js'
+  import { openReplica } from './dist/replica/replica.js'
+  import { localStore } from './dist/store/local-store.js'
   import { runRound } from './dist/sync/round.js'
   const seed = session.keys.iv.slice()
   session.dispose()

@@ -3,7 +3,7 @@ import fc from 'fast-check'
 import test from 'tape'
 import { Reader, sourceOf } from '../../dist/platform/reader.js'
 import { readBackup, writeBackup } from '../../dist/store/backup.js'
-import { decodeEntry, encodeEntry } from '../../dist/store/values.js'
+import { decodeEntry, encodeEntry } from '../../dist/replica/values.js'
 import { codeOf, fails, fixedKeys, holds, mutationsOf } from '../support/checks.js'
 
 const nested = (depth) => Array.from({ length: depth }).reduce((inner) => [inner], 0)

@@ -1,7 +1,7 @@
 // The library's own store and sync code over tables in memory, so that thousands of devices are cheap.
 import { VaultError } from '../../dist/errors.js'
-import { storeCipher } from '../../dist/store/cipher.js'
-import { replicaOf } from '../../dist/store/replica.js'
+import { storeCipher } from '../../dist/replica/cipher.js'
+import { replicaOf } from '../../dist/replica/replica.js'
 
 const copyOf = (tables) => Object.fromEntries(Object.entries(tables).map(([name, rows]) => [name, new Map(rows)]))
 

@@ -2,7 +2,7 @@
 import { memoryRemote } from 'passkey-vault/testing'
 import test from 'tape'
 import { spaceOf } from '../../dist/remote/space.js'
-import { localStore } from '../../dist/store/store.js'
+import { localStore } from '../../dist/store/local-store.js'
 import { packCipher } from '../../dist/sync/pack.js'
 import { runRound } from '../../dist/sync/round.js'
 import { decodeRegisters, encodeRegisters } from '../../dist/versions/encoding.js'

@@ -1,7 +1,7 @@
 // One history of several devices and a hostile remote, judged against a model that only keeps two sets of values.
 import { deriveLockKey } from '../../dist/keys/lock-key.js'
-import { allValues, localStore } from '../../dist/store/store.js'
-import { loadRows } from '../../dist/store/rows.js'
+import { allValues, localStore } from '../../dist/store/local-store.js'
+import { loadRows } from '../../dist/replica/rows.js'
 import { emptyRegister, knows, merge } from '../../dist/versions/register.js'
 import { createMemory } from '../../dist/sync/context.js'
 import { isPackName, packCipher } from '../../dist/sync/pack.js'

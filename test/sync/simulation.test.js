@@ -20,7 +20,7 @@ const MUTATIONS = {
   'a pack goes before its replacement is sent': ['sync/merging.js', 'hasUnsent(register) && Object', 'false && Object'],
   'a pack is taken whatever it shows': ['sync/merging.js', '!mayConflict &&', 'false &&'],
   'waiting packs are taken after a pull that has failed': ['sync/intake.js', 'listeners.forEach(', 'await takeNow([...waiting], true).catch(() => {}); listeners.forEach('],
-  "a writer's id outlives its opening": ['store/bases.js', 'toBase64URL(randomBytes(12))', '"A".repeat(16)']
+  "a writer's id outlives its opening": ['replica/bases.js', 'toBase64URL(randomBytes(12))', '"A".repeat(16)']
 }
 
 test('the simulation can fail', async (t) => {

@@ -1,0 +1,134 @@
+// This device's copy of one store: its subkeys, its storage, and who is told of changes.
+import { assertUnlocked, onWipe, type LockKey } from '../keys/lock-key.js'
+import { databaseNames } from '../platform/database.js'
+import { isHidden, watchLeaving } from '../platform/page.js'
+import { ready } from '../engine/sodium.js'
+import { ignore } from '../platform/waiting.js'
+import { openChanges, type Changes, type StoreChange } from './changes.js'
+import { closedStore, storeCipher, storeIDOf, type Cipher, type StoreCipher, type StoreName } from './cipher.js'
+import { foldJournal, journalKeys } from './journal.js'
+import { storageOf, type Storage, type StorageSettings } from './storage.js'
+import type { Tables } from './tables.js'
+
+type Write = (tables: Tables, cipher: Cipher) => StoreChange[] | Promise<StoreChange[]>
+
+export interface Replica {
+  readonly keys: LockKey
+  readonly name: StoreName
+  readonly cipher: StoreCipher
+  /** Aborts with LOCKED when the store is closed, or its keys are wiped. */
+  readonly closed: AbortSignal
+  run: Storage['run']
+  /** One write, which a lock doesn't cut short. Once it has committed, what `work` gave is announced. */
+  change: (work: Write) => Promise<void>
+  /** Whether a write that has to read first may never get to write, as the page could end at any moment. */
+  mayBeCutOff: () => boolean
+  /** As `change`, after a transaction that only writes, and is sent off at once. Later calls wait for both. */
+  changeAhead: (ahead: (tables: Tables, cipher: Cipher) => void, work: Write) => Promise<void>
+  announce: (change: StoreChange, cipher: Cipher) => void
+  subscribe: Changes['subscribe']
+  /** Tells `listener` whenever the database has been deleted under this page. */
+  onLost: Storage['onLost']
+  close: () => void
+}
+
+export async function openReplica(keys: LockKey, name: StoreName, settings: StorageSettings): Promise<Replica> {
+  await ready()
+  assertUnlocked(keys)
+  const cipher = storeCipher(keys, name)
+  const storage = storageOf(databaseOf(cipher), settings)
+  const catchUp = async () => foldJournal(replica, await replica.run('readonly', journalKeys))
+  const replica: Replica = replicaOf({ keys, name, cipher }, storage, openChanges(cipher, () => void catchUp().catch(ignore)))
+  // Fails now, and not at the first write, if IndexedDB is unusable.
+  await catchUp().then(cipher.assertOpen).catch((error: unknown) => {
+    replica.close()
+    throw error
+  })
+  return replica
+}
+
+/** Asks without making the store. True where the browser can't say. */
+export async function mayHaveReplica(keys: LockKey, name: StoreName): Promise<boolean> {
+  return (await replicasAmong(keys, [name])).length > 0
+}
+
+export async function replicasAmong<Name extends StoreName>(keys: LockKey, names: Name[]): Promise<Name[]> {
+  const existing = await databaseNames()
+  assertUnlocked(keys)
+  return names.filter((name) => existing?.has(databaseOf({ id: storeIDOf(keys, name) })) ?? true)
+}
+
+function databaseOf({ id }: { id: string }): string {
+  return `passkey-vault/store/${id}`
+}
+
+export function replicaOf(
+  identity: Pick<Replica, 'keys' | 'name' | 'cipher'>,
+  storage: Storage,
+  changes: Changes
+): Replica {
+  const { keys, cipher } = identity
+  const controller = new AbortController()
+  const stopListening = onWipe(keys, close)
+  const page = watchLeaving()
+  /** The last of the writes that have gone ahead, until it has ended. */
+  let queue: Promise<unknown> | undefined
+  let gathering: { puts: ((tables: Tables) => void)[], sent: Promise<void> } | undefined
+
+  const inTurn = <T>(action: () => T) => queue ? queue.then(action) : action()
+
+  async function write(work: Write, lent: Cipher): Promise<void> {
+    // Prepared while the browser is busy committing.
+    const prepare = async (tables: Tables) => (await work(tables, lent)).map((change) => changes.prepare(change, lent))
+    for (const announce of await storage.run('readwrite', prepare)) announce()
+  }
+
+  /** Calls that come together share a transaction, as a second one would still be waiting when the page ends. */
+  function sendAhead(put: (tables: Tables) => void): Promise<void> {
+    const puts = gathering?.puts ?? []
+    const endGathering = () => { if (gathering?.puts === puts) gathering = undefined }
+    puts.push(put)
+    gathering ??= {
+      puts,
+      sent: storage.run('readwrite', (tables) => {
+        endGathering()
+        for (const each of puts) each(tables)
+        tables.commit()
+        if (page.isLeaving()) changes.handOver()
+      }).finally(endGathering)
+    }
+    return gathering.sent
+  }
+
+  function close(): void {
+    stopListening()
+    page.stop()
+    cipher.close()
+    changes.close()
+    void inTurn(storage.close)
+    controller.abort(closedStore())
+  }
+
+  storage.onLost(changes.doubt)
+  return {
+    ...identity,
+    closed: controller.signal,
+    async run(mode, work) {
+      cipher.assertOpen()
+      return inTurn(() => storage.run(mode, work))
+    },
+    change: (work) => cipher.lend(async (lent) => inTurn(() => write(work, lent))),
+    mayBeCutOff: () => storage.isVersioned() && (page.isLeaving() || isHidden()),
+    changeAhead: (ahead, work) => cipher.lend((lent) => {
+      const sent = sendAhead((tables) => ahead(tables, lent))
+      const done = Promise.allSettled([queue, sent]).then(() => sent).then(() => write(work, lent))
+      const ended: Promise<unknown> = queue = done.catch(ignore)
+      void ended.then(() => { if (queue === ended) queue = undefined })
+      return done
+    }),
+    announce: (change, lent) => changes.prepare(change, lent)(),
+    subscribe: changes.subscribe,
+    onLost: storage.onLost,
+    close
+  }
+}

@@ -1,0 +1,92 @@
+// What a recovery finds out before it makes a passkey.
+import { VaultError } from '../errors.js'
+import { copySeed } from '../passkeys/create.js'
+import { marksIn } from '../records/marks.js'
+import { mayHold, type Identity } from '../records/record.js'
+import { readStoredIfPossible } from '../records/storage.js'
+import { bytesOfKey } from '../keys/import-key.js'
+import { deriveLockKey, stringify, wipe, type LockKey } from '../keys/lock-key.js'
+import { isObject } from '../platform/arguments.js'
+import { equal, type Bytes } from '../platform/bytes.js'
+import { seedFromPhrase, type PhraseOptions } from '../recovery/phrase.js'
+import type { Remote } from '../remote/remote.js'
+import { fetchRecord, type RemoteRecord } from '../account/remote-record.js'
+
+/** A browser may refuse a prompt that has waited for the network. The next click goes by the same answer, for so long. */
+const ANSWER_LIFETIME = 60_000
+
+/** What this device and the remote know of the keys that are being recovered. */
+export interface FoundIdentity {
+  publicKey: string
+  /** Empty if unknown. */
+  username: string
+  /** Neither knows these keys, so they will open empty stores. The remote may also have been out of reach. */
+  unrecognized: boolean
+  /** The public key that is said to have replaced them. A thief can say so too. */
+  replacedBy: string | null
+}
+
+export interface Recovery extends PhraseOptions {
+  from: string | LockKey
+  /** Awaited before the passkey is made. Throwing stops the recovery. */
+  onFound?: (found: FoundIdentity) => unknown
+}
+
+export interface Findings {
+  found: FoundIdentity
+  /** The remote's record, if none is stored. */
+  synced: Identity | undefined
+  /** Every public key that its notices name. */
+  notices: string[]
+}
+
+const answers = /* @__PURE__ */ new WeakMap<Remote, { publicKey: string, at: number, answer: RemoteRecord }>()
+
+/** A copy, which the caller wipes. */
+export function seedToRecover({ from, owner }: Recovery): Bytes | Promise<Bytes> {
+  if (!isObject(from)) return seedFromPhrase(from, owner)
+  if (owner !== undefined && !equal(bytesOfKey(owner, 'options.owner'), bytesOfKey(from, 'keys'))) {
+    throw new VaultError('KEY_MISMATCH', "These are another identity's keys.")
+  }
+  return copySeed(from)
+}
+
+export async function lookUp(seed: Bytes, remote: Remote | undefined, signal: AbortSignal): Promise<Findings> {
+  const keys = await deriveLockKey(seed)
+  const publicKey = stringify(keys)
+  const asking: Promise<RemoteRecord> = remote ? ask(remote, keys, signal) : Promise.resolve({ replacedBy: [] })
+  const [{ record: synced, replacedBy }, stored] = await Promise.all([asking, storedWith(publicKey)])
+    .finally(() => wipe(keys))
+  const notices = replacedBy.filter((by) => !marksIn(stored?.value, 'dismissed').includes(by))
+  const record = stored?.record ?? synced
+  return {
+    found: Object.freeze({
+      publicKey,
+      username: record?.username ?? '',
+      unrecognized: !record && notices.length === 0,
+      replacedBy: record?.replacedBy ?? notices[0] ?? null
+    }),
+    synced: stored ? undefined : synced,
+    notices
+  }
+}
+
+export function forgetAnswer(remote: Remote | undefined): void {
+  if (remote) answers.delete(remote)
+}
+
+export async function storedWith(
+  publicKey: string | null
+): Promise<{ localID: string, record: Identity, value: unknown } | undefined> {
+  const { records, values } = await readStoredIfPossible()
+  const [localID, record] = [...records].find(([id, one]) => one.publicKey === publicKey && mayHold(id, publicKey)) ?? []
+  return localID !== undefined && record ? { localID, record, value: values.get(localID) } : undefined
+}
+
+async function ask(remote: Remote, keys: LockKey, signal: AbortSignal): Promise<RemoteRecord> {
+  const [publicKey, last] = [stringify(keys), answers.get(remote)]
+  if (last?.publicKey === publicKey && Date.now() - last.at < ANSWER_LIFETIME) return last.answer
+  const answer = await fetchRecord(remote, keys, signal)
+  answers.set(remote, { publicKey, at: Date.now(), answer })
+  return answer
+}

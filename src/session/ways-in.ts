@@ -1,0 +1,130 @@
+// The ceremonies as a session runs them: each also saves its record.
+import { VaultError, hasCode } from '../errors.js'
+import { existingSeed } from '../passkeys/create.js'
+import { enrol } from '../passkeys/enrolment.js'
+import { formerOpener } from '../records/former-seeds.js'
+import type { Leftover } from '../passkeys/leftover.js'
+import type { Mark } from '../records/marks.js'
+import { mergeInto, mergeRecords, withPasskey } from '../records/merging.js'
+import { provenanceOf, type Provenance } from '../passkeys/provenance.js'
+import { MAX_PASSKEYS, findPasskey, idsToList, type Identity, type Passkey } from '../records/record.js'
+import { changeRecord, checkStorage, readRecordSoon } from '../records/storage.js'
+import { stringify, wipe, type LockKey } from '../keys/lock-key.js'
+import { isObject } from '../platform/arguments.js'
+import { zero } from '../platform/bytes.js'
+import { ignore, onAbort, unlessAborted } from '../platform/waiting.js'
+import { moveStores, type Report } from '../rotation/job.js'
+import { authenticate, type AuthOptions } from '../passkeys/old-auth.js'
+import type { AddPasskeyOptions } from '../passkeys/old-passkeys.js'
+import type { Ceremony } from '../webauthn/ceremony.js'
+import type { Unlocked } from './holder.js'
+import { forgetAnswer, lookUp, seedToRecover, storedWith, type Findings, type Recovery } from './recovery.js'
+
+export interface Opened extends Unlocked {
+  /** Why the record could not be stored. The keys are good all the same. */
+  unsaved?: VaultError
+  /** The passkey that was just made or used. */
+  provenance?: Provenance
+  /** Its entry. */
+  passkey?: Passkey
+}
+
+/** Makes a passkey for a new identity, or for a phrase or keys. */
+export async function signUp(
+  { onRegistration, remote, ...options }: AddPasskeyOptions & { signal: AbortSignal },
+  leftover: Leftover,
+  recovery?: Recovery
+): Promise<Opened> {
+  const { signal } = options
+  const seed = recovery && await seedToRecover(recovery)
+  const given = { keys: isObject(recovery?.from) ? recovery.from as LockKey : undefined, hasRemote: remote !== undefined }
+  let findings: Findings | undefined
+
+  async function makePasskey() {
+    await checkStorage()
+    if (seed && (remote || recovery.onFound)) findings = await lookUp(seed, remote, signal)
+    if (findings && !options.finish) await unlessAborted(signal, recovery?.onFound?.(findings.found))
+    const findExisting = seed && ((ceremony: Ceremony) => existingSeed(ceremony, { ...given, seed, synced: findings?.synced }))
+    return enrol(options, { leftover, findExisting })
+  }
+
+  const { keys, ...made } = await makePasskey().finally(() => zero(seed)).catch((error: unknown) => {
+    if (!hasCode(error, 'NOT_ALLOWED')) forgetAnswer(remote)
+    throw error
+  })
+  forgetAnswer(remote)
+  try {
+    // A recovered identity that is known here keeps its id.
+    const localID = (seed && await storedWith(made.record.publicKey))?.localID ?? made.localID
+    // The new passkey comes first, and the names that the user has just given count.
+    const record = mergeRecords(mergeRecords(made.record, findings?.synced ?? made.record), made.record)
+    const unsaved = await save(localID, record, keys, findings?.notices)
+    if (!signal.aborted) await onRegistration?.(made.registration)
+    const unrecognized = remote && findings?.found.unrecognized
+    return { keys, localID, unsaved, unrecognized, former: record.former, ...passkeyOf(keys, record) }
+  } catch (error) {
+    wipe(keys)
+    throw error
+  }
+}
+
+export async function signIn(wantedID: string | undefined, options: AuthOptions): Promise<Opened> {
+  const { keys, localID, record, unrecognized, replacedBy } = await authenticate(wantedID, options)
+  const unsaved = await save(localID, record, keys, replacedBy) ??
+    await moveWhatIsLeft({ keys, localID, record }, options.signal)
+  return { keys, localID, unrecognized, unsaved, former: record.former, ...passkeyOf(keys, record) }
+}
+
+/** Does this device's part of a rotation, before the app can see a store half moved. A failure is given, not thrown. */
+export async function moveWhatIsLeft(
+  { keys, localID, record }: { keys: LockKey, localID: string, record: Identity },
+  signal = new AbortController().signal,
+  report?: Report
+): Promise<VaultError | undefined> {
+  if (!record.former) return undefined
+  const stopListening = onAbort(signal, () => wipe(keys))
+  try {
+    await moveStores({ keys, localID, formerKeys: formerOpener(keys)(record.former).map((former) => former.keys) }, signal, report)
+    return undefined
+  } catch (error) {
+    return error as VaultError
+  } finally {
+    stopListening()
+  }
+}
+
+/** Asks for one of the identity's passkeys, to show that its user is there. No server hears of it. */
+export async function proveOwner(unlocked: Unlocked, options: AuthOptions): Promise<Provenance | undefined> {
+  const { keys, localID, credentialID } = unlocked
+  // A thief can change the list, so it always begins with the passkey that unlocked.
+  const listed = (await readRecordSoon(localID))?.passkeys ?? []
+  const ids = idsToList([...credentialID ? [{ credentialID }] : [], ...listed].slice(0, MAX_PASSKEYS))
+  const publicKey = { allowCredentials: ids.map((id) => ({ id })) }
+  const request = { ...options, publicKey, challenge: undefined, onAuthentication: undefined }
+  const found = await authenticate(localID, request)
+  wipe(found.keys)
+  if (stringify(found.keys) !== stringify(keys)) {
+    throw new VaultError('KEY_MISMATCH', "This is another identity's passkey. Choose another.")
+  }
+  return provenanceOf(found.keys)
+}
+
+export function passkeyOf(keys: LockKey, record: Identity): Required<Pick<Opened, 'provenance' | 'passkey' | 'credentialID'>> {
+  const provenance = provenanceOf(keys) as Provenance
+  const { credentialID } = provenance
+  return { provenance, credentialID, passkey: findPasskey(record, credentialID) as Passkey }
+}
+
+/** As a push does, except that the passkey which was just used outranks what is stored about it. */
+function save(localID: string, record: Identity, keys: LockKey, notices: string[] = []): Promise<VaultError | undefined> {
+  const used = passkeyOf(keys, record).passkey
+  // Its wrapped seed has just been opened, so one that differs from it is no conflict.
+  const bare = { ...used }
+  delete bare.wrappedSeed
+  const merging = { ...record, passkeys: record.passkeys.map((passkey) => passkey === used ? bare : passkey) }
+  const mark = [...new Set(notices)].map((by): Mark => ['replacedBy', by])
+  // A binding with no key says less than one that is stored.
+  const shown = used.publicKey ? used : { ...used, binding: undefined }
+  return changeRecord(localID, (slot) => withPasskey(mergeInto(slot, merging), shown), { mark })
+    .then(ignore, (error: VaultError) => error)
+}
