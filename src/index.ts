@@ -1,31 +1,36 @@
+// esbuild loads a file up front if this one names it and any lazy chunk uses it, even in an app that uses neither.
+// So what the lazy chunks share with the exports comes through an index of its folder.
 export { VaultError, type UnfinishedPasskey, type VaultErrorCode } from './errors.js'
 
+export { ready } from './engine/sodium.js'
 export { fromBase64String, toBase64String } from './platform/base64.js'
 export type { JSONValue } from './platform/json.js'
 export type { ProgressOptions } from './platform/progress.js'
-export { ready } from './engine/sodium.js'
 
 export { exportAgeIdentity } from './keys/age-keys.js'
 export { exportPublicKey, toCryptoKeys, type PublicKeyFormat } from './keys/export-key.js'
-export { fingerprint } from './keys/fingerprint.js'
-export { importPublicKey, importX25519Key } from './keys/import-key.js'
+export { fingerprint, importPublicKey, importX25519Key } from './keys/index.js'
 export { deriveLockKey, stringify, wipe, type EncryptionKey, type LockKey, type PublicKey } from './keys/lock-key.js'
 export { decrypt, encrypt, type DecryptOptions, type EncryptOptions } from './keys/sealing.js'
-export { signSuccession, verifySuccession, type Succession } from './keys/succession.js'
 export { signData, verify, type SignOptions } from './keys/signing.js'
+export { signSuccession, verifySuccession, type Succession } from './keys/succession.js'
 
 export type { AuthenticationJSON } from './webauthn/assertion.js'
 export type { RegistrationJSON } from './webauthn/registration.js'
 export { supportsWebAuthn } from './webauthn/support.js'
 
+export type { Identity, Passkey } from './records/record.js'
+export { localIdentities, pushLocalIdentity, removeLocalIdentity, storeLocalIdentities } from './records/storage.js'
+
+export { addPasskey, type AddPasskeyOptions } from './passkeys/add.js'
+export { auth, type AuthOptions } from './passkeys/auth.js'
 export { capabilities, type Capabilities } from './passkeys/capabilities.js'
-export type { CreateResult, CreateResult as RegistrationResult } from './passkeys/new-passkey.js'
 export { create } from './passkeys/create.js'
 export type { CreateOptions } from './passkeys/enrolment.js'
+export type { CreateResult, CreateResult as RegistrationResult } from './passkeys/new-passkey.js'
 export type { LinkedIdentity } from './passkeys/provenance.js'
-export type { Identity, Passkey } from './records/record.js'
+export { removePasskey, type RemovePasskeyOptions } from './passkeys/remove.js'
 export { getKeys, type AuthResponse } from './passkeys/response.js'
-export { localIdentities, pushLocalIdentity, removeLocalIdentity, storeLocalIdentities } from './records/storage.js'
 
 export type { HTTPOptions } from './remote/client.js'
 export { httpRemote } from './remote/http.js'
@@ -33,10 +38,15 @@ export type { Remote, RemoteOptions } from './remote/remote.js'
 export { s3Remote, type S3Options } from './remote/s3.js'
 export { webdavRemote } from './remote/webdav.js'
 
-export { fromRecoveryPhrase, toRecoveryPhrase, type PhraseOptions } from './recovery/phrase.js'
+export type { StoreChange } from './replica/changes.js'
+export { openStore, type Store, type StoreOptions } from './store/store.js'
+export type { SyncState } from './store/syncer.js'
+export type { ImportOptions } from './store/types.js'
+
+export { fromRecoveryPhrase, toRecoveryPhrase, type PhraseOptions } from './recovery/index.js'
 export { combineShares, releaseShare, splitKey, type ShareOptions, type SplitOptions } from './recovery/shares.js'
 
-export { joinLink, offerLink, type JoinedLink, type LinkOffer, type LinkOptions } from './link/link.js'
+export { joinLink, offerLink, type JoinedLink, type LinkOffer, type LinkOptions } from './link/index.js'
 
 export type { CaughtUp } from './rotation/catch-up.js'
 export type { PulledCounts } from './rotation/incoming.js'
@@ -48,13 +58,6 @@ export type { RotateOptions } from './session/rotation.js'
 export { createSession } from './session/session.js'
 export type { SessionState } from './session/state.js'
 export type { RecoverOptions, Session, SessionOptions } from './session/types.js'
-
-export type { StoreChange } from './replica/changes.js'
-export type { ImportOptions } from './store/types.js'
-export { auth, type AuthOptions } from './passkeys/old-auth.js'
-export { addPasskey, removePasskey, type AddPasskeyOptions, type RemovePasskeyOptions } from './passkeys/old-passkeys.js'
-export { openStore, type Store, type StoreOptions } from './store/store.js'
-export type { SyncState } from './store/syncer.js'
 
 export { decryptFile, encryptFile, type EncryptFileOptions } from './age/files.js'
 export type { FileIdentity, FileRecipient } from './age/parties.js'

@@ -1,19 +1,19 @@
 // Keeps an identity's stored record, its ledger and the lockers of its wrapped passkeys in step.
 import { marksIn, sparesIn, standingMark, type Mark } from '../records/marks.js'
-import { withPasskey, type Slot } from '../records/merging.js'
-import type { Provenance } from '../passkeys/provenance.js'
+import { withPasskey, type Saved } from '../records/merging.js'
 import { MAX_PASSKEYS, findPasskey, type Passkey } from '../records/record.js'
-import { RECORDS_CHANNEL, changeRecord, changeRecords, marking, readSlot } from '../records/storage.js'
+import { RECORDS_CHANNEL, changeRecord, changeRecords, marking, readSaved } from '../records/storage.js'
 import { stringify, type LockKey } from '../keys/lock-key.js'
 import { openChannel } from '../platform/events.js'
 import { ignore, onAbort } from '../platform/waiting.js'
 import type { Remote } from '../remote/remote.js'
 import { spaceOf } from '../remote/space.js'
-import { openReplica, type Replica } from '../replica/replica.js'
+import { openReplica } from '../replica/databases.js'
+import type { Replica } from '../replica/replica.js'
 import { allValues, localStore } from '../store/local-store.js'
-import type { Gate } from '../sync/context.js'
+import type { Gate } from '../sync/gate.js'
 import { LEDGER, entryFor, missingFrom, readLedger, withLedger, type Ledger, type LedgerEntry } from './ledger.js'
-import { emptyLocker, fillLocker } from './locker.js'
+import { emptyLocker, fillLocker, type LockerOwner } from './locker.js'
 import type { Outcome } from '../sync/round.js'
 import { startSyncing, type Syncing } from '../store/syncer.js'
 
@@ -23,9 +23,9 @@ export interface Follower extends Pick<Syncing, 'subscribeSync'> {
   /** Adds an entry, unless the ledger has one of that name. */
   add: (entry: LedgerEntry) => Promise<void>
   /** Keeps the address of a wrapped passkey's locker, which only the passkey could tell. */
-  noteLocker: (provenance: Provenance | undefined) => Promise<void>
+  noteLocker: (owner: LockerOwner | undefined) => Promise<void>
   /** Sends one wrapped passkey's seed, and nothing else. */
-  fillLocker: (provenance: Provenance, signal?: AbortSignal) => Promise<void>
+  fillLocker: (owner: LockerOwner, signal?: AbortSignal) => Promise<void>
   /** A passkey that has just given the keys is listed again, whoever had removed it. */
   noteUse: (passkey: Passkey | undefined) => Promise<void>
   /** Resolves when the remote has all that this device knows of the identity, and the other way round. */
@@ -35,7 +35,7 @@ export interface Follower extends Pick<Syncing, 'subscribeSync'> {
 /** Keeps notices with the record, so that one in any space stops all of the identity's syncing, in every tab. */
 export function gateOf(localID: string): Gate {
   return async (named) => {
-    const { value } = await readSlot(localID)
+    const { value } = await readSaved(localID)
     const isKnown = (by: string) =>
       (['dismissed', 'replacedBy', 'rotatedTo'] as const).some((kind) => marksIn(value, kind).includes(by))
     const news = named.filter((by) => !isKnown(by))
@@ -59,7 +59,7 @@ export async function followRecord(
   let used: Passkey | undefined
 
   async function reconcileNow(): Promise<void> {
-    const { record, value } = await readSlot(localID)
+    const { record, value } = await readSaved(localID)
     // A record that the app has removed stays away.
     if (record?.publicKey !== stringify(keys)) return
     const removals = marksIn(value, 'removed')
@@ -71,12 +71,12 @@ export async function followRecord(
 
     const missing = missingFrom(ledger, relisted.reduce(withPasskey, record))
     if (missing.length) await store.setMany(missing)
-    const updated = (slot: Pick<Slot, 'record' | 'value'>) =>
-      withLedger(relisted.reduce(withPasskey, slot.record ?? record), ledger, keys, sparesIn(slot.value))
+    const updated = (saved: Pick<Saved, 'record' | 'value'>) =>
+      withLedger(relisted.reduce(withPasskey, saved.record ?? record), ledger, keys, sparesIn(saved.value))
     if (removals.length === 0 && JSON.stringify(updated({ record, value })) === JSON.stringify(record)) return
-    await changeRecord(localID, (slot) => {
-      for (const id of marksIn(slot.value, 'removed')) ledger.removed.add(id)
-      return updated(slot)
+    await changeRecord(localID, (saved) => {
+      for (const id of marksIn(saved.value, 'removed')) ledger.removed.add(id)
+      return updated(saved)
     }, { hidden: ledger.removed, unmark: removals.map((id): Mark => ['removed', id]) })
   }
 
@@ -92,7 +92,7 @@ export async function followRecord(
   }
 
   async function tendLockers(signal: AbortSignal): Promise<void> {
-    const [{ lockers, passkeys, removed }, { record }] = await Promise.all([read(), readSlot(localID)])
+    const [{ lockers, passkeys, removed }, { record }] = await Promise.all([read(), readSaved(localID)])
     // Two devices may each have removed the other's passkey, and that must not leave none that works.
     const anyIsLeft = [...passkeys.keys()].some((id) => !removed.has(id))
     const lockerAt = (address: string) => spaceOf(remote as Remote, address, signal)
@@ -127,11 +127,11 @@ export async function followRecord(
     read,
     add,
     subscribeSync: syncing.subscribeSync,
-    async noteLocker(provenance) {
-      if (provenance?.locker) await add(entryFor('locker', provenance.credentialID, provenance.locker))
+    async noteLocker(owner) {
+      if (owner?.locker) await add(entryFor('locker', owner.credentialID, owner.locker))
     },
     async fillLocker({ credentialID, locker }, signal = replica.closed) {
-      const wrappedSeed = findPasskey((await readSlot(localID)).record, credentialID)?.wrappedSeed
+      const wrappedSeed = findPasskey((await readSaved(localID)).record, credentialID)?.wrappedSeed
       if (locker && wrappedSeed) await fillLocker(spaceOf(remote as Remote, locker, signal), wrappedSeed)
     },
     async noteUse(passkey) {
@@ -143,4 +143,14 @@ export async function followRecord(
       if (syncing.getSyncState().pending) await syncing.sync({ signal })
     }
   }
+}
+
+export async function withFollower(
+  keys: LockKey,
+  localID: string,
+  remote: Remote | undefined,
+  work: (follower: Follower) => Promise<void>
+): Promise<void> {
+  const follower = await followRecord(keys, localID, remote, Infinity)
+  await work(follower).finally(follower.replica.close)
 }

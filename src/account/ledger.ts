@@ -14,8 +14,6 @@ import { isSpace } from '../remote/remote.js'
 
 /** The store's name, which no app's can be. */
 export const LEDGER = null
-/** How long an unlock or a sign-up waits for the remote's record, in ms. */
-export const RECORD_PATIENCE = 4000
 /** An entry with more characters is ignored. */
 const MAX_ENTRY = 8192
 

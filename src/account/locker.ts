@@ -1,11 +1,17 @@
 // A locker is a space of its own with one wrapped seed in it, which is all that a wrapped passkey needs on a blank device.
-import { WRAPPED_SEED_BYTES } from '../passkeys/user-handle.js'
+import { WRAPPED_SEED_BYTES } from '../records/record.js'
 import { fromBase64String, toBase64String } from '../platform/base64.js'
 import { notReadBack } from '../remote/failures.js'
 import type { Space } from '../remote/space.js'
 
 /** The format's version, as the object's name. */
 const NAME = '01'
+
+export interface LockerOwner {
+  credentialID: string
+  /** For a wrapped passkey, the space on a remote in which it looks for its wrapped seed. */
+  locker?: string
+}
 
 export async function readLocker(locker: Space): Promise<string | undefined> {
   const bytes = await locker.get(NAME)

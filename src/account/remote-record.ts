@@ -1,52 +1,32 @@
-// Reads an identity's record from a remote, and stores nothing. It belongs to the lazy chunk of after-prompt.ts.
-import { throwIfCancelled } from '../errors.js'
-import type { Handle } from '../passkeys/user-handle.js'
-import type { Identity } from '../records/record.js'
-import { lockerOf, type PRFResult } from '../passkeys/seeds.js'
+// Reads an identity's ledger, notices and lockers straight from a remote. Only lookup.ts loads it.
 import type { LockKey } from '../keys/lock-key.js'
 import { readUint, type Bytes } from '../platform/bytes.js'
 import { parseJSONBytes } from '../platform/text.js'
-import { anyOf, ignore, within } from '../platform/waiting.js'
+import type { Identity } from '../records/record.js'
 import type { Remote } from '../remote/remote.js'
 import { spaceOf, type Space } from '../remote/space.js'
-import { mergeAll, valuesOf, type Register } from '../versions/register.js'
-import { LEDGER, RECORD_PATIENCE, readLedger, recordIn, type Ledger } from './ledger.js'
-import { readLocker } from './locker.js'
 import { fetchEach, fetchNotices, isPackName, packCipher, type PackCipher } from '../sync/pack.js'
+import { mergeAll, valuesOf, type Register } from '../versions/register.js'
+import { LEDGER, readLedger, recordIn, type Ledger } from './ledger.js'
+import { readLocker } from './locker.js'
 
-export function fetchWrappedSeed(
+export function readWrappedSeed(remote: Remote, locker: string, signal: AbortSignal): Promise<string | undefined> {
+  return readLocker(spaceOf(remote, locker, signal))
+}
+
+/** Each answer comes by itself, so that one which is slow doesn't keep the other back. */
+export function readRemoteRecord(
   remote: Remote,
-  handle: Handle,
-  result: PRFResult,
+  keys: LockKey,
   signal: AbortSignal
-): Promise<string | undefined> {
-  return readLocker(spaceOf(remote, lockerOf(handle, result) as string, signal))
-}
-
-/** What a remote says of some keys. */
-export interface RemoteRecord {
-  /** It may list no passkey. */
-  record?: Identity
-  /** The public keys that its notices name. */
-  replacedBy: string[]
-}
-
-/** Gives as much as the remote tells within a few seconds. Only the signal makes it reject. */
-export async function fetchRecord(remote: Remote, keys: LockKey, callerSignal: AbortSignal): Promise<RemoteRecord> {
-  const done = new AbortController()
-  const { signal, release } = anyOf(callerSignal, done.signal)
+): { notices: Promise<string[]>, record: Promise<Identity | undefined> } {
   const packs = packCipher(keys, LEDGER)
   const space = spaceOf(remote, packs.space, signal)
   const listing = space.list()
-  const soon = <T>(work: Promise<T>) => within(RECORD_PATIENCE, work.catch(ignore), ignore)
-  const [replacedBy = [], ledger] = await Promise.all([
-    soon(listing.then((listed) => fetchNotices(packs, space, listed))),
-    soon(listing.then((listed) => fetchLedger(packs, space, listed)))
-  ])
-  done.abort()
-  release()
-  throwIfCancelled(callerSignal)
-  return { replacedBy, record: ledger && recordIn(ledger, keys) }
+  return {
+    notices: listing.then((listed) => fetchNotices(packs, space, listed)),
+    record: listing.then((listed) => fetchLedger(packs, space, listed)).then((ledger) => recordIn(ledger, keys))
+  }
 }
 
 async function fetchLedger(packs: PackCipher, space: Space, listed: string[]): Promise<Ledger> {

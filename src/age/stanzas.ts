@@ -3,6 +3,7 @@ import { expand, extract } from '@noble/hashes/hkdf.js'
 import { scryptAsync } from '@noble/hashes/scrypt.js'
 import { sha256 } from '@noble/hashes/sha2.js'
 import { VaultError, attempt, invalid } from '../errors.js'
+import type { PublicKey } from '../keys/lock-key.js'
 import { ED25519_SSH, publicKeyFrom } from '../keys/public-key.js'
 import { concat, randomBytes, zero, type Bytes } from '../platform/bytes.js'
 import { sodium } from '../engine/sodium.js'
@@ -90,7 +91,7 @@ function decapsulate(type: Party['type'], key: Bytes, share: Bytes): Wrapping {
   if (type === 'X25519') return x25519Wrapping(crypto_scalarmult(key, share), share, crypto_scalarmult_base(key))
   const secret = crypto_sign_ed25519_sk_to_curve25519(key)
   try {
-    return sshWrapping(crypto_scalarmult(secret, share), share, key.subarray(32))
+    return sshWrapping(crypto_scalarmult(secret, share), share, publicKeyFrom(key.subarray(32)))
   } finally {
     zero(secret)
   }
@@ -102,8 +103,9 @@ function encapsulateX25519(recipient: Bytes): Encapsulated {
 }
 
 function encapsulateSSH(publicKey: Bytes): Encapsulated {
-  const { share, shared } = agreeWith(publicKeyFrom(publicKey).encPK)
-  return { share, wrapping: sshWrapping(shared, share, publicKey) }
+  const recipient = publicKeyFrom(publicKey)
+  const { share, shared } = agreeWith(recipient.encPK)
+  return { share, wrapping: sshWrapping(shared, share, recipient) }
 }
 
 function encapsulateXWing(recipient: Bytes): Encapsulated {
@@ -131,11 +133,11 @@ function x25519Wrapping(
 }
 
 /** As for X25519, after a second multiplication that ties the secret to the SSH form of the key. */
-function sshWrapping(shared: Uint8Array, share: Uint8Array, publicKey: Bytes): Wrapping {
+function sshWrapping(shared: Uint8Array, share: Uint8Array, { publicKey, encPK }: PublicKey): Wrapping {
   const tweak = deriveKey(new Uint8Array(), SSH_LABEL, concat(ED25519_SSH, publicKey))
   const tweaked = sodium().crypto_scalarmult(tweak, shared)
   zero(shared)
-  return x25519Wrapping(tweaked, share, publicKeyFrom(publicKey).encPK, SSH_LABEL)
+  return x25519Wrapping(tweaked, share, encPK, SSH_LABEL)
 }
 
 /** Unlike the other types, this one shows whom a file is for. */

@@ -13,7 +13,7 @@ export const unjudged = /* @__PURE__ */ new WeakSet<object>()
 
 export function passOnDoubt(known: SharedDocument | undefined, doc: SharedDocument, group: Group): void {
   const judged = known && !unjudged.has(known) ? known : undefined
-  if (doc.author !== ownerOf(doc) && lateEntries(doc, group, judged).includes(true)) unjudged.add(doc)
+  if (lateEntries(doc, group, judged).includes(true)) unjudged.add(doc)
 }
 
 /** No clock refuses the owner's versions, so her ordinary edit would make everyone accept the late entries too. */
@@ -32,6 +32,7 @@ export function faultOfAuthor(doc: SharedDocument, group: Group): VaultError | u
 
 /** For each entry that `known` lacks and that the owner has not vouched for, whether its signer has expired. */
 export function lateEntries(doc: SharedDocument, group: Group, known: SharedDocument | undefined): boolean[] {
+  if (doc.author === ownerOf(doc)) return []
   const added = unvouched(doc.membership, commonLength(doc.membership, known?.membership ?? []))
   return added.map(({ by }) => hasExpired(group.members.get(by)))
 }

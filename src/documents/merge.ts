@@ -1,7 +1,7 @@
 import { assertUnlocked, stringify, type LockKey } from '../keys/lock-key.js'
 import { checkOptions } from '../platform/arguments.js'
 import { parsePair } from './accept.js'
-import { faultOfAuthor, lateEntries, notVouchedFor, passOnDoubt } from './admission.js'
+import { faultOfAuthor, lateEntries, notVouchedFor, passOnDoubt, unjudged } from './admission.js'
 import { openContent, readable } from './content.js'
 import { RESTART_AFTER, forbidden, ownerOf, type Entry, type SharedDocument } from './format.js'
 import { commonLength, entryHash, hasExpired, hasRole, lastByMember, replay, type Group } from './membership.js'
@@ -28,11 +28,12 @@ export async function mergeDocuments(
   const group = await verifyVersion(doc, known)
   if (known && !outranks(doc, known)) return known
 
-  const late = doc.author === ownerOf(doc) ? [] : lateEntries(doc, group, known)
+  const late = lateEntries(doc, group, known)
   const lateCount = late.includes(true) ? late.length - late.indexOf(true) : 0
   const fault = lateCount > 0 ? notVouchedFor() : faultOfAuthor(doc, group)
   if (!fault) {
-    passOnDoubt(known, doc, group)
+    // No entry is late beside `known`, but some of those that it has too may be.
+    if (known && unjudged.has(known)) passOnDoubt(known, doc, group)
     return doc
   }
   const isWhole = lateCount === 0 && doc.version <= RESTART_AFTER

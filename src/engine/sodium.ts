@@ -1,10 +1,9 @@
 import { VaultError, attempt } from '../errors.js'
+import { LOAD_LIMIT, loadChunk, notLoaded } from '../platform/chunks.js'
 import { within } from '../platform/waiting.js'
 
 type Chunk = typeof import('./libsodium.js')
 type Engine = Chunk & typeof import('../pasted/base64.js') & { libsodium: Awaited<ReturnType<Chunk['startSodium']>> }
-
-const LOAD_LIMIT = 30_000
 
 let loaded: Engine | undefined
 let loading: Promise<void> | undefined
@@ -40,16 +39,6 @@ async function load(): Promise<void> {
   // Side by side, as a chunk that imported the other would wait for it.
   const [chunk, pasted] = await loadChunk(Promise.all([import('./libsodium.js'), import('../pasted/base64.js')]))
   loaded = { ...chunk, ...pasted, libsodium: await within(LOAD_LIMIT, chunk.startSodium().catch(notStarted), notLoaded) }
-}
-
-export function loadChunk<T>(importing: Promise<T>): Promise<T> {
-  return within(LOAD_LIMIT, importing.catch(notLoaded), notLoaded)
-}
-
-/** Chromium fetches a module again after a failure. Firefox remembers the failure for as long as the page lives. */
-function notLoaded(cause?: unknown): never {
-  const advice = 'Check the connection and try again. If that fails too, reload the page.'
-  throw new VaultError('ENGINE_UNAVAILABLE', `The encryption code could not be loaded. ${advice}`, { cause })
 }
 
 /** libsodium starts its WebAssembly once only. */

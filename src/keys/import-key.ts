@@ -1,4 +1,5 @@
 import { invalid } from '../errors.js'
+import { fingerprintOf } from './fingerprint.js'
 import { isObject } from '../platform/arguments.js'
 import { isBinary, viewOf, type Binary, type Bytes } from '../platform/bytes.js'
 import { ready } from '../engine/sodium.js'
@@ -43,6 +44,11 @@ export function bytesOfKey(key: unknown, name: string): Bytes {
   if (typeof given === 'string') return ed25519Of(findKey(given))
   if (isObject(key) && isBinary(given) && given.byteLength === 32) return viewOf(given, name)
   throw invalid(`${name} must be a PublicKey, or a public key as text.`)
+}
+
+/** Six groups of five digits that stand for a public key, for two people to read aloud and compare. */
+export function fingerprint(keys: KeyOrText): string {
+  return fingerprintOf(bytesOfKey(keys, 'keys'))
 }
 
 function decode(key: unknown): DecodedKey {

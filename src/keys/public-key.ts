@@ -1,5 +1,6 @@
 import { attempt, invalid } from '../errors.js'
-import { isReady, loadChunk, readyIfAble, sodium } from '../engine/sodium.js'
+import { isReady, readyIfAble, sodium } from '../engine/sodium.js'
+import { loadChunk } from '../platform/chunks.js'
 import type { PublicKey } from './lock-key.js'
 
 /** The DER that comes before an Ed25519 key in a SubjectPublicKeyInfo (RFC 8410). */

@@ -1,6 +1,6 @@
 import { VaultError, invalid, throwIfCancelled } from '../errors.js'
 import { copySeed } from '../passkeys/create.js'
-import { protectionFor } from '../passkeys/lineage.js'
+import { protectionFor } from '../passkeys/protection.js'
 import { introduce, type LinkedIdentity } from '../passkeys/provenance.js'
 import { identityOf } from '../records/record.js'
 import { readStoredIfPossible } from '../records/storage.js'

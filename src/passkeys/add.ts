@@ -1,34 +1,54 @@
-import { VaultError, invalid } from '../errors.js'
-import { stringify, wipe, type LockKey } from '../keys/lock-key.js'
-import { parseBase64, toBase64String, toBase64URL } from '../platform/base64.js'
-import { ignore, within } from '../platform/waiting.js'
-import { placeOf } from '../webauthn/ceremony.js'
+import { withFollower } from '../account/follower.js'
+import { sendPasskey } from '../account/sending.js'
+import { VaultError } from '../errors.js'
+import { assertUnlocked, stringify, wipe, type LockKey } from '../keys/lock-key.js'
+import { checkOptions, type Rules } from '../platform/arguments.js'
+import { ignore } from '../platform/waiting.js'
+import { mergeRecords } from '../records/merging.js'
+import { checkLocalID, findPasskey, unknownIdentity, type Identity } from '../records/record.js'
+import { changeRecord, readStored } from '../records/storage.js'
+import type { Remote } from '../remote/remote.js'
 import type { RegistrationJSON } from '../webauthn/registration.js'
 import { copySeed } from './create.js'
-import { enrol, type CreateOptions } from './enrolment.js'
+import { CREATE_RULES, enrol, type CreateOptions } from './enrolment.js'
 import { namingLeftover, type Leftover } from './leftover.js'
-import { mergeRecords } from '../records/merging.js'
 import { provenanceOf, type Provenance } from './provenance.js'
-import { findPasskey, type Identity } from '../records/record.js'
-import { changeRecord, readStored } from '../records/storage.js'
 
-const SIGNAL_LIMIT = 2000
+export interface AddPasskeyOptions extends CreateOptions {
+  /** Gets the registration for a server once the record is saved, and is awaited. */
+  onRegistration?: (registration: RegistrationJSON) => unknown
+  /** Sends the record there too. If a wrapped passkey's seed can't be sent, that is REMOTE with its `credentialID`. */
+  remote?: Remote
+}
 
-export interface Added {
+interface Added {
   record: Identity
   registration: RegistrationJSON
   provenance: Provenance
 }
 
-export interface RemovalOptions {
-  /** Also asks the browser to delete the passkey. Not every browser can, and none says whether it did. */
-  deleteFromDevice?: boolean
-  /** By default the one on record. */
-  relyingPartyID?: string
+export const ADD_PASSKEY_RULES: Rules<AddPasskeyOptions> = { ...CREATE_RULES, onRegistration: 'function', remote: 'remote' }
+
+/**
+ * Makes another passkey for a stored identity, and saves the record. A `'prf'` one needs that record, or a remote, to
+ * unlock.
+ */
+export async function addPasskey(localID: string, keys: LockKey, options?: AddPasskeyOptions): Promise<Identity> {
+  checkLocalID(localID)
+  assertUnlocked(keys)
+  const { onRegistration, remote, ...createOptions } = checkOptions(options, ADD_PASSKEY_RULES)
+  const { record, registration, provenance } = await enrolAnother(localID, keys, createOptions)
+  // Before the callback, which may fail. Only the passkey itself could tell the address again.
+  if (remote) await withFollower(keys, localID, undefined, ({ noteLocker }) => noteLocker(provenance)).catch(ignore)
+  await onRegistration?.(registration)
+  if (remote) {
+    const { signal } = createOptions
+    await withFollower(keys, localID, remote, (follower) => sendPasskey(follower, provenance, signal))
+  }
+  return record
 }
 
-/** Makes another passkey for a stored identity, and saves the record. */
-export async function enrolAnother(localID: string, keys: LockKey, createOptions: CreateOptions): Promise<Added> {
+async function enrolAnother(localID: string, keys: LockKey, createOptions: CreateOptions): Promise<Added> {
   let before: Identity | undefined
   const leftover: Leftover = {}
   const made = await enrol(createOptions, {
@@ -45,9 +65,9 @@ export async function enrolAnother(localID: string, keys: LockKey, createOptions
   })
   wipe(made.keys)
 
-  const record = await changeRecord(localID, (slot) => {
+  const record = await changeRecord(localID, (saved) => {
     // If another tab has removed the record meanwhile, it comes back: the new passkey may depend on it.
-    const base = slot.record ?? before ?? made.record
+    const base = saved.record ?? before ?? made.record
     // The names in the options are the new passkey's label, and don't rename the identity.
     const added = { ...made.record, username: '', displayName: '' }
     return mergeRecords({ ...base, publicKey: base.publicKey ?? added.publicKey }, added)
@@ -55,41 +75,8 @@ export async function enrolAnother(localID: string, keys: LockKey, createOptions
   return { record, registration: made.registration, provenance: provenanceOf(made.keys) as Provenance }
 }
 
-/** Takes a passkey off a record. This revokes nothing: unless it is a wrapped one, it still yields the seed. */
-export async function takeOff(localID: string, credentialID: string, options: RemovalOptions): Promise<Identity> {
-  const { deleteFromDevice, relyingPartyID } = options
-  const id = parseBase64(credentialID)
-  if (!id) throw invalid('credentialID must be base64, as in the record.')
-  const removed = toBase64String(id)
-
-  let recordedID: string | undefined
-  const record = await changeRecord(localID, ({ record: stored }) => {
-    if (!stored) throw unknownIdentity()
-    const passkeys = stored.passkeys.filter((passkey) => passkey.credentialID !== removed)
-    if (passkeys.length === stored.passkeys.length) throw invalid('That identity has no passkey with this credentialID.')
-    if (passkeys.length === 0) throw new VaultError('FORBIDDEN', 'The last passkey cannot be removed. Add another first.')
-    recordedID = findPasskey(stored, removed)?.relyingPartyID
-    return { ...stored, passkeys }
-  }, { removed })
-  if (deleteFromDevice) await within(SIGNAL_LIMIT, signalDeletion(id, relyingPartyID ?? recordedID), ignore)
-  return record
-}
-
 /** An older library's record names no key, so the keys must have come from one of its passkeys. */
 function belongsTo(keys: LockKey, record: Identity): boolean {
   if (record.publicKey) return record.publicKey === stringify(keys)
   return findPasskey(record, provenanceOf(keys)?.credentialID ?? '') !== undefined
-}
-
-/** With no RP ID to go by, it tries the page's host name and each of its parents. */
-async function signalDeletion(id: Uint8Array, relyingPartyID: string | undefined): Promise<void> {
-  const labels = placeOf(undefined, undefined).rpID.split('.')
-  for (const rpId of relyingPartyID ? [relyingPartyID] : labels.map((_, i) => labels.slice(i).join('.'))) {
-    const signal = () => PublicKeyCredential.signalUnknownCredential({ rpId, credentialId: toBase64URL(id) })
-    await Promise.resolve().then(signal).catch(ignore)
-  }
-}
-
-function unknownIdentity(): VaultError {
-  return new VaultError('UNKNOWN_IDENTITY', 'No record is stored under this localID. Save it with pushLocalIdentity() first.')
 }

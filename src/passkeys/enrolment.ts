@@ -1,3 +1,4 @@
+// Makes a passkey: what to ask the browser for. new-passkey.ts takes it from the answer on.
 import { VaultError, invalid, type UnfinishedPasskey } from '../errors.js'
 import { SEED_BYTES, isWiped, locked, onWipe } from '../keys/lock-key.js'
 import type { Rules } from '../platform/arguments.js'
@@ -8,13 +9,14 @@ import { CEREMONY_RULES, runCeremony, type Ceremony, type CeremonyOptions } from
 import { copyBytes, fieldOf, listOf } from '../webauthn/fields.js'
 import { requestRegistration, type Attachment } from '../webauthn/requests.js'
 import { readCreationOptions, type CreationOptions, type MaybeWrapped } from '../webauthn/server-options.js'
-import type { CreateResult, NewPasskey } from './new-passkey.js'
-import { checkRelyingParty, labelFor, protectionFor, type Existing, type Lineage } from './lineage.js'
-import { loadBehind, type AfterPrompt } from './loading.js'
+import { acceptPasskey, finishPasskey, waiting, type CreateResult, type Enrolling, type NewPasskey } from './new-passkey.js'
+import { checkRelyingParty, labelFor, type Existing, type Lineage } from './lineage.js'
+import { protectionFor } from './protection.js'
+import { loadBehind } from './loading.js'
 import { namingLeftover, type Leftover } from './leftover.js'
-import { MAX_SEQ, prfHandle, prfInput, seedHandle, type Protection } from './user-handle.js'
+import { MAX_SEQ, prfHandle, prfInput, seedHandle } from './user-handle.js'
 import { introductionOf } from './provenance.js'
-import { idsToList } from '../records/record.js'
+import { idsToList, type Protection } from '../records/record.js'
 
 const DEFAULT_NAME = 'local-user'
 
@@ -56,16 +58,11 @@ export interface Enrolment {
 }
 
 /** What the steps of one enrolment share. */
-export interface Context {
-  ceremony: Ceremony
-  afterPrompt: Promise<AfterPrompt>
-  existing: Existing | undefined
+interface Context extends Enrolling {
+  /** Resolves when libsodium is there. */
+  loading: Promise<void>
   lineage: Lineage | undefined
-  leftover: Leftover
 }
-
-/** Passkeys whose second prompt has yet to succeed. */
-export const waiting = /* @__PURE__ */ new WeakMap<UnfinishedPasskey, NewPasskey>()
 
 /** Makes one passkey, or finishes one. It stores nothing. */
 export async function enrol(options: CreateOptions, enrolment: Enrolment = {}): Promise<CreateResult> {
@@ -77,13 +74,13 @@ export async function enrol(options: CreateOptions, enrolment: Enrolment = {}): 
   const settled = begun ? { ...options, relyingPartyID: begun.rpID } : options
 
   return runCeremony(settled, { rpID: server.rp?.id, timeout: server.timeout }, async (ceremony) => {
-    const afterPrompt = loadBehind(ceremony)
+    const loading = loadBehind(ceremony)
     const existing = findExisting && await unlessAborted(ceremony.signal, findExisting(ceremony))
     const stopListening = existing?.keys && onWipe(existing.keys, () => ceremony.abort(locked()))
     try {
       if (existing?.keys && isWiped(existing.keys)) throw locked()
-      const context = { ceremony, afterPrompt, existing, lineage: existing ?? predecessor, leftover }
-      return await (begun ? (await afterPrompt).finishPasskey(context, begun) : start(context, options, server))
+      const context = { ceremony, loading, existing, lineage: existing ?? predecessor, leftover }
+      return await (begun ? loading.then(() => finishPasskey(context, begun)) : start(context, options, server))
     } finally {
       stopListening?.()
       zero(existing?.seed)
@@ -92,7 +89,7 @@ export async function enrol(options: CreateOptions, enrolment: Enrolment = {}): 
 }
 
 async function start(context: Context, options: CreateOptions, server: CreationOptions): Promise<CreateResult> {
-  const { ceremony, afterPrompt, existing, lineage, leftover } = context
+  const { ceremony, loading, existing, lineage, leftover } = context
   if (lineage) checkRelyingParty(ceremony, lineage)
   const attachment = options.attachment ?? attachmentOf(server)
   const protection = protectionFor(options.protection, attachment, lineage)
@@ -112,7 +109,8 @@ async function start(context: Context, options: CreateOptions, server: CreationO
       enforceProtection: protection === 'handle' && attachment !== 'platform'
     })
     leftover.credentialID = toBase64String(copyBytes(fieldOf(answer.credential, 'rawId')) ?? new Uint8Array())
-    return await (await afterPrompt).acceptPasskey(context, answer, { protection, seq, names }, options.confirm)
+    await loading
+    return await acceptPasskey(context, answer, { protection, seq, names }, options.confirm)
   } finally {
     zero(userHandle)
   }

@@ -1,16 +1,14 @@
-import { hasWebAssembly, loadChunk, notStarted, ready } from '../engine/sodium.js'
+import { hasWebAssembly, notStarted, ready } from '../engine/sodium.js'
 import { ignore, unlessAborted } from '../platform/waiting.js'
 import type { Ceremony } from '../webauthn/ceremony.js'
 
-export type AfterPrompt = typeof import('../after-prompt.js')
-
 /**
- * Safari wants the prompt soon after the click, so the rest of the code loads behind it. If that fails,
- * the prompt closes before the user has made a passkey for nothing.
+ * Safari wants the prompt soon after the click, so libsodium loads behind it. If that fails, the prompt closes before
+ * the user has made a passkey for nothing.
  */
-export function loadBehind(ceremony: Ceremony): Promise<AfterPrompt> {
+export function loadBehind(ceremony: Ceremony): Promise<void> {
   if (!hasWebAssembly()) notStarted()
-  const loading = Promise.all([loadChunk(import('../after-prompt.js')), ready()]).then(([code]) => code)
+  const loading = ready()
   loading.catch(ceremony.abort)
   const result = unlessAborted(ceremony.signal, loading)
   result.catch(ignore)

@@ -1,5 +1,5 @@
-// The second half of an enrolment: from a new passkey to its keys and its record.
-import { VaultError } from '../errors.js'
+// From a passkey that has just been made to its keys and its record.
+import { VaultError, type UnfinishedPasskey } from '../errors.js'
 import { keysFromSeed, stringify, type LockKey } from '../keys/lock-key.js'
 import { toBase64String } from '../platform/base64.js'
 import { equal, zero, type Bytes } from '../platform/bytes.js'
@@ -10,10 +10,11 @@ import type { Ceremony } from '../webauthn/ceremony.js'
 import { readRegistration, type Registration, type RegistrationJSON } from '../webauthn/registration.js'
 import { requestAssertion, type Answer, type RegistrationRequest } from '../webauthn/requests.js'
 import { bindingOf } from './binding.js'
-import { waiting, type Context } from './enrolment.js'
-import { parseHandle, prfInput, type Protection } from './user-handle.js'
+import type { Leftover } from './leftover.js'
+import type { Existing } from './lineage.js'
+import { parseHandle, prfInput } from './user-handle.js'
 import { withProvenance } from './provenance.js'
-import { identityOf, localIDOf, passkeyEntry, type Identity } from '../records/record.js'
+import { identityOf, localIDOf, passkeyEntry, type Identity, type Protection } from '../records/record.js'
 import { lockerOf, seedOf, wrapSeed } from './seeds.js'
 
 export interface CreateResult {
@@ -35,9 +36,18 @@ export interface NewPasskey extends Registration {
   seedDigest: Bytes | undefined
 }
 
+export interface Enrolling {
+  ceremony: Ceremony
+  existing: Existing | undefined
+  leftover: Leftover
+}
+
+/** Passkeys whose second prompt has yet to succeed. */
+export const waiting = /* @__PURE__ */ new WeakMap<UnfinishedPasskey, NewPasskey>()
+
 /** Checks the answer to a new passkey's request, and goes on to the second prompt if there must be one. */
 export async function acceptPasskey(
-  context: Context,
+  context: Enrolling,
   answer: Answer<RegistrationRequest>,
   details: Pick<NewPasskey, 'protection' | 'seq' | 'names'>,
   confirm = false
@@ -52,7 +62,7 @@ export async function acceptPasskey(
 }
 
 /** The second prompt. Browsers often refuse one that follows the first, so a failure leaves it open to repeat. */
-export async function finishPasskey({ ceremony, existing, leftover }: Context, made: NewPasskey): Promise<CreateResult> {
+export async function finishPasskey({ ceremony, existing, leftover }: Enrolling, made: NewPasskey): Promise<CreateResult> {
   const none = new Uint8Array()
   if (!equal(existing ? digestOf(existing.seed) : none, made.seedDigest ?? none)) {
     throw new VaultError('KEY_MISMATCH', 'The unfinished passkey is for other keys. Repeat the call that made it.')

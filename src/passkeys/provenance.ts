@@ -1,13 +1,12 @@
 // Which passkey a LockKey came from. Unlike a record, this is first-hand knowledge that nobody can push.
 import type { LockKey } from '../keys/lock-key.js'
-import type { Handle, Protection } from './user-handle.js'
+import type { LockerOwner } from '../account/locker.js'
+import type { Protection } from '../records/record.js'
+import type { Handle } from './user-handle.js'
 
-export interface Provenance {
-  credentialID: string
+export interface Provenance extends LockerOwner {
   kind: Handle['kind']
   relyingPartyID: string
-  /** For a wrapped passkey, the space on a remote in which it looks for its wrapped seed. */
-  locker?: string
 }
 
 /** What a device says of the identity whose keys it hands over. */

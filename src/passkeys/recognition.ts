@@ -8,13 +8,13 @@ import { isSignedWith } from '../webauthn/algorithms.js'
 import type { Assertion } from '../webauthn/assertion.js'
 import { bindingOf } from './binding.js'
 import { withPasskey } from '../records/merging.js'
-import { hasBoundMark, type Handle } from './user-handle.js'
+import { hasBoundEnding, type Handle } from './user-handle.js'
 import { withProvenance } from './provenance.js'
 import { findPasskey, identityOf, localIDOf, mayHold, passkeyEntry, type Identity, type Passkey } from '../records/record.js'
 import { lockerOf, seedOf } from './seeds.js'
 import type { Stored } from '../records/storage.js'
 
-export interface Identified {
+export interface Recognized {
   keys: LockKey
   localID: string
   record: Identity
@@ -27,8 +27,6 @@ export interface Identified {
   replacedBy?: string[]
 }
 
-export type Identify = typeof identify
-
 /** A record's word that the passkey is its identity's. */
 interface Claim {
   localID: string
@@ -40,12 +38,12 @@ interface Claim {
   bound: boolean
 }
 
-export async function identify(
+export async function recognize(
   assertion: Assertion,
   handle: Handle,
   stored: Stored,
   wantedID: string | undefined
-): Promise<Identified> {
+): Promise<Recognized> {
   const claims = await claimsTo(assertion, stored)
   const { keys, wrappedSeed } = keysOf(assertion, handle, stored, claims)
   try {
@@ -130,7 +128,7 @@ function namesKey({ record, passkey }: Claim, publicKey: string, handle: Handle)
 /** How far the best of these claims can be believed. A passkey from before bindings has only its signature to go by. */
 function weightOf(claims: Claim[], { salt }: { salt: Bytes }): number {
   if (claims.some(({ bound }) => bound)) return 2
-  return !hasBoundMark(salt) && claims.some(({ signed, record }) => signed && record.publicKey) ? 1 : 0
+  return !hasBoundEnding(salt) && claims.some(({ signed, record }) => signed && record.publicKey) ? 1 : 0
 }
 
 /** The recorded entry, corrected by what the passkey has just shown. */

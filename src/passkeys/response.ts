@@ -1,10 +1,12 @@
 import { VaultError, invalid } from '../errors.js'
-import { keysFromSeed, type LockKey } from '../keys/lock-key.js'
+import { keysFromSeed, wipe, type LockKey } from '../keys/lock-key.js'
 import { zero, type Bytes } from '../platform/bytes.js'
-import type { AuthenticationJSON } from '../webauthn/assertion.js'
+import { conceal } from '../platform/secrecy.js'
+import type { Assertion, AuthenticationJSON } from '../webauthn/assertion.js'
 import { fieldOf, userHandleOf } from '../webauthn/fields.js'
 import { parseHandle } from './user-handle.js'
-import { withProvenance, type Provenance } from './provenance.js'
+import type { Recognized } from './recognition.js'
+import { provenanceOf, withProvenance, type Provenance } from './provenance.js'
 import type { Identity } from '../records/record.js'
 
 /** It can give the keys for as long as it lives, so don't hold on to it. Its JSON is safe to send. */
@@ -24,7 +26,25 @@ export interface AuthResponse {
 }
 
 /** Keyed by the signature's buffer, which shallow copies and the proxies of Vue and Svelte share. */
-export const secrets = /* @__PURE__ */ new WeakMap<object, { seed: Bytes, provenance: Provenance | undefined }>()
+const secrets = /* @__PURE__ */ new WeakMap<object, { seed: Bytes, provenance: Provenance | undefined }>()
+
+/** It takes over the keys. */
+export function responseOf(
+  { keys, localID, record, verified, unrecognized }: Recognized,
+  assertion: Assertion
+): AuthResponse {
+  const { json } = assertion
+  const response = conceal({
+    userHandle: conceal((assertion.userHandle as Bytes).slice().buffer),
+    clientDataJSON: assertion.clientDataJSON.buffer,
+    authenticatorData: assertion.authenticatorData.buffer,
+    signature: assertion.signature.buffer
+  }, () => ({ ...json.response }))
+  secrets.set(response.signature, { seed: new Uint8Array(keys.iv), provenance: provenanceOf(keys) })
+  wipe(keys)
+  const whole = { id: json.id, rawId: assertion.credentialID.buffer, type: json.type, response, localID, record, verified, unrecognized }
+  return conceal(whole, () => structuredClone(json)) as AuthResponse
+}
 
 /**
  * The keys behind a response of `auth()`; each call gives a new copy. It also reads a browser's own

@@ -4,17 +4,14 @@ import { SEED_BYTES } from '../keys/lock-key.js'
 import { concat, randomBytes, readUint, startsWith, writeUint, type Bytes } from '../platform/bytes.js'
 import { toUTF8 } from '../platform/text.js'
 
-export type Protection = 'handle' | 'prf'
-
 /** Two printable characters are above this, which tells our handles from a site's 34-character user ids. */
 export const MAX_SEQ = 0x1fff
-export const WRAPPED_SEED_BYTES = 72
 
 const PREFIXES = { derived: [0x00, 0x70, 0x76, 0x01], wrapped: [0x00, 0x70, 0x76, 0x02] }
 const PREFIX_BYTES = 4
 const SALT_BYTES = 32
 /** Ends the salt of every passkey whose entry has had a binding from the start. */
-const BOUND_MARK = [0x62, 0x6e, 0x64, 0x31]
+const BOUND_ENDING = [0x62, 0x6e, 0x64, 0x31]
 
 /** Its bytes are views of the user handle that was parsed. */
 export type Handle =
@@ -30,11 +27,11 @@ export function seedHandle(seed: Uint8Array, seq: number): Bytes {
 }
 
 export function prfHandle(kind: keyof typeof PREFIXES): Bytes {
-  return concat(PREFIXES[kind], randomBytes(SALT_BYTES - BOUND_MARK.length), BOUND_MARK)
+  return concat(PREFIXES[kind], randomBytes(SALT_BYTES - BOUND_ENDING.length), BOUND_ENDING)
 }
 
-export function hasBoundMark(salt: Bytes): boolean {
-  return startsWith(salt.subarray(-BOUND_MARK.length), BOUND_MARK)
+export function hasBoundEnding(salt: Bytes): boolean {
+  return startsWith(salt.subarray(-BOUND_ENDING.length), BOUND_ENDING)
 }
 
 /** Any 32 bytes make a valid key, so whatever isn't exactly ours is refused, never padded or hashed to fit. */

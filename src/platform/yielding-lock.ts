@@ -11,7 +11,7 @@ const MAX_UNANSWERED = 4
 type Work<T> = (signal: AbortSignal) => Promise<T>
 
 /** As `exclusively`. If the page is frozen or loses the lock, the signal of `work` aborts, and `work` starts again. */
-export async function takingTurns<T>(name: string, signal: AbortSignal, work: Work<T>): Promise<T> {
+export async function withYieldingLock<T>(name: string, signal: AbortSignal, work: Work<T>): Promise<T> {
   const locks = webLocks()
   if (!locks) return exclusively(name, signal, () => work(signal))
   for (;;) {

@@ -7,16 +7,16 @@ import {
 } from './record.js'
 
 /** What lies under one localID: the value itself, and the record that can be read there. */
-export interface Slot {
+export interface Saved {
   localID: string
   value: unknown
   record: Identity | undefined
 }
 
-/** The record that a slot holds after a push. An id's own key displaces any other that is stored under it. */
-export function mergeInto(slot: Slot, incoming: Identity): Identity {
-  checkFits(slot, incoming)
-  const { localID, value, record } = slot
+/** The record that is stored after a push. An id's own key displaces any other that is stored under it. */
+export function mergeInto(saved: Saved, incoming: Identity): Identity {
+  checkFits(saved, incoming)
+  const { localID, value, record } = saved
   const isDisplaced = record?.publicKey !== incoming.publicKey && isDerivedFrom(localID, incoming.publicKey)
   if (record && !isDisplaced) return mergeRecords(record, incoming)
   // With a passkey in common, it is this identity's own record, and only its key or version is damaged.
@@ -25,7 +25,7 @@ export function mergeInto(slot: Slot, incoming: Identity): Identity {
 }
 
 /** What an earlier release has stored under the wrong id may stay there. */
-export function checkFits({ localID, record }: Slot, { publicKey }: Identity): void {
+export function checkFits({ localID, record }: Saved, { publicKey }: Identity): void {
   if (mayHold(localID, publicKey) || record?.publicKey === publicKey) return
   throw new VaultError('CONFLICT', "This localID follows from another identity's key. Use the one that came with the record.")
 }

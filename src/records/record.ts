@@ -8,8 +8,9 @@ import type { Bytes } from '../platform/bytes.js'
 import { ALGORITHMS, type PasskeyPublicKey } from '../webauthn/cose.js'
 import { copyBytes } from '../webauthn/fields.js'
 import { marksIn, standingMark } from './marks.js'
-import { WRAPPED_SEED_BYTES, type Protection } from '../passkeys/user-handle.js'
 
+/** A nonce, a seed and a tag. */
+export const WRAPPED_SEED_BYTES = 24 + 32 + 16
 /** A nonce, a seed, its number and a tag. */
 export const FORMER_BYTES = 24 + 32 + 4 + 16
 
@@ -17,6 +18,8 @@ export const FORMER_BYTES = 24 + 32 + 4 + 16
 export const MAX_PASSKEYS = 64
 /** WebAuthn's limit. */
 const MAX_ID_BYTES = 1023
+
+export type Protection = 'handle' | 'prf'
 
 export interface Passkey {
   /** Base64. */
@@ -181,4 +184,8 @@ function readPublicKey(key: unknown): PasskeyPublicKey | undefined {
 function base64Of(value: unknown, length?: number): string | undefined {
   const bytes = parseBase64(value) ?? copyBytes(value)
   return bytes && bytes.length === (length ?? bytes.length) ? toBase64String(bytes) : undefined
+}
+
+export function unknownIdentity(): VaultError {
+  return new VaultError('UNKNOWN_IDENTITY', 'No record is stored under this localID. Save it with pushLocalIdentity() first.')
 }

@@ -7,7 +7,7 @@ import { broadcast } from '../platform/events.js'
 import { ignore, within } from '../platform/waiting.js'
 import { legacyEntries } from './legacy.js'
 import { rawEntriesOf } from './marks.js'
-import { checkFits, losingNothing, mergeInto, type Amendments, type Slot } from './merging.js'
+import { checkFits, losingNothing, mergeInto, type Amendments, type Saved } from './merging.js'
 import {
   checkLocalID, checkRecord, isNewer, newerRecord, salvageRecord, wrappedSeedOf, type Identity
 } from './record.js'
@@ -42,7 +42,7 @@ export async function localIdentities(): Promise<Record<string, Identity>> {
 /** Saves a record. Over one with the same public key it merges the passkeys; over another it is CONFLICT. */
 export async function pushLocalIdentity(localID: string, record: Identity): Promise<void> {
   const incoming = checkRecord(record)
-  await changeRecord(localID, (slot) => mergeInto(slot, incoming))
+  await changeRecord(localID, (saved) => mergeInto(saved, incoming))
 }
 
 /**
@@ -66,9 +66,9 @@ export async function storeLocalIdentities(all: Record<string, Identity>): Promi
       if (!stored.has(localID) || salvageRecord(stored.get(localID))) store.put(REMOVED, localID)
     }
     for (const [localID, record] of checked) {
-      const slot = slotOf(localID, stored.get(localID), legacy)
-      checkFits(slot, record)
-      store.put(losingNothing(record, slot.value), localID)
+      const saved = savedOf(localID, stored.get(localID), legacy)
+      checkFits(saved, record)
+      store.put(losingNothing(record, saved.value), localID)
     }
   })
 }
@@ -110,21 +110,21 @@ export async function readRecordSoon(localID: string): Promise<Identity | undefi
   return within(PROMPT_PATIENCE, reading.then(([own, legacy]) => resolve(own, legacy?.get(localID)), ignore), ignore)
 }
 
-export async function readSlot(localID: string): Promise<Slot> {
-  return slotOf(localID, await get<unknown>(localID, records.run), undefined)
+export async function readSaved(localID: string): Promise<Saved> {
+  return savedOf(localID, await get<unknown>(localID, records.run), undefined)
 }
 
 export interface Change {
   localID: string
   /** Undefined writes nothing. */
-  change: (slot: Slot) => Identity | undefined
+  change: (saved: Saved) => Identity | undefined
   amendments?: Amendments
 }
 
 /** Reads, changes and writes one record, atomically across tabs. */
 export async function changeRecord(
   localID: string,
-  change: (slot: Slot) => Identity,
+  change: (saved: Saved) => Identity,
   amendments?: Amendments
 ): Promise<Identity> {
   checkLocalID(localID)
@@ -135,9 +135,9 @@ export function changeRecords(...changes: Change[]): Promise<(Identity | undefin
   return write(async (store, legacy) => {
     const written: (Identity | undefined)[] = []
     for (const { localID, change, amendments } of changes) {
-      const slot = slotOf(localID, await promisifyRequest<unknown>(store.get(localID)), legacy)
-      const record = change(slot)
-      if (record) store.put(losingNothing(record, slot.value, amendments), localID)
+      const saved = savedOf(localID, await promisifyRequest<unknown>(store.get(localID)), legacy)
+      const record = change(saved)
+      if (record) store.put(losingNothing(record, saved.value, amendments), localID)
       written.push(record)
     }
     return written
@@ -176,7 +176,7 @@ async function write<T>(
 }
 
 /** For writing, so a newer release's record is refused. */
-function slotOf(localID: string, value: unknown, legacy: Map<string, unknown> | undefined): Slot {
+function savedOf(localID: string, value: unknown, legacy: Map<string, unknown> | undefined): Saved {
   if (isNewer(value)) throw newerRecord()
   return { localID, value, record: resolve(value, legacy?.get(localID)) }
 }

@@ -2,11 +2,10 @@ import { entropyToMnemonic, mnemonicToEntropy } from '@scure/bip39'
 import { wordlist } from '@scure/bip39/wordlists/english.js'
 import { VaultError, attempt, invalid } from '../errors.js'
 import { bech32KeysIn } from '../keys/bech32-keys.js'
-import { fingerprint } from '../keys/fingerprint.js'
-import { bytesOfKey, importPublicKey, type KeyOrText } from '../keys/import-key.js'
+import { bytesOfKey, fingerprint, importPublicKey, type KeyOrText } from '../keys/import-key.js'
 import { assertUnlocked, deriveLockKey, wipe, type LockKey } from '../keys/lock-key.js'
 import { checkOptions } from '../platform/arguments.js'
-import { zero, type Bytes } from '../platform/bytes.js'
+import { equal, zero, type Bytes } from '../platform/bytes.js'
 import { checkLength, onlyOne, plainText } from '../pasted/text.js'
 import { ignore } from '../platform/waiting.js'
 import { refuseSecondPhrase, refuseStrayEdge } from './phrase-doubts.js'
@@ -37,6 +36,12 @@ export async function fromRecoveryPhrase(text: string, options?: PhraseOptions):
   const { owner } = checkOptions(typeof options === 'number' ? undefined : options, { owner: 'any' })
   const seed = await seedFromPhrase(text, owner)
   return deriveLockKey(seed).finally(() => zero(seed))
+}
+
+/** For keys that are recovered with no phrase. */
+export function checkOwner(keys: LockKey, owner: KeyOrText): void {
+  if (equal(bytesOfKey(owner, 'options.owner'), bytesOfKey(keys, 'keys'))) return
+  throw new VaultError('KEY_MISMATCH', "These are another identity's keys.")
 }
 
 /**

@@ -1,5 +1,6 @@
 // How a remote can fail, and when to ask it again.
 import { VaultError } from '../errors.js'
+import { loadChunk } from '../platform/chunks.js'
 
 export const IS_FULL = 507
 /** Also what some service workers make of a missing network. */
@@ -54,4 +55,9 @@ export function isRefusal(error: VaultError | undefined): boolean {
 export function backoffAfter(failures: number, { retryAfter = 0 }: VaultError): number {
   const backoff = Math.min(FIRST_BACKOFF * 2 ** (failures - 1), LONGEST_BACKOFF)
   return Math.max(backoff * (0.75 + Math.random() / 2), retryAfter)
+}
+
+/** Code that can't be fetched is as good as a remote that can't be reached. */
+export function loadRemoteCode<T>(importing: Promise<T>): Promise<T> {
+  return loadChunk(importing).catch((cause: VaultError) => { throw remoteFailure(cause.message, undefined, cause) })
 }

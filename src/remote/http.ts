@@ -3,7 +3,7 @@ import { randomBytes, type Bytes } from '../platform/bytes.js'
 import { parseJSONBytes } from '../platform/text.js'
 import { checkURL, clientOf, type HTTPOptions } from './client.js'
 import { remoteFailure } from './failures.js'
-import { FRESH_HEADER, MARK_HEADER, NAME_HEADER, SPACE_HEADER, acceptWith, markFor } from './protocol.js'
+import { FRESH_HEADER, HANDLER_HEADER, NAME_HEADER, SPACE_HEADER, acceptWith, echoOf } from './protocol.js'
 import { adapterOf, type Remote } from './remote.js'
 import { failureOf, unexpected, type Reply } from './reply.js'
 
@@ -22,8 +22,8 @@ export function httpRemote(url: string | URL, options?: HTTPOptions): Remote {
       const nonce = bytesToHex(randomBytes(8))
       const fresh = { accept: acceptWith(nonce), ...(isRetry && { [FRESH_HEADER]: nonce }) }
       const reply = await send({ method: 'GET', url: target, headers: { ...headers, ...fresh }, signal })
-      const mark = reply.headers.get(MARK_HEADER)
-      if (!mark?.includes('nonce=') || mark === markFor(fresh.accept)) return reply
+      const echo = reply.headers.get(HANDLER_HEADER)
+      if (!echo?.includes('nonce=') || echo === echoOf(fresh.accept)) return reply
     }
     throw remoteFailure("A cache answers in the remote's place. Keep service workers and proxies from caching its URL.")
   }
@@ -39,7 +39,7 @@ export function httpRemote(url: string | URL, options?: HTTPOptions): Remote {
     const type = body && { 'content-type': 'application/octet-stream' }
     const headers = { [SPACE_HEADER]: space, [NAME_HEADER]: name, ...type }
     const reply = await send({ method: body ? 'PUT' : 'DELETE', url: target, headers, body, signal })
-    if (body && reply.status === 400 && isMarked(reply)) throw failureOf(reply, NOT_WHOLE)
+    if (body && reply.status === 400 && isFromHandler(reply)) throw failureOf(reply, NOT_WHOLE)
     accepted(reply)
   }
 
@@ -48,7 +48,7 @@ export function httpRemote(url: string | URL, options?: HTTPOptions): Remote {
     async get(space, name, signal) {
       const reply = await read({ [SPACE_HEADER]: space, [NAME_HEADER]: name }, signal)
       // A proxy may put a page of its own in place of the handler's 404. Then only a listing tells.
-      if (reply.status === 404 && (isMarked(reply) || !(await list(space, signal)).includes(name))) return undefined
+      if (reply.status === 404 && (isFromHandler(reply) || !(await list(space, signal)).includes(name))) return undefined
       return accepted(reply).body
     },
     put: (space, name, bytes, signal) => change(space, name, signal, bytes),
@@ -56,11 +56,11 @@ export function httpRemote(url: string | URL, options?: HTTPOptions): Remote {
   })
 }
 
-function isMarked({ headers }: Reply): boolean {
-  return headers.has(MARK_HEADER)
+function isFromHandler({ headers }: Reply): boolean {
+  return headers.has(HANDLER_HEADER)
 }
 
 function accepted(reply: Reply): Reply {
-  if (!isMarked(reply) || reply.status >= 300) throw unexpected(reply, EXPECTED)
+  if (!isFromHandler(reply) || reply.status >= 300) throw unexpected(reply, EXPECTED)
   return reply
 }

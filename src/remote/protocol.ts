@@ -4,14 +4,14 @@
 export const SPACE_HEADER = 'vault-space'
 export const NAME_HEADER = 'vault-name'
 /** Tells the handler's answers from those of whatever else may stand at its URL. */
-export const MARK_HEADER = 'vault-remote'
+export const HANDLER_HEADER = 'vault-remote'
 /** A request with this header is one that no cache has seen, as the handler's answers vary by it. */
 export const FRESH_HEADER = 'vault-fresh'
 
-/** A request's `accept` header carries a nonce, which the mark of its answer repeats. So a replayed answer shows. */
+/** A request's `accept` header carries a nonce, which the handler's own header repeats. So a replayed answer shows. */
 export const acceptWith = (nonce: string): string => `*/*; nonce=${nonce}`
 
-export function markFor(accept: string | null): string {
+export function echoOf(accept: string | null): string {
   const [, nonce] = /; nonce=([0-9a-f]{1,32})$/.exec(accept ?? '') ?? []
   return nonce ? `1; nonce=${nonce}` : '1'
 }

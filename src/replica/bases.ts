@@ -16,16 +16,20 @@ interface Basis {
   order: number
 }
 
+/** How a write's transaction has ended. */
+export interface Ending {
+  committed?: () => void
+  failed: () => void
+}
+
 /** One write's place among the others. It is taken when the app calls, as only what it had seen by then counts. */
-export interface Turn {
+export interface Turn extends Ending {
   /** Undefined if the Store has neither given nor written this name. */
   seen: () => WriteID[] | undefined
   /** An id that has never been used, for a value that replaces `replaces`. */
   nextID: (replaces: WriteID[]) => WriteID
   /** Call it in the transaction, with what later writes should replace. */
   wrote: (ids: WriteID[]) => void
-  committed: () => void
-  failed: () => void
 }
 
 export interface Bases {
@@ -36,8 +40,8 @@ export interface Bases {
   /** The app has been told that a name is there, but has not been given its value. */
   found: (slot: string) => void
   writing: (slot: string) => Turn
-  /** Every name is absent from now on. Call the result if the clearing fails. */
-  clearing: () => () => void
+  /** Every name is absent from now on. */
+  clearing: () => Ending
 }
 
 export function createBases(): Bases {
@@ -84,7 +88,7 @@ export function createBases(): Bases {
     clearing() {
       bases.clear()
       cleared = { ids: [], order: ++writes }
-      return () => { cleared = undefined }
+      return { failed() { cleared = undefined } }
     }
   }
 }

@@ -1,13 +1,10 @@
 // This device's copy of one store: its subkeys, its storage, and who is told of changes.
-import { assertUnlocked, onWipe, type LockKey } from '../keys/lock-key.js'
-import { databaseNames } from '../platform/database.js'
+import { onWipe, type LockKey } from '../keys/lock-key.js'
 import { isHidden, watchLeaving } from '../platform/page.js'
-import { ready } from '../engine/sodium.js'
 import { ignore } from '../platform/waiting.js'
-import { openChanges, type Changes, type StoreChange } from './changes.js'
-import { closedStore, storeCipher, storeIDOf, type Cipher, type StoreCipher, type StoreName } from './cipher.js'
-import { foldJournal, journalKeys } from './journal.js'
-import { storageOf, type Storage, type StorageSettings } from './storage.js'
+import type { Changes, StoreChange } from './changes.js'
+import { closedStore, type Cipher, type StoreCipher, type StoreName } from './cipher.js'
+import type { Storage } from './storage.js'
 import type { Tables } from './tables.js'
 
 type Write = (tables: Tables, cipher: Cipher) => StoreChange[] | Promise<StoreChange[]>
@@ -30,36 +27,6 @@ export interface Replica {
   /** Tells `listener` whenever the database has been deleted under this page. */
   onLost: Storage['onLost']
   close: () => void
-}
-
-export async function openReplica(keys: LockKey, name: StoreName, settings: StorageSettings): Promise<Replica> {
-  await ready()
-  assertUnlocked(keys)
-  const cipher = storeCipher(keys, name)
-  const storage = storageOf(databaseOf(cipher), settings)
-  const catchUp = async () => foldJournal(replica, await replica.run('readonly', journalKeys))
-  const replica: Replica = replicaOf({ keys, name, cipher }, storage, openChanges(cipher, () => void catchUp().catch(ignore)))
-  // Fails now, and not at the first write, if IndexedDB is unusable.
-  await catchUp().then(cipher.assertOpen).catch((error: unknown) => {
-    replica.close()
-    throw error
-  })
-  return replica
-}
-
-/** Asks without making the store. True where the browser can't say. */
-export async function mayHaveReplica(keys: LockKey, name: StoreName): Promise<boolean> {
-  return (await replicasAmong(keys, [name])).length > 0
-}
-
-export async function replicasAmong<Name extends StoreName>(keys: LockKey, names: Name[]): Promise<Name[]> {
-  const existing = await databaseNames()
-  assertUnlocked(keys)
-  return names.filter((name) => existing?.has(databaseOf({ id: storeIDOf(keys, name) })) ?? true)
-}
-
-function databaseOf({ id }: { id: string }): string {
-  return `passkey-vault/store/${id}`
 }
 
 export function replicaOf(

@@ -1,4 +1,4 @@
-// The records of a synced store. Each holds one register, and a change commits together with the note that it is unsent.
+// The rows of a synced store. Each holds one register, and a change commits together with its key in `unsent`.
 import { attempt } from '../errors.js'
 import { ignore } from '../platform/waiting.js'
 import { decodeRegisters, encodeRegisters } from '../versions/encoding.js'
@@ -13,7 +13,7 @@ export const REREAD = 'reread'
 export const LARGE = 'large'
 export const LARGE_BYTES = 60_000
 
-type UnsentMark = boolean | typeof LARGE
+type Unsent = boolean | typeof LARGE
 
 export interface Row {
   slot: string
@@ -23,7 +23,7 @@ export interface Row {
   /** For sync: how many bytes of each pack this row was last counted as needing. */
   counted: Record<string, number>
   /** What was found, so that saving makes no needless request. */
-  stored: { unsent: UnsentMark, plain: 'none' | 'taken' | 'damaged' }
+  stored: { unsent: Unsent, plain: 'none' | 'taken' | 'damaged' }
 }
 
 type Records = [slot: string, version: unknown, plain: unknown]
@@ -66,7 +66,7 @@ export async function* scanRows(tables: Tables, cipher: Cipher): AsyncGenerator<
 export function saveRow(tables: Tables, cipher: Cipher, row: Row, register: Register): void {
   const { slot, stored, counted } = row
   tables.put('versions', slot, cipher.seal(slot, encodeRegisters('local', { counted }, [register]), REGISTER))
-  const unsent = unsentMarkOf(register)
+  const unsent = unsentIn(register)
   if (unsent && unsent !== stored.unsent) tables.put('unsent', slot, unsent)
   if (!unsent && stored.unsent) tables.delete('unsent', slot)
   if (stored.plain === 'taken') tables.delete('records', slot)
@@ -92,7 +92,7 @@ function openRow(cipher: Cipher, [slot, version, plain]: Records): Row {
   return withPlain(cipher, rowOf(cipher, slot, version), plain)
 }
 
-function unsentMarkOf(register: Register): UnsentMark {
+function unsentIn(register: Register): Unsent {
   const part = partToSend(register, ({ pack }) => pack === UNSENT)
   return part !== undefined && (bytesIn(part) <= LARGE_BYTES || LARGE)
 }
@@ -106,7 +106,7 @@ function rowOf(cipher: Cipher, slot: string, record: unknown): Row {
     register,
     damaged: record !== undefined && !register,
     counted: (decoded?.header.counted ?? {}) as Row['counted'],
-    stored: { unsent: register !== undefined && unsentMarkOf(register), plain: 'none' }
+    stored: { unsent: register !== undefined && unsentIn(register), plain: 'none' }
   }
 }
 

@@ -1,6 +1,6 @@
 // Bringing a device that was left behind over to the new keys. None of it happens unless the app says so.
 import { stringify } from '../keys/lock-key.js'
-import { mayHaveReplica } from '../replica/replica.js'
+import { mayHaveReplica } from '../replica/databases.js'
 import type { Report, Successor } from './job.js'
 import { clearOldSpace, oldStores, readOldSpace, remainsIn, take, type Remains } from './remains.js'
 import { syncStore, withReplica, type Reach } from './stores.js'

@@ -1,12 +1,12 @@
 // A rotation's commit. Until that one write, nothing has changed but for what the app has let in from the remote.
-import { VaultError, throwIfCancelled } from '../errors.js'
+import { throwIfCancelled } from '../errors.js'
 import type { CreateResult } from '../passkeys/new-passkey.js'
 import { enrol, type CreateOptions } from '../passkeys/enrolment.js'
 import { inheritance, sealFormers } from '../records/former-seeds.js'
 import type { Lineage } from '../passkeys/lineage.js'
 import type { Leftover } from '../passkeys/leftover.js'
-import { marksIn, standingMark } from '../records/marks.js'
-import { mergeInto, type Slot } from '../records/merging.js'
+import { marksIn, refuseIfReplaced } from '../records/marks.js'
+import { mergeInto, type Saved } from '../records/merging.js'
 import { identityOf, withFormer } from '../records/record.js'
 import { changeRecords, checkStorage, readStored } from '../records/storage.js'
 import { stringify, wipe } from '../keys/lock-key.js'
@@ -39,12 +39,12 @@ export async function commitSuccessor(old: Owner, options: CreateOptions, plan: 
     throwIfCancelled(options.signal)
     const successor = withFormer({ ...made.record, ...names }, sealFormers(made.keys, formerKeys))
     const jobs = [...earlierJobs.map(([, earlier]) => earlier), job].map((one) => jobMark(made.keys, one))
-    const unlessReplaced = (slot: Slot) => {
-      refuseIfReplaced(slot.value)
-      return slot.record
+    const unlessReplaced = (saved: Saved) => {
+      refuseIfReplaced(saved.value)
+      return saved.record
     }
     await changeRecords(
-      { localID: made.localID, change: (slot) => mergeInto(slot, successor), amendments: { mark: jobs } },
+      { localID: made.localID, change: (saved) => mergeInto(saved, successor), amendments: { mark: jobs } },
       {
         localID: old.localID,
         change: unlessReplaced,
@@ -56,13 +56,4 @@ export async function commitSuccessor(old: Owner, options: CreateOptions, plan: 
     wipe(made.keys)
     throw error
   }
-}
-
-/** This device has handed the stores on, so another successor would get none of them. A mere notice is no such sign. */
-export function refuseIfReplaced(storedRecord: unknown): void {
-  if (standingMark(storedRecord, 'rotatedTo')) throw underOldKeys()
-}
-
-export function underOldKeys(): VaultError {
-  return new VaultError('CONFLICT', 'These keys have been replaced. Unlock with the new passkey, and try again.')
 }

@@ -3,7 +3,7 @@ import type { LockKey } from '../keys/lock-key.js'
 import { remoteFailure } from '../remote/failures.js'
 import type { Replica } from '../replica/replica.js'
 import { bytesIn, rowsAt } from '../replica/rows.js'
-import { prepare, readNotes } from '../sync/bookkeeping.js'
+import { prepare, readInventory } from '../sync/bookkeeping.js'
 import { withIntake } from '../sync/intake.js'
 import { LEDGER } from '../account/ledger.js'
 import { isPackName, type Fetched } from '../sync/pack.js'
@@ -43,8 +43,8 @@ export async function fetchIncoming(keys: LockKey, given: string[], reach: Reach
 
   async function count(replica: Replica, store: string, signal: AbortSignal): Promise<Omit<PulledCounts, 'store'>> {
     await prepare(replica)
-    const notes = await readNotes(replica)
-    const isKnown = (name: string, note = notes.get(name)) => note?.state === 'held' && !note.reread
+    const inventory = await readInventory(replica)
+    const isKnown = (name: string, item = inventory.get(name)) => item?.state === 'held' && !item.reread
     const counted: Counted = new Map()
     const outlines = new Map<string, Register>()
     let unreadable = 0

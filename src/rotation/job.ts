@@ -3,15 +3,15 @@
 import { openUnder, sealUnder } from '../records/former-seeds.js'
 import { marksIn, type Mark } from '../records/marks.js'
 import { MAX_PASSKEYS } from '../records/record.js'
-import { changeRecords, marking, readSlot } from '../records/storage.js'
+import { changeRecords, marking, readSaved } from '../records/storage.js'
 import { stringify, type LockKey } from '../keys/lock-key.js'
 import { exclusively } from '../platform/exclusive.js'
 import { parseJSONBytes, toUTF8 } from '../platform/text.js'
 import { spaceOf } from '../remote/space.js'
-import { replicasAmong } from '../replica/replica.js'
+import { replicasAmong } from '../replica/databases.js'
 import { entryFor } from '../account/ledger.js'
 import { emptyLocker } from '../account/locker.js'
-import { withFollower } from '../passkeys/old-passkeys.js'
+import { withFollower } from '../account/follower.js'
 import { deleteMoved } from './old-spaces.js'
 import { isVersioned, ledgerOf, storeNames, syncStore, withReplica, type Owner, type Reach } from './stores.js'
 import { noteReplaced, tellOldSpaces } from './notices.js'
@@ -41,7 +41,7 @@ export function jobMark(keys: LockKey, job: Job): Mark {
 }
 
 export async function jobsOf({ keys, localID }: Owner): Promise<[box: string, job: Job][]> {
-  return marksIn((await readSlot(localID)).value, 'job').flatMap((box) => {
+  return marksIn((await readSaved(localID)).value, 'job').flatMap((box) => {
     const plaintext = openUnder(keys, 'job', box)
     return plaintext ? [[box, parseJSONBytes(plaintext) as Job]] : []
   })

@@ -4,7 +4,7 @@ import { stringify, type LockKey } from '../keys/lock-key.js'
 import { IS_FULL, isUnreachable, notReadBack } from '../remote/failures.js'
 import type { StoreName } from '../replica/cipher.js'
 import type { Replica } from '../replica/replica.js'
-import { changeNotes } from '../sync/bookkeeping.js'
+import { changeInventory } from '../sync/bookkeeping.js'
 import { LEDGER } from '../account/ledger.js'
 import { fetchNotices } from '../sync/pack.js'
 import type { Successor } from './job.js'
@@ -14,7 +14,7 @@ import { isVersioned, placeOf, type Reach } from './stores.js'
 /** Stops whatever on this device may still sync the old store. */
 export async function noteReplaced(replica: Replica, by: string): Promise<void> {
   if (!await isVersioned(replica)) return
-  await changeNotes(replica, (notes) => notes.set(by, { state: 'notice', name: by, by }))
+  await changeInventory(replica, (inventory) => inventory.set(by, { state: 'notice', name: by, by }))
 }
 
 /**

@@ -4,8 +4,8 @@ import { withFormer } from '../records/record.js'
 import { changeRecords } from '../records/storage.js'
 import { stringify, type LockKey } from '../keys/lock-key.js'
 import type { Space } from '../remote/space.js'
-import { mayHaveReplica } from '../replica/replica.js'
-import { changeNotes, readNotes } from '../sync/bookkeeping.js'
+import { mayHaveReplica } from '../replica/databases.js'
+import { changeInventory, readInventory } from '../sync/bookkeeping.js'
 import { LEDGER } from '../account/ledger.js'
 import { heldIn } from '../sync/inventory.js'
 import { fetchEach, isPackName, type Fetched, type PackCipher } from '../sync/pack.js'
@@ -74,10 +74,10 @@ export async function deleteMoved(keys: LockKey, name: string, reach: Reach): Pr
   if (!await mayHaveReplica(keys, name)) return
   const { space } = placeOf(keys, name, reach)
   await withReplica(keys, name, true, async (replica) => {
-    const held = heldIn(await readNotes(replica)).sort((a, b) => a.label < b.label ? -1 : 1)
+    const held = heldIn(await readInventory(replica)).sort((a, b) => a.label < b.label ? -1 : 1)
     for (const pack of await isEmpty(replica) ? held : []) {
       await deletePack(space, pack)
-      await changeNotes(replica, (notes) => notes.delete(pack.name))
+      await changeInventory(replica, (inventory) => inventory.delete(pack.name))
     }
   })
 }

@@ -1,12 +1,12 @@
 // The stores of an identity that is being replaced, or has been.
-import { invalid } from '../errors.js'
 import type { LockKey } from '../keys/lock-key.js'
 import type { ProgressOptions } from '../platform/progress.js'
-import { takingTurns } from '../platform/yielding-lock.js'
+import { withYieldingLock } from '../platform/yielding-lock.js'
 import type { Remote } from '../remote/remote.js'
 import { spaceOf, type Space } from '../remote/space.js'
 import type { StoreName } from '../replica/cipher.js'
-import { mayHaveReplica, openReplica, replicasAmong, type Replica } from '../replica/replica.js'
+import { mayHaveReplica, openReplica, replicasAmong } from '../replica/databases.js'
+import type { Replica } from '../replica/replica.js'
 import { scanRows } from '../replica/rows.js'
 import { allValues } from '../store/local-store.js'
 import { prepare } from '../sync/bookkeeping.js'
@@ -50,7 +50,7 @@ export function betweenRounds<T>(
   signal: AbortSignal,
   work: (replica: Replica, signal: AbortSignal) => Promise<T>
 ): Promise<T> {
-  return withReplica(keys, name, true, (replica) => takingTurns(syncLockOf(replica), signal, (own) => work(replica, own)))
+  return withReplica(keys, name, true, (replica) => withYieldingLock(syncLockOf(replica), signal, (own) => work(replica, own)))
 }
 
 export function placeOf(keys: LockKey, name: StoreName, reach: Reach): { packs: PackCipher, space: Space } {
@@ -107,13 +107,6 @@ export async function storeNames(given: readonly string[], ...identities: LockKe
   }
   const others = [...recorded].filter((name) => !held.has(name)).slice(0, MAX_ABSENT_STORES)
   return [...new Set([...given, 'default', ...held, ...others])]
-}
-
-export function checkStoreNames(names: unknown = []): string[] {
-  if (!Array.isArray(names) || !names.every((name) => typeof name === 'string')) {
-    throw invalid('options.stores must be a list of names.')
-  }
-  return names
 }
 
 export function isVersioned(replica: Replica): Promise<boolean> {

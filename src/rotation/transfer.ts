@@ -92,7 +92,7 @@ function slotsIn(stamps: Map<string, string>): string[] {
   return [...new Set([...stamps.keys()].map((key) => key.slice(key.indexOf(' ') + 1)))]
 }
 
-/** It does so only if the records are still the `expected` ones. The notes of packs stay, for deleting them later. */
+/** It does so only if the records are still the `expected` ones. The inventory stays, for deleting its packs later. */
 export function empty(replica: Replica, expected: Map<string, string>): Promise<boolean> {
   return replica.run('readwrite', async (tables) => {
     if ([...await stampsIn(tables)].some(([key, stamp]) => expected.get(key) !== stamp)) return false

@@ -6,7 +6,7 @@ import type { Bytes } from '../platform/bytes.js'
 import { ignore } from '../platform/waiting.js'
 import { readBody } from '../remote/body.js'
 import { IS_FULL } from '../remote/failures.js'
-import { FRESH_HEADER, MARK_HEADER, NAME_HEADER, SPACE_HEADER, markFor } from '../remote/protocol.js'
+import { FRESH_HEADER, HANDLER_HEADER, NAME_HEADER, SPACE_HEADER, echoOf } from '../remote/protocol.js'
 import { isName, isSpace, type Remote } from '../remote/remote.js'
 import { checkOrigins, corsHeaders, type AllowOrigins } from './origins.js'
 
@@ -79,7 +79,7 @@ export function createRemoteHandler(options: RemoteHandlerOptions): (request: Re
     const headers = {
       ...cors,
       ...(body !== undefined && { 'content-type': type }),
-      [MARK_HEADER]: markFor(request.headers.get('accept')),
+      [HANDLER_HEADER]: echoOf(request.headers.get('accept')),
       'cache-control': 'no-store',
       'x-content-type-options': 'nosniff',
       vary: `origin, ${SPACE_HEADER}, ${NAME_HEADER}, ${FRESH_HEADER}`

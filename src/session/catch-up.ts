@@ -1,22 +1,21 @@
 // Catching up, as a session runs it. Calling it is the app's word that the unlocked keys are the user's own.
 import { VaultError } from '../errors.js'
 import { formerOpener, sealFormers } from '../records/former-seeds.js'
-import { marksIn } from '../records/marks.js'
+import { marksIn, underOldKeys } from '../records/marks.js'
 import { withFormer } from '../records/record.js'
 import { changeRecords, marking, readStored } from '../records/storage.js'
 import { assertUnlocked, stringify, wipe, type LockKey } from '../keys/lock-key.js'
 import { notify } from '../platform/events.js'
 import { anyOf, ignore } from '../platform/waiting.js'
 import { catchUp, type CaughtUp } from '../rotation/catch-up.js'
-import { underOldKeys } from '../rotation/commit.js'
 import type { Report } from '../rotation/job.js'
-import type { Remains } from '../rotation/remains.js'
-import { checkStoreNames } from '../rotation/stores.js'
 import { tellOldSpaces } from '../rotation/notices.js'
-import { authenticate, type AuthOptions } from '../passkeys/old-auth.js'
+import { findRemains, type Remains } from '../rotation/remains.js'
+import { authenticate, type AuthOptions } from '../passkeys/auth.js'
+import type { Remote } from '../remote/remote.js'
 import type { Core } from './core.js'
 import { unconfirmedPredecessors, type Line, type Records } from './flags.js'
-import type { Moving } from './rotation.js'
+import { checkStoreNames, type Moving } from './moving.js'
 import type { Workspace } from './workspace.js'
 
 export interface CatchUpOptions extends AuthOptions, Moving {
@@ -73,8 +72,13 @@ export async function catchUpFrom(core: Core, workspace: Workspace, options: Cat
   }
 }
 
+export async function remainsOf(workspace: Workspace, stores: string[], remote: Remote | undefined): Promise<Remains[]> {
+  const found = await findRemains(workspace.successor(), stores, remote && { remote, signal: workspace.closed })
+  return found.map((remains) => onceConfirmed(remains, workspace))
+}
+
 /** Under a thief's keys, adopting would hand him the values, and discarding would destroy the user's own copy. */
-export function onceConfirmed(remains: Remains, workspace: Workspace): Remains {
+function onceConfirmed(remains: Remains, workspace: Workspace): Remains {
   const guarded = (settle: () => Promise<void>) => async () => {
     if (unconfirmedPredecessors(await readStored(), workspace.line()).length === 0) return settle()
     throw new VaultError('CONFLICT', 'These keys are unconfirmed. Have the user compare fingerprints, and call catchUp().')

@@ -1,7 +1,7 @@
 import { readDigits } from '../link/code.js'
 import { offerLink, type LinkOffer, type LinkOptions } from '../link/link.js'
 import { anyOf, ignore, pause } from '../platform/waiting.js'
-import type { AuthOptions } from '../passkeys/old-auth.js'
+import type { AuthOptions } from '../passkeys/auth.js'
 import type { Follower } from '../account/follower.js'
 import type { Unlocked } from './holder.js'
 import { proveOwner } from './ways-in.js'

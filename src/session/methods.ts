@@ -1,21 +1,19 @@
 // A session's methods, in three groups. Each checks its arguments, and hands the work on.
-import { ASSERTION_RULES } from '../passkeys/auth.js'
 import { changeRecords, marking } from '../records/storage.js'
 import type { LinkOptions } from '../link/link.js'
 import { checkOptions } from '../platform/arguments.js'
 import { ignore } from '../platform/waiting.js'
-import { findRemains } from '../rotation/remains.js'
-import { checkStoreNames } from '../rotation/stores.js'
 import { checkName } from '../store/local-store.js'
-import { authArguments, type AuthOptions } from '../passkeys/old-auth.js'
-import { ADD_PASSKEY_RULES, REMOVE_PASSKEY_RULES, addPasskey, removePasskey } from '../passkeys/old-passkeys.js'
+import { AUTH_RULES, authArguments, type AuthOptions } from '../passkeys/auth.js'
+import { ADD_PASSKEY_RULES, addPasskey } from '../passkeys/add.js'
+import { REMOVE_PASSKEY_RULES, removePasskey } from '../passkeys/remove.js'
 import { STORE_RULES } from '../store/store.js'
-import { catchUpFrom, onceConfirmed } from './catch-up.js'
 import type { Context } from './context.js'
-import { offerFromSession } from './link.js'
+import { MOVING_RULES, checkStoreNames } from './moving.js'
+import { loadCatchUp, loadLink } from './preloading.js'
 import { proveOwner, signIn, signUp } from './ways-in.js'
 import type { Recovery } from './recovery.js'
-import { MOVING_RULES, ROTATE_RULES, rotate } from './rotation.js'
+import { ROTATE_RULES, rotate } from './rotation.js'
 import type { SessionState } from './state.js'
 import type { RecoverOptions, Session } from './types.js'
 
@@ -72,7 +70,8 @@ export function uses(context: Context): Pick<Session, 'store' | 'addPasskey' | '
     async offerLink(given) {
       const unlocked = core.use()
       const chosen = withDefaults(authArguments(undefined, given)[1])
-      return offerFromSession(unlocked, workspaceOf(unlocked), chosen as typeof chosen & LinkOptions)
+      const workspace = workspaceOf(unlocked)
+      return (await loadLink()).offerFromSession(unlocked, workspace, chosen as typeof chosen & LinkOptions)
     }
   }
 }
@@ -87,15 +86,14 @@ export function rotation(context: Context): Pick<Session, 'rotate' | 'catchUp' |
       return core.getState()
     },
     async catchUp(given) {
-      const chosen = withDefaults(checkOptions(given, { ...ASSERTION_RULES, ...MOVING_RULES, remote: 'remote', from: 'any' }))
-      return catchUpFrom(core, workspaceOf(core.use()), chosen)
+      const chosen = withDefaults(checkOptions(given, { ...AUTH_RULES, ...MOVING_RULES, from: 'any' }))
+      const workspace = workspaceOf(core.use())
+      return (await loadCatchUp()).catchUpFrom(core, workspace, chosen)
     },
     async remains(given) {
       const workspace = workspaceOf(core.use())
       const { stores, remote = defaults.remote } = checkOptions(given, { stores: 'any', remote: 'remote' })
-      const reach = remote && { remote, signal: workspace.closed }
-      const found = await findRemains(workspace.successor(), checkStoreNames(stores), reach)
-      return found.map((remains) => onceConfirmed(remains, workspace))
+      return (await loadCatchUp()).remainsOf(workspace, checkStoreNames(stores), remote)
     },
     async dismissNotice() {
       const unlocked = core.use()

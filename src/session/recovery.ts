@@ -1,16 +1,15 @@
 // What a recovery finds out before it makes a passkey.
-import { VaultError } from '../errors.js'
 import { copySeed } from '../passkeys/create.js'
 import { marksIn } from '../records/marks.js'
 import { mayHold, type Identity } from '../records/record.js'
 import { readStoredIfPossible } from '../records/storage.js'
-import { bytesOfKey } from '../keys/import-key.js'
 import { deriveLockKey, stringify, wipe, type LockKey } from '../keys/lock-key.js'
 import { isObject } from '../platform/arguments.js'
-import { equal, type Bytes } from '../platform/bytes.js'
-import { seedFromPhrase, type PhraseOptions } from '../recovery/phrase.js'
+import { loadChunk } from '../platform/chunks.js'
+import type { Bytes } from '../platform/bytes.js'
+import type { PhraseOptions } from '../recovery/phrase.js'
 import type { Remote } from '../remote/remote.js'
-import { fetchRecord, type RemoteRecord } from '../account/remote-record.js'
+import { fetchRecord, type RemoteRecord } from '../account/lookup.js'
 
 /** A browser may refuse a prompt that has waited for the network. The next click goes by the same answer, for so long. */
 const ANSWER_LIFETIME = 60_000
@@ -42,12 +41,14 @@ export interface Findings {
 
 const answers = /* @__PURE__ */ new WeakMap<Remote, { publicKey: string, at: number, answer: RemoteRecord }>()
 
+export function loadPhraseReader(): Promise<typeof import('../recovery/phrase.js')> {
+  return loadChunk(import('../recovery/phrase.js'))
+}
+
 /** A copy, which the caller wipes. */
-export function seedToRecover({ from, owner }: Recovery): Bytes | Promise<Bytes> {
-  if (!isObject(from)) return seedFromPhrase(from, owner)
-  if (owner !== undefined && !equal(bytesOfKey(owner, 'options.owner'), bytesOfKey(from, 'keys'))) {
-    throw new VaultError('KEY_MISMATCH', "These are another identity's keys.")
-  }
+export async function seedToRecover({ from, owner }: Recovery): Promise<Bytes> {
+  if (!isObject(from)) return (await loadPhraseReader()).seedFromPhrase(from, owner)
+  if (owner !== undefined) (await loadPhraseReader()).checkOwner(from as LockKey, owner)
   return copySeed(from)
 }
 

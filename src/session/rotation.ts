@@ -2,28 +2,21 @@
 import { VaultError, aborted } from '../errors.js'
 import type { CreateResult } from '../passkeys/new-passkey.js'
 import { namingLeftover, type Leftover } from '../passkeys/leftover.js'
-import type { Protection } from '../passkeys/user-handle.js'
+import type { Protection } from '../records/record.js'
 import type { Provenance } from '../passkeys/provenance.js'
 import { locked, stringify, wipe, type LockKey } from '../keys/lock-key.js'
 import type { Rules } from '../platform/arguments.js'
 import { notify } from '../platform/events.js'
 import { anyOf, ignore, unlessAborted } from '../platform/waiting.js'
-import { fromRecoveryPhrase } from '../recovery/phrase.js'
-import { commitSuccessor, refuseIfReplaced } from '../rotation/commit.js'
-import { fetchIncoming, type Incoming, type PulledCounts } from '../rotation/incoming.js'
+import { refuseIfReplaced } from '../records/marks.js'
+import type { Incoming, PulledCounts } from '../rotation/incoming.js'
 import type { Report } from '../rotation/job.js'
-import { checkStoreNames } from '../rotation/stores.js'
-import { ADD_PASSKEY_RULES, type AddPasskeyOptions } from '../passkeys/old-passkeys.js'
+import { ADD_PASSKEY_RULES, type AddPasskeyOptions } from '../passkeys/add.js'
 import type { Context } from './context.js'
 import type { Unlocked } from './holder.js'
-import { moveWhatIsLeft, passkeyOf, proveOwner, type Opened } from './ways-in.js'
-
-export interface Moving {
-  /** Stores that were opened without a session, and so are not on record. */
-  stores?: readonly string[]
-  /** `done` and `total` start again for each step and store. */
-  onProgress?: Report
-}
+import { MOVING_RULES, checkStoreNames, loadRotation, moveWhatIsLeft, type Moving } from './moving.js'
+import { loadPhraseReader } from './recovery.js'
+import { passkeyOf, proveOwner, type Opened } from './ways-in.js'
 
 export interface RotateOptions extends AddPasskeyOptions, Moving {
   /** The recovery phrase, in place of a current passkey. */
@@ -37,7 +30,6 @@ export interface RotateOptions extends AddPasskeyOptions, Moving {
   onPulled?: (counts: PulledCounts[], leaveOut: () => void) => unknown
 }
 
-export const MOVING_RULES: Rules<Moving> = { stores: 'any', onProgress: 'function' }
 export const ROTATE_RULES: Rules<RotateOptions> = {
   ...ADD_PASSKEY_RULES, ...MOVING_RULES, phrase: 'string', pull: 'boolean', onPulled: 'function'
 }
@@ -59,12 +51,13 @@ export async function rotate(context: Context, options: RotateOptions, asked: Pr
 
   async function upToCommit(signal: AbortSignal, leftover: Leftover): Promise<CreateResult> {
     refuseIfReplaced(core.stored().values.get(old.localID))
-    let proof: Provenance | undefined
-    if (!options.finish || begun.get(options.finish) !== old.keys) {
-      proof = await proveRight(old, { ...options, signal })
-      const incoming = remote && pull && await fetchIncoming(old.keys, stores, { remote, signal }, report)
-      if (incoming) await offer(incoming, signal)
-    }
+    // It loads behind the first prompt.
+    const loading = unlessAborted(signal, loadRotation())
+    loading.catch(ignore)
+    const isBegun = options.finish !== undefined && begun.get(options.finish) === old.keys
+    const proof = isBegun ? undefined : await proveRight(old, { ...options, signal })
+    const { commitSuccessor, fetchIncoming } = await loading
+    if (!isBegun && remote && pull) await offer(await fetchIncoming(old.keys, stores, { remote, signal }, report), signal)
     const plan = { stores, hasRemote: remote !== undefined, leftover, replacing: { proof, asked } }
     return commitSuccessor(old, { ...options, signal }, plan)
   }
@@ -121,7 +114,7 @@ export async function rotate(context: Context, options: RotateOptions, asked: Pr
 
 async function proveRight(old: Unlocked, options: RotateOptions): Promise<Provenance | undefined> {
   if (options.phrase === undefined) return proveOwner(old, options)
-  const keys = await fromRecoveryPhrase(options.phrase)
+  const keys = await (await loadPhraseReader()).fromRecoveryPhrase(options.phrase)
   wipe(keys)
   if (stringify(keys) !== stringify(old.keys)) {
     throw new VaultError('KEY_MISMATCH', "This is another identity's recovery phrase.")

@@ -1,9 +1,10 @@
 import { invalid } from '../errors.js'
 import { checkOptions, type Rules } from '../platform/arguments.js'
-import { ADD_PASSKEY_RULES } from '../passkeys/old-passkeys.js'
+import { ADD_PASSKEY_RULES } from '../passkeys/add.js'
 import { watchActivity } from './activity.js'
 import { createContext } from './context.js'
 import { rotation, uses, waysIn } from './methods.js'
+import { preload } from './preloading.js'
 import type { Session, SessionOptions } from './types.js'
 
 const DEFAULT_LOCK_AFTER = 15 * 60_000
@@ -25,9 +26,11 @@ export function createSession(options?: SessionOptions): Session {
   const context = createContext(defaults, { lockAfter, resume })
   const { core } = context
   const { ready, getState, subscribe, touch, lock } = core
+  const stopPreloading = preload(core, defaults.remote !== undefined)
 
   function dispose(): void {
     stopWatching()
+    stopPreloading()
     core.dispose()
   }
 

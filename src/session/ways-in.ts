@@ -2,7 +2,6 @@
 import { VaultError, hasCode } from '../errors.js'
 import { existingSeed } from '../passkeys/create.js'
 import { enrol } from '../passkeys/enrolment.js'
-import { formerOpener } from '../records/former-seeds.js'
 import type { Leftover } from '../passkeys/leftover.js'
 import type { Mark } from '../records/marks.js'
 import { mergeInto, mergeRecords, withPasskey } from '../records/merging.js'
@@ -12,12 +11,12 @@ import { changeRecord, checkStorage, readRecordSoon } from '../records/storage.j
 import { stringify, wipe, type LockKey } from '../keys/lock-key.js'
 import { isObject } from '../platform/arguments.js'
 import { zero } from '../platform/bytes.js'
-import { ignore, onAbort, unlessAborted } from '../platform/waiting.js'
-import { moveStores, type Report } from '../rotation/job.js'
-import { authenticate, type AuthOptions } from '../passkeys/old-auth.js'
-import type { AddPasskeyOptions } from '../passkeys/old-passkeys.js'
+import { ignore, unlessAborted } from '../platform/waiting.js'
+import { authenticate, type AuthOptions } from '../passkeys/auth.js'
+import type { AddPasskeyOptions } from '../passkeys/add.js'
 import type { Ceremony } from '../webauthn/ceremony.js'
 import type { Unlocked } from './holder.js'
+import { moveWhatIsLeft } from './moving.js'
 import { forgetAnswer, lookUp, seedToRecover, storedWith, type Findings, type Recovery } from './recovery.js'
 
 export interface Opened extends Unlocked {
@@ -75,24 +74,6 @@ export async function signIn(wantedID: string | undefined, options: AuthOptions)
   return { keys, localID, unrecognized, unsaved, former: record.former, ...passkeyOf(keys, record) }
 }
 
-/** Does this device's part of a rotation, before the app can see a store half moved. A failure is given, not thrown. */
-export async function moveWhatIsLeft(
-  { keys, localID, record }: { keys: LockKey, localID: string, record: Identity },
-  signal = new AbortController().signal,
-  report?: Report
-): Promise<VaultError | undefined> {
-  if (!record.former) return undefined
-  const stopListening = onAbort(signal, () => wipe(keys))
-  try {
-    await moveStores({ keys, localID, formerKeys: formerOpener(keys)(record.former).map((former) => former.keys) }, signal, report)
-    return undefined
-  } catch (error) {
-    return error as VaultError
-  } finally {
-    stopListening()
-  }
-}
-
 /** Asks for one of the identity's passkeys, to show that its user is there. No server hears of it. */
 export async function proveOwner(unlocked: Unlocked, options: AuthOptions): Promise<Provenance | undefined> {
   const { keys, localID, credentialID } = unlocked
@@ -125,6 +106,6 @@ function save(localID: string, record: Identity, keys: LockKey, notices: string[
   const mark = [...new Set(notices)].map((by): Mark => ['replacedBy', by])
   // A binding with no key says less than one that is stored.
   const shown = used.publicKey ? used : { ...used, binding: undefined }
-  return changeRecord(localID, (slot) => withPasskey(mergeInto(slot, merging), shown), { mark })
+  return changeRecord(localID, (saved) => withPasskey(mergeInto(saved, merging), shown), { mark })
     .then(ignore, (error: VaultError) => error)
 }

@@ -8,16 +8,19 @@ import { exclusively } from '../platform/exclusive.js'
 import { ignore, later, onAbort } from '../platform/waiting.js'
 import { backoffAfter, isRefusal } from '../remote/failures.js'
 import type { Remote } from '../remote/remote.js'
-import { finishOnRemote, moveStores, type Report, type Successor } from '../rotation/job.js'
+import type { Report, Successor } from '../rotation/job.js'
 import { followRecord, gateOf, type Follower } from '../account/follower.js'
 import { entryFor } from '../account/ledger.js'
-import { sendPasskey, withFollower, type AddPasskeyOptions } from '../passkeys/old-passkeys.js'
+import { sendPasskey } from '../account/sending.js'
+import { withFollower } from '../account/follower.js'
+import { type AddPasskeyOptions } from '../passkeys/add.js'
 import { onceLetIn } from '../store/schedule.js'
 import { openGoverned, type Store, type StoreOptions } from '../store/store.js'
 import type { Core } from './core.js'
 import { countingAsUse } from './use.js'
 import type { Line } from './flags.js'
 import type { Unlocked } from './holder.js'
+import { loadRotation, moveIfDue } from './moving.js'
 
 /** Passkeys and names change far less often than data. */
 const RECORD_INTERVAL = 60_000
@@ -98,8 +101,9 @@ export function openWorkspace({ keys, localID, former = [] }: Unlocked, remote: 
     retry?.cancel()
     retry = undefined
     const failure = await moving.then(async () => {
-      await moveStores(successor(), closed, report)
-      if (using) await finishOnRemote(successor(), { remote: using, signal: closed }, report)
+      await moveIfDue(successor(), closed, report)
+      if (!using || formers().length === 0) return
+      await (await loadRotation()).finishOnRemote(successor(), { remote: using, signal: closed }, report)
     }).then(ignore, (error: VaultError) => error)
     if (closed.aborted) return
     if (failure) {
@@ -118,7 +122,7 @@ export function openWorkspace({ keys, localID, former = [] }: Unlocked, remote: 
   onAbort(closed, () => retry?.cancel())
   onAbort(closed, endPauses)
   // An unlock has done this already, but a resumed session has not.
-  const moving = moveStores(successor(), closed).catch(ignore)
+  const moving = moveIfDue(successor(), closed).catch(ignore)
   if (remote) follower().catch(ignore)
 
   return {

@@ -5,7 +5,7 @@ import { isBinary, isBlob, viewOf, type Bytes } from '../platform/bytes.js'
 import { PROGRESS_RULES } from '../platform/progress.js'
 import { ignore } from '../platform/waiting.js'
 import { writeBackup } from './backup.js'
-import { createBases, type Turn } from '../replica/bases.js'
+import { createBases, type Ending } from '../replica/bases.js'
 import { eachInBackup, eachName } from './bulk.js'
 import { damagedRecord, type Cipher } from '../replica/cipher.js'
 import { createJournal } from '../replica/journal.js'
@@ -178,16 +178,10 @@ export function localStore(
     update: (name, updater) => rewrite(name, 'winner', updater, ([value]) => value),
     resolve: (name, resolver) => rewrite(name, 'all', resolver, (values) => values),
     delete: async (name) => write('delete', [{ name, slot: slotOf(name), entry: undefined }]),
-    async clear() {
-      const failed = bases.clearing()
-      await change(async (tables, lent) => {
-        await layoutOf(tables, lent).clear()
-        return [{ type: 'clear', keys: [], local: true }]
-      }).catch((error: unknown) => {
-        failed()
-        throw error
-      })
-    },
+    clear: () => taking([bases.clearing()], change(async (tables, lent) => {
+      await layoutOf(tables, lent).clear()
+      return [{ type: 'clear', keys: [], local: true }]
+    })),
     subscribe: replica.subscribe,
     async export(options) {
       cipher.assertOpen()
@@ -241,14 +235,14 @@ export function allValues(replica: Replica): Promise<[string, unknown[]][]> {
 }
 
 /** Tells the turns how their transaction has ended. */
-async function taking(turns: Turn[], transaction: Promise<unknown>): Promise<void> {
+async function taking(turns: Ending[], transaction: Promise<unknown>): Promise<void> {
   try {
     await transaction
   } catch (error) {
     for (const turn of turns) turn.failed()
     throw error
   }
-  for (const turn of turns) turn.committed()
+  for (const turn of turns) turn.committed?.()
 }
 
 export function checkName(name: unknown): string {

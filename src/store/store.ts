@@ -3,10 +3,10 @@ import { assertUnlocked, type LockKey } from '../keys/lock-key.js'
 import { checkOptions, type Rules } from '../platform/arguments.js'
 import { warnOnce } from '../platform/warnings.js'
 import type { Remote } from '../remote/remote.js'
-import { openReplica } from '../replica/replica.js'
+import { openReplica } from '../replica/databases.js'
 import { checkName, localStore } from './local-store.js'
 import type { LocalStore } from './types.js'
-import type { Gate } from '../sync/context.js'
+import type { Gate } from '../sync/gate.js'
 import { startSyncing, type SyncSettings, type Syncing } from './syncer.js'
 
 const DEFAULT_INTERVAL = 30_000

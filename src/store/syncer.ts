@@ -4,16 +4,15 @@ import { checkOptions } from '../platform/arguments.js'
 import { notify } from '../platform/events.js'
 import { createObservable } from '../platform/observable.js'
 import { PROGRESS_RULES, type ProgressOptions } from '../platform/progress.js'
-import { takingTurns } from '../platform/yielding-lock.js'
-import { anyOf, ignore, onAbort } from '../platform/waiting.js'
-import { isUnreachable } from '../remote/failures.js'
+import { withYieldingLock } from '../platform/yielding-lock.js'
+import { anyOf, ignore, onAbort, unlessAborted } from '../platform/waiting.js'
+import { isUnreachable, loadRemoteCode } from '../remote/failures.js'
 import type { Remote } from '../remote/remote.js'
 import type { StoreChange } from '../replica/changes.js'
 import type { Replica } from '../replica/replica.js'
-import { unsentSlots } from '../sync/bookkeeping.js'
-import { createMemory, type Gate } from '../sync/context.js'
-import { Replaced } from '../sync/notices.js'
-import { runRound, type Outcome } from '../sync/round.js'
+import type { Memory } from '../sync/context.js'
+import { Replaced, type Gate } from '../sync/gate.js'
+import type { Outcome } from '../sync/round.js'
 import { createSchedule } from './schedule.js'
 
 /** Every so many rounds in the background, damaged packs get another try. */
@@ -57,7 +56,7 @@ export async function startSyncing(replica: Replica, settings: SyncSettings): Pr
   const observable = createObservable<SyncState>({ status: remote ? 'syncing' : 'local', pending: 0, lastSync: null, error: null })
   const schedule = createSchedule(remote ? interval : Infinity, () => unsent.size > 0, runInBackground)
   const reported = new Set<string>()
-  const memory = createMemory()
+  let memory: Memory | undefined
   /** Counted in memory, as asking IndexedDB after each write would slow the next. */
   let unsent = new Set<string>()
   let last: Pick<SyncState, 'lastSync' | 'error'> & { failed: boolean } = { lastSync: null, error: null, failed: false }
@@ -114,8 +113,10 @@ export async function startSyncing(replica: Replica, settings: SyncSettings): Pr
     }
 
     try {
+      const { createMemory, runRound } = await unlessAborted(signal, loadSyncing())
+      memory ??= createMemory()
       await beforeRound?.(signal, inBackground)
-      const { damaged } = await takingTurns(syncLockOf(replica), signal, async (signal) => {
+      const { damaged } = await withYieldingLock(syncLockOf(replica), signal, async (signal) => {
         const options = { signal, thorough, gate, memory, onProgress: showProgress }
         const outcome = await runRound(replica, remote as Remote, options)
         await afterRound?.(outcome, signal)
@@ -150,11 +151,12 @@ export async function startSyncing(replica: Replica, settings: SyncSettings): Pr
 
   onAbort(replica.closed, () => {
     schedule.stop()
-    memory.waiting.clear()
+    memory = undefined
     publish()
     observable.close()
   })
   if (remote) {
+    loadSyncing().catch(ignore)
     replica.subscribe(noteChange)
     replica.onLost(startOver)
     await recount().then(publish)
@@ -176,6 +178,17 @@ export async function startSyncing(replica: Replica, settings: SyncSettings): Pr
 
 export function syncLockOf({ cipher }: Replica): string {
   return `passkey-vault/sync/${cipher.id}`
+}
+
+export function loadSyncing(): Promise<typeof import('../sync/round.js')> {
+  return loadRemoteCode(import('../sync/round.js'))
+}
+
+/** `withPlain` adds the records that no round has seen yet. */
+function unsentSlots(replica: Replica, withPlain: boolean): Promise<string[]> {
+  return replica.run('readonly', async (tables) => {
+    return [...await tables.keys('unsent'), ...withPlain ? await tables.keys('records') : []]
+  })
 }
 
 function damagedPack(): VaultError {

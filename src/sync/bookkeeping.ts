@@ -4,7 +4,7 @@ import type { Replica } from '../replica/replica.js'
 import { LARGE, REREAD, askForRereading, hasUnsent, rowsAt, saveRow } from '../replica/rows.js'
 import type { Tables } from '../replica/tables.js'
 import { factsOf, partToSend, type Fact, type Register } from '../versions/register.js'
-import { PACK_WEIGHT, heldIn, isArriving, slotsUnderWay, weightOf, type Held, type Note, type Notes } from './inventory.js'
+import { PACK_WEIGHT, heldIn, isArriving, slotsUnderWay, weightOf, type Held, type Item, type Inventory } from './inventory.js'
 
 const PLAIN_BATCH = 256
 
@@ -16,13 +16,13 @@ export interface Gathered {
   used: number
 }
 
-export function readNotes(replica: Replica): Promise<Notes> {
-  return replica.run('readonly', notesIn)
+export function readInventory(replica: Replica): Promise<Inventory> {
+  return replica.run('readonly', inventoryIn)
 }
 
-/** Runs `change` on the notes, and stores those that it has replaced, added or deleted. */
-export function changeNotes(replica: Replica, change: (notes: Notes) => unknown): Promise<Notes> {
-  return replica.run('readwrite', (tables) => withNotes(tables, change))
+/** Runs `change` on the inventory, and stores the items that it has replaced, added or deleted. */
+export function changeInventory(replica: Replica, change: (inventory: Inventory) => unknown): Promise<Inventory> {
+  return replica.run('readwrite', (tables) => withInventory(tables, change))
 }
 
 /** Takes in what closed pages and earlier releases have left, and notes every pack for rereading after damage. */
@@ -45,30 +45,23 @@ export async function prepare(replica: Replica): Promise<void> {
     })
   }
   if (!reread) return
-  await replica.run('readwrite', (tables) => withNotes(tables, (notes) => {
-    for (const note of heldIn(notes)) notes.set(note.name, { ...note, reread: true })
+  await replica.run('readwrite', (tables) => withInventory(tables, (inventory) => {
+    for (const item of heldIn(inventory)) inventory.set(item.name, { ...item, reread: true })
     tables.delete('packs', REREAD)
   }))
-}
-
-/** `withPlain` adds the records that `prepare` has not seen yet. */
-export function unsentSlots(replica: Replica, withPlain = false): Promise<string[]> {
-  return replica.run('readonly', async (tables) => {
-    return [...await tables.keys('unsent'), ...withPlain ? await tables.keys('records') : []]
-  })
 }
 
 /** It leaves out the slots that are `busy`, and those that an earlier upload may have got to the remote. */
 export function unsentBySize(
   replica: Replica,
   busy?: ReadonlySet<string>
-): Promise<{ small: string[], large: string[], notes: Notes }> {
+): Promise<{ small: string[], large: string[], inventory: Inventory }> {
   return replica.run('readonly', async (tables) => {
-    const [unsent, notes] = await Promise.all([tables.keys('unsent'), notesIn(tables)])
-    const underWay = new Set(slotsUnderWay(notes))
+    const [unsent, inventory] = await Promise.all([tables.keys('unsent'), inventoryIn(tables)])
+    const underWay = new Set(slotsUnderWay(inventory))
     const slots = unsent.filter((slot) => !underWay.has(slot) && !busy?.has(slot))
-    const marks = await tables.get('unsent', slots)
-    return { small: slots.filter((_, i) => marks[i] !== LARGE), large: slots.filter((_, i) => marks[i] === LARGE), notes }
+    const sizes = await tables.get('unsent', slots)
+    return { small: slots.filter((_, i) => sizes[i] !== LARGE), large: slots.filter((_, i) => sizes[i] === LARGE), inventory }
   })
 }
 
@@ -106,18 +99,18 @@ export function gather(
   })
 }
 
-/** As `changeNotes`, within a transaction. What `contents` has for a note goes when the note no longer needs it. */
-export async function withNotes(tables: Tables, change: (notes: Notes) => unknown): Promise<Notes> {
-  const before = await notesIn(tables)
-  const notes = new Map(before)
-  await change(notes)
-  for (const [name, note] of notes) if (note !== before.get(name)) tables.put('packs', name, note)
-  for (const [name, note] of before) {
-    if (!notes.has(name)) tables.delete('packs', name)
-    if (note.state === 'held' && notes.get(name)?.state !== 'held') tables.delete('contents', name)
-    if (isArriving(note) && !isArriving(notes.get(name))) for (const part of note.parts) tables.delete('contents', part)
+/** As `changeInventory`, within a transaction. What `contents` has for an item goes when the item no longer needs it. */
+export async function withInventory(tables: Tables, change: (inventory: Inventory) => unknown): Promise<Inventory> {
+  const before = await inventoryIn(tables)
+  const inventory = new Map(before)
+  await change(inventory)
+  for (const [name, item] of inventory) if (item !== before.get(name)) tables.put('packs', name, item)
+  for (const [name, item] of before) {
+    if (!inventory.has(name)) tables.delete('packs', name)
+    if (item.state === 'held' && inventory.get(name)?.state !== 'held') tables.delete('contents', name)
+    if (isArriving(item) && !isArriving(inventory.get(name))) for (const part of item.parts) tables.delete('contents', part)
   }
-  return notes
+  return inventory
 }
 
 /** If the browser has lost a pack's list of slots, any slot may be in it. */
@@ -126,8 +119,8 @@ export async function contentsOf(tables: Tables, packs: Held[]): Promise<string[
   return lists.every(Array.isArray) ? [...new Set(lists.flat() as string[])].sort() : tables.keys('versions')
 }
 
-/** A note that the browser has lost counts as none. */
-async function notesIn(tables: Tables): Promise<Notes> {
+/** An item that the browser has lost counts as none. */
+async function inventoryIn(tables: Tables): Promise<Inventory> {
   const stored = await tables.page('packs', undefined)
-  return new Map(stored.filter(([name, note]) => name !== REREAD && note !== null) as [string, Note][])
+  return new Map(stored.filter(([name, item]) => name !== REREAD && item !== null) as [string, Item][])
 }

@@ -4,11 +4,9 @@ import type { ProgressOptions } from '../platform/progress.js'
 import type { Remote } from '../remote/remote.js'
 import { spaceOf, type Space } from '../remote/space.js'
 import type { Replica } from '../replica/replica.js'
-import type { Notes } from './inventory.js'
+import type { Gate } from './gate.js'
+import type { Inventory } from './inventory.js'
 import { packCipher, type PackCipher, type WholePack } from './pack.js'
-
-/** Takes the public keys that a store's notices name, and gives one if the store is to stop syncing. */
-export type Gate = (named: string[]) => string | undefined | Promise<string | undefined>
 
 /** What an open store carries from one round to the next. It saves work, and losing it loses nothing. */
 export interface Memory {
@@ -20,8 +18,8 @@ export interface Memory {
 
 export interface Listing {
   listed: Set<string>
-  /** From just before the listing, so each pack in them was on the remote by then. */
-  notes: Notes
+  /** From just before the listing, so each pack in it was on the remote by then. */
+  inventory: Inventory
   at: number
 }
 

@@ -1,11 +1,11 @@
 // Fetches the packs of one listing: the small ones first, and then the large ones from where they had stopped.
 import { hasCode } from '../errors.js'
 import { inOrder } from '../platform/waiting.js'
-import { changeNotes } from './bookkeeping.js'
+import { changeInventory } from './bookkeeping.js'
 import type { Round } from './context.js'
 import type { Intake } from './intake.js'
 import { losePacks } from './merging.js'
-import type { Notes } from './inventory.js'
+import type { Inventory } from './inventory.js'
 import { PARALLEL_FETCHES, isSplit, type Fetched, type Split } from './pack.js'
 import { dropParts, keepingParts } from './parts.js'
 
@@ -21,7 +21,7 @@ export interface Downloads {
 }
 
 /** Gives whether none was missing. */
-export async function download(round: Round, names: string[], notes: Notes, downloads: Downloads): Promise<boolean> {
+export async function download(round: Round, names: string[], inventory: Inventory, downloads: Downloads): Promise<boolean> {
   const { replica, space, packs, memory: { waiting } } = round
   const { intake, meanwhile, done, missed } = downloads
   const large: [name: string, parts: string[]][] = []
@@ -29,13 +29,13 @@ export async function download(round: Round, names: string[], notes: Notes, down
   let misses = 0
 
   /** What holds up this device's writes comes first. Then a full device finds out whether it is still full. */
-  function urgencyOf(name: string, note = notes.get(name)): number {
-    return note?.state === 'coming' && note.slots ? 0 : waiting.has(name) ? 1 : missed.has(name) ? 3 : 2
+  function urgencyOf(name: string, item = inventory.get(name)): number {
+    return item?.state === 'coming' && item.slots ? 0 : waiting.has(name) ? 1 : missed.has(name) ? 3 : 2
   }
 
   async function fetchStart(name: string): Promise<Fetched | Split> {
-    const note = notes.get(name)
-    const known = note?.state === 'coming' && note.parts.length > 0 ? { parts: note.parts } : undefined
+    const item = inventory.get(name)
+    const known = item?.state === 'coming' && item.parts.length > 0 ? { parts: item.parts } : undefined
     return waiting.get(name) ?? known ?? packs.fetchStart(space, name)
   }
 
@@ -63,8 +63,8 @@ export async function download(round: Round, names: string[], notes: Notes, down
   }
 
   async function noteLarge(): Promise<void> {
-    if (large.every(([name]) => notes.has(name))) return
-    await changeNotes(replica, (current) => {
+    if (large.every(([name]) => inventory.has(name))) return
+    await changeInventory(replica, (current) => {
       for (const [name, parts] of large) if (!current.has(name)) current.set(name, { state: 'coming', name, parts })
     })
   }
@@ -84,7 +84,7 @@ export async function download(round: Round, names: string[], notes: Notes, down
   }
 
   async function noteDamaged(): Promise<void> {
-    const news = damaged.filter((name) => notes.get(name)?.state !== 'damaged')
+    const news = damaged.filter((name) => inventory.get(name)?.state !== 'damaged')
     if (news.length > 0) await losePacks(replica, news, 'damaged')
   }
 

@@ -1,4 +1,4 @@
-// What this device knows of each object on the remote, and the plans that follow from it. All of it is pure.
+// What this device knows of each object on the remote, an item for each, and the plans that follow. All of it is pure.
 import type { Bytes } from '../platform/bytes.js'
 import type { Register } from '../versions/register.js'
 import { MAX_GENERATION, isPartName } from './pack.js'
@@ -13,7 +13,7 @@ const LEAST_WASTE = 2 ** 16
 /** How long an uploader has to come back for its parts, in ms. */
 const ORPHANS_WAIT = 7 * 86_400_000
 
-/** The names of the two notes that are about no single pack. */
+/** The names of the two items that are about no single pack. */
 export const SENDING = 'sending'
 export const ORPHANS = 'orphans'
 
@@ -85,55 +85,55 @@ export interface Merged {
   parts: string[]
 }
 
-/** It says that the keys have been replaced. The note outlasts the object, which a thief could delete. */
+/** It says that the keys have been replaced. The item outlasts the object, which a thief could delete. */
 export interface Notice {
   state: 'notice'
   name: string
   by: string
 }
 
-export type Note = Held | Damaged | Draft | Coming | Sending | Orphans | Merged | Notice
-export type Notes = Map<string, Note>
+export type Item = Held | Damaged | Draft | Coming | Sending | Orphans | Merged | Notice
+export type Inventory = Map<string, Item>
 
-export function heldIn(notes: Notes): Held[] {
-  return notesOf(notes, 'held')
+export function heldIn(inventory: Inventory): Held[] {
+  return itemsOf(inventory, 'held')
 }
 
-export function notesOf<State extends Note['state']>(notes: Notes, state: State): (Note & { state: State })[] {
-  return [...notes.values()].filter((note): note is Note & { state: State } => note.state === state)
+export function itemsOf<State extends Item['state']>(inventory: Inventory, state: State): (Item & { state: State })[] {
+  return [...inventory.values()].filter((item): item is Item & { state: State } => item.state === state)
 }
 
 /** Whether parts of the pack may be waiting in `contents`. */
-export function isArriving(note: Note | undefined): note is Coming | Held {
-  return note?.state === 'coming' || (note?.state === 'held' && note.reread === true)
+export function isArriving(item: Item | undefined): item is Coming | Held {
+  return item?.state === 'coming' || (item?.state === 'held' && item.reread === true)
 }
 
 /** The slots that are in an upload whose end has not been noted. */
-export function slotsUnderWay(notes: Notes): string[] {
-  return [...notesOf(notes, 'draft'), ...notesOf(notes, 'coming')].flatMap(({ slots = [] }) => slots)
+export function slotsUnderWay(inventory: Inventory): string[] {
+  return [...itemsOf(inventory, 'draft'), ...itemsOf(inventory, 'coming')].flatMap(({ slots = [] }) => slots)
 }
 
-/** The parts that a note other than `except` has. A copied profile can give two packs the same parts. */
-export function claimedParts(notes: Notes, except?: string): Set<string> {
-  return new Set([...notes.values()].flatMap((note) => 'parts' in note && note.name !== except ? note.parts : []))
+/** The parts that an item other than `except` has. A copied profile can give two packs the same parts. */
+export function claimedParts(inventory: Inventory, except?: string): Set<string> {
+  return new Set([...inventory.values()].flatMap((item) => 'parts' in item && item.name !== except ? item.parts : []))
 }
 
 /** Which parts to go on watching, and which to delete. A pack that can't be read may be the owner of any. */
-export function planOrphans(notes: Notes, listed: Set<string>, now: number): Pick<Orphans, 'since'> & { due: string[] } {
-  const claimed = claimedParts(notes)
-  const known = notesOf(notes, 'orphans')[0]?.since ?? {}
+export function planOrphans(inventory: Inventory, listed: Set<string>, now: number): Pick<Orphans, 'since'> & { due: string[] } {
+  const claimed = claimedParts(inventory)
+  const known = itemsOf(inventory, 'orphans')[0]?.since ?? {}
   const unclaimed = [...listed].filter((name) => isPartName(name) && !claimed.has(name)).sort()
   const since = Object.fromEntries(unclaimed.map((name) => [name, Math.min(known[name] ?? now, now)]))
   const isDue = (name: string) => now - (since[name] as number) > ORPHANS_WAIT
-  return { since, due: notesOf(notes, 'damaged').length > 0 ? [] : unclaimed.filter(isDue) }
+  return { since, due: itemsOf(inventory, 'damaged').length > 0 ? [] : unclaimed.filter(isDue) }
 }
 
 export function labelOf(generation: number, name: string): string {
   return generation.toString(16).padStart(12, '0') + name.slice(0, 12)
 }
 
-export function nextGeneration(notes: Notes): number {
-  const highest = heldIn(notes).reduce((most, { label }) => Math.max(most, parseInt(label.slice(0, 12), 16)), 0)
+export function nextGeneration(inventory: Inventory): number {
+  const highest = heldIn(inventory).reduce((most, { label }) => Math.max(most, parseInt(label.slice(0, 12), 16)), 0)
   return Math.min(highest + 1, MAX_GENERATION)
 }
 
@@ -153,8 +153,8 @@ export function weightsOf({ name, heads, replaced }: Register): Record<string, n
  * The packs to merge. When there are too many small ones, it takes the lightest half, and then each that is no heavier
  * than those before it together. So a byte is sent again only as often as its pack doubles.
  */
-export function packsToMerge(notes: Notes, maxSmallPacks = MAX_SMALL_PACKS): Held[] {
-  const held = heldIn(notes).filter(({ reread }) => !reread)
+export function packsToMerge(inventory: Inventory, maxSmallPacks = MAX_SMALL_PACKS): Held[] {
+  const held = heldIn(inventory).filter(({ reread }) => !reread)
   const chosen = new Set(held.filter(({ weight, needed }) => weight - needed >= Math.max(LEAST_WASTE, weight / 2)))
   const small = held.filter(({ weight }) => weight < PACK_WEIGHT / 4).sort((a, b) => a.needed - b.needed)
   if (small.length <= maxSmallPacks) return [...chosen]
@@ -168,7 +168,7 @@ export function packsToMerge(notes: Notes, maxSmallPacks = MAX_SMALL_PACKS): Hel
 }
 
 /** The damaged packs that no pack on the remote reports for this device. */
-export function unreported(notes: Notes): Damaged[] {
-  const labels = new Set(heldIn(notes).map(({ label }) => label))
-  return notesOf(notes, 'damaged').filter(({ reportedIn }) => !labels.has(reportedIn ?? ''))
+export function unreported(inventory: Inventory): Damaged[] {
+  const labels = new Set(heldIn(inventory).map(({ label }) => label))
+  return itemsOf(inventory, 'damaged').filter(({ reportedIn }) => !labels.has(reportedIn ?? ''))
 }

@@ -6,8 +6,8 @@ import type { Replica } from '../replica/replica.js'
 import { hasUnsent, rowsAt, saveRow, type Row } from '../replica/rows.js'
 import type { Tables } from '../replica/tables.js'
 import { UNSENT, emptyRegister, isSame, merge, valuesOf, withPacks, type Register } from '../versions/register.js'
-import { contentsOf, withNotes, type Gathered } from './bookkeeping.js'
-import { heldIn, labelOf, weightOf, weightsOf, type Held, type Notes } from './inventory.js'
+import { contentsOf, withInventory, type Gathered } from './bookkeeping.js'
+import { heldIn, labelOf, weightOf, weightsOf, type Held, type Inventory } from './inventory.js'
 import type { WholePack } from './pack.js'
 
 /** The names whose values have changed. */
@@ -30,11 +30,11 @@ export class Premature extends VaultError {
 export function takePacks(replica: Replica, packs: [string, WholePack][], taking: Taking): Promise<Changed> {
   return replica.run('readwrite', async (tables) => {
     const changed: Changed = new Map()
-    await withNotes(tables, async (notes) => {
+    await withInventory(tables, async (inventory) => {
       for (const [name, pack] of packs) {
-        const held = await takeRows(tables, replica.cipher, [name, pack], { ...taking, notes, changed })
-        if (notes.get(name)?.state !== 'held') heedReports(notes, pack.damaged, held.label, taking.leftIn !== undefined)
-        notes.set(name, held)
+        const held = await takeRows(tables, replica.cipher, [name, pack], { ...taking, inventory, changed })
+        if (inventory.get(name)?.state !== 'held') heedReports(inventory, pack.damaged, held.label, taking.leftIn !== undefined)
+        inventory.set(name, held)
       }
     })
     return changed
@@ -43,9 +43,9 @@ export function takePacks(replica: Replica, packs: [string, WholePack][], taking
 
 /** Absence never deletes: whatever relied on a pack that is gone, or damaged, is unsent again. */
 export async function losePacks(replica: Replica, names: string[], state?: 'damaged'): Promise<void> {
-  await replica.run('readwrite', (tables) => withNotes(tables, async (notes) => {
+  await replica.run('readwrite', (tables) => withInventory(tables, async (inventory) => {
     const lost = new Set(names)
-    const needed = heldIn(notes).filter((note) => lost.has(note.name) && note.needed > 0)
+    const needed = heldIn(inventory).filter((item) => lost.has(item.name) && item.needed > 0)
     const labels = new Set(needed.map(({ label }) => label))
     const shifts = new Map<string, number>()
     for await (const row of rowsAt(tables, replica.cipher, await contentsOf(tables, needed))) {
@@ -55,10 +55,10 @@ export async function losePacks(replica: Replica, names: string[], state?: 'dama
       recount(row, register, shifts, retained)
       saveRow(tables, replica.cipher, row, register)
     }
-    applyShifts(notes, shifts)
+    applyShifts(inventory, shifts)
     for (const name of names) {
-      if (state) notes.set(name, { state, name })
-      else notes.delete(name)
+      if (state) inventory.set(name, { state, name })
+      else inventory.delete(name)
     }
   }))
 }
@@ -67,7 +67,7 @@ async function takeRows(
   tables: Tables,
   cipher: Cipher,
   [name, pack]: [string, WholePack],
-  { leftIn, mayConflict = true, notes, changed }: Taking & { notes: Notes, changed: Changed }
+  { leftIn, mayConflict = true, inventory, changed }: Taking & { inventory: Inventory, changed: Changed }
 ): Promise<Held> {
   const label = labelOf(pack.generation, name)
   const incoming = new Map<string, Register>()
@@ -88,7 +88,7 @@ async function takeRows(
     const retained = Object.entries(row.counted).filter(([other]) => leftIn?.get(row.slot)?.includes(other) ?? true)
     recount(row, after, shifts, [...retained, [label, weightOf(theirs)]])
     needed += row.counted[label] ?? 0
-    // Their marks are deleted together, which is far quicker.
+    // Their keys in `unsent` are deleted together, which is far quicker.
     if (row.stored.unsent && !hasUnsent(after)) {
       sent.push(row.slot)
       row.stored.unsent = false
@@ -98,16 +98,16 @@ async function takeRows(
 
   await tables.deleteMany('unsent', sent)
   tables.put('contents', name, [...incoming.keys()])
-  applyShifts(notes, shifts)
+  applyShifts(inventory, shifts)
   const weight = pack.registers.reduce((sum, register) => sum + weightOf(register), 0)
   return { state: 'held', name, parts: pack.parts, label, weight, needed }
 }
 
 /** Whoever holds a pack that another device can't read looks at it again. */
-function heedReports(notes: Notes, damaged: string[], label: string, isOwn: boolean): void {
-  for (const note of damaged.map((reported) => notes.get(reported))) {
-    if (note?.state === 'held' && !isOwn) notes.set(note.name, { ...note, reread: true })
-    if (note?.state === 'damaged') notes.set(note.name, { ...note, reportedIn: label })
+function heedReports(inventory: Inventory, damaged: string[], label: string, isOwn: boolean): void {
+  for (const item of damaged.map((reported) => inventory.get(reported))) {
+    if (item?.state === 'held' && !isOwn) inventory.set(item.name, { ...item, reread: true })
+    if (item?.state === 'damaged') inventory.set(item.name, { ...item, reportedIn: label })
   }
 }
 
@@ -127,10 +127,10 @@ function recount(row: Row, register: Register, shifts: Map<string, number>, reta
   row.counted = counted
 }
 
-function applyShifts(notes: Notes, shifts: Map<string, number>): void {
-  for (const note of heldIn(notes)) {
-    const shift = shifts.get(note.label)
-    if (shift) notes.set(note.name, { ...note, needed: note.needed + shift })
+function applyShifts(inventory: Inventory, shifts: Map<string, number>): void {
+  for (const item of heldIn(inventory)) {
+    const shift = shifts.get(item.label)
+    if (shift) inventory.set(item.name, { ...item, needed: item.needed + shift })
   }
 }
 

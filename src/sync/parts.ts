@@ -5,9 +5,9 @@ import { ignore } from '../platform/waiting.js'
 import { IS_FULL, notReadBack } from '../remote/failures.js'
 import type { Space } from '../remote/space.js'
 import type { Replica } from '../replica/replica.js'
-import { changeNotes, readNotes } from './bookkeeping.js'
+import { changeInventory, readInventory } from './bookkeeping.js'
 import type { Round } from './context.js'
-import { SENDING, claimedParts, isArriving, notesOf, type Note } from './inventory.js'
+import { SENDING, claimedParts, isArriving, itemsOf, type Item } from './inventory.js'
 import { getObject, isPartName, slicesOf, type Pack, type Sealed, type Source } from './pack.js'
 
 /** The remote, with the parts of one pack kept on this device as they arrive, while it has room. */
@@ -19,8 +19,8 @@ export function keepingParts({ replica, space }: Round, pack: string): Source {
       if (isBytes(kept)) return kept
       const object = await space.get(name)
       await replica.run('readwrite', async (tables) => {
-        const [note] = await tables.get('packs', [pack]) as (Note | undefined)[]
-        if (object && isArriving(note)) tables.put('contents', name, object)
+        const [item] = await tables.get('packs', [pack]) as (Item | undefined)[]
+        if (object && isArriving(item)) tables.put('contents', name, object)
       }).catch(ignore)
       return object
     }
@@ -34,10 +34,10 @@ export function dropParts(replica: Replica, parts: string[]): Promise<void> {
 /** Gives the names of the parts, which stay noted as `SENDING` until a draft takes them over. */
 export async function sendParts(round: Round, pack: Pack, afterEach?: () => Promise<void>): Promise<string[]> {
   const { replica, space, packs, listing } = round
-  const notes = await readNotes(replica)
-  const { parts = [], digests = [] } = notesOf(notes, 'sending')[0] ?? {}
-  const taken = claimedParts(notes, SENDING)
-  const save = () => changeNotes(replica, (current) => {
+  const inventory = await readInventory(replica)
+  const { parts = [], digests = [] } = itemsOf(inventory, 'sending')[0] ?? {}
+  const taken = claimedParts(inventory, SENDING)
+  const save = () => changeInventory(replica, (current) => {
     current.set(SENDING, { state: 'sending', name: SENDING, parts: [...parts], digests: [...digests] })
   })
 
@@ -68,14 +68,14 @@ export async function putAndCheck(space: Space, [name, bytes]: Sealed): Promise<
   return false
 }
 
-/** Deletes the parts that only this note has, and then the note. */
+/** Deletes the parts that only this item has, and then the item. */
 export async function removeParts({ replica, space }: Round, name: string): Promise<void> {
-  const notes = await readNotes(replica)
-  const note = notes.get(name)
-  if (!note || note.state === 'held') return
-  const taken = claimedParts(notes, name)
-  for (const part of 'parts' in note ? note.parts : []) if (!taken.has(part)) await space.delete(part)
-  await changeNotes(replica, (current) => current.get(name)?.state === 'held' || current.delete(name))
+  const inventory = await readInventory(replica)
+  const item = inventory.get(name)
+  if (!item || item.state === 'held') return
+  const taken = claimedParts(inventory, name)
+  for (const part of 'parts' in item ? item.parts : []) if (!taken.has(part)) await space.delete(part)
+  await changeInventory(replica, (current) => current.get(name)?.state === 'held' || current.delete(name))
 }
 
 /** A value that doesn't fit must not keep the room from smaller ones. */

@@ -1,10 +1,10 @@
 // Receiving: lists until nothing is new, and finds out which known packs are gone.
-import { readNotes } from './bookkeeping.js'
+import { readInventory } from './bookkeeping.js'
 import type { Listing, Round } from './context.js'
 import { download, type Downloads } from './download.js'
 import { withIntake } from './intake.js'
 import { losePacks } from './merging.js'
-import type { Note } from './inventory.js'
+import type { Item } from './inventory.js'
 import { look } from './notices.js'
 import { isPackName } from './pack.js'
 
@@ -39,40 +39,40 @@ export function pull(round: Round, first: Listing, { thorough, meanwhile }: Pull
 
     // A listing is no snapshot, and may miss both a merged pack and those that it replaced. So news is listed again.
     for (let listings = 1; ; listings++, listing = await look(round)) {
-      const { listed, notes } = listing
-      const isDue = (name: string) => listed.has(name) && needsReading(notes.get(name), thorough)
+      const { listed, inventory } = listing
+      const isDue = (name: string) => listed.has(name) && needsReading(inventory.get(name), thorough)
       for (const name of waiting.keys()) if (!isDue(name) && waiting.delete(name)) downloads.done.delete(name)
       const wanted = [...listed].filter((name) => isPackName(name) && isDue(name) && !downloads.done.has(name))
       isSteady = wanted.every((name) => downloads.missed.has(name))
       isComplete = wanted.length === 0 && (listings > 1 || lostIn(listing).length === 0)
       if (isComplete) break
       active = true
-      isComplete = await download(round, wanted, notes, downloads) && listings >= ENOUGH_LISTINGS
+      isComplete = await download(round, wanted, inventory, downloads) && listings >= ENOUGH_LISTINGS
       if (isComplete || listings === MAX_LISTINGS) break
     }
 
     if (isComplete) await intake.finish()
     // On a remote that is changing, a pack that is gone has likely been merged into one that is yet to come.
-    const current = isSteady ? undefined : await readNotes(replica)
+    const current = isSteady ? undefined : await readInventory(replica)
     const lost = lostIn(listing).filter((name) => !current || isSpent(current.get(name)))
     if (lost.length > 0) await losePacks(replica, lost)
     return { isComplete, active, listed: listing.listed }
   })
 }
 
-function needsReading(note: Note | undefined, thorough: boolean): boolean {
-  if (note?.state === 'held') return note.reread === true
-  if (note?.state === 'damaged') return thorough
-  return note === undefined || note.state === 'coming'
+function needsReading(item: Item | undefined, thorough: boolean): boolean {
+  if (item?.state === 'held') return item.reread === true
+  if (item?.state === 'damaged') return thorough
+  return item === undefined || item.state === 'coming'
 }
 
-function lostIn({ listed, notes }: Listing): string[] {
-  return [...notes.values()].filter((note) => {
-    if (note.state === 'held') return ![note.name, ...note.parts].every((name) => listed.has(name))
-    return (note.state === 'damaged' || note.state === 'coming') && !listed.has(note.name)
+function lostIn({ listed, inventory }: Listing): string[] {
+  return [...inventory.values()].filter((item) => {
+    if (item.state === 'held') return ![item.name, ...item.parts].every((name) => listed.has(name))
+    return (item.state === 'damaged' || item.state === 'coming') && !listed.has(item.name)
   }).map(({ name }) => name)
 }
 
-function isSpent(note: Note | undefined): boolean {
-  return note?.state !== 'held' || note.needed === 0
+function isSpent(item: Item | undefined): boolean {
+  return item?.state !== 'held' || item.needed === 0
 }

@@ -1,6 +1,6 @@
 // Sending: uploads what is unsent, small things first, and merges packs.
 import { UNSENT, type Fact } from '../versions/register.js'
-import { changeNotes, gather, readNotes, slotsIn, unsentBySize } from './bookkeeping.js'
+import { changeInventory, gather, readInventory, slotsIn, unsentBySize } from './bookkeeping.js'
 import type { Round } from './context.js'
 import { heldIn, packsToMerge, unreported } from './inventory.js'
 import { look } from './notices.js'
@@ -32,8 +32,8 @@ export function createBreaks(round: Round, every = BREAK_EVERY): TakeBreak {
 
 /** Gives whether there was anything to send. */
 export async function push(round: Round, takeBreak: TakeBreak): Promise<boolean> {
-  const { small, large, notes } = await unsentBySize(round.replica)
-  const damaged = unreported(notes).slice(0, MAX_REPORTS).map(({ name }) => name)
+  const { small, large, inventory } = await unsentBySize(round.replica)
+  const damaged = unreported(inventory).slice(0, MAX_REPORTS).map(({ name }) => name)
   const onSent = (count: number) => round.progress(0, count)
   round.progress(small.length + large.length, 0)
   await send(round, small, isUnsent, takeBreak, onSent)
@@ -48,19 +48,19 @@ export async function push(round: Round, takeBreak: TakeBreak): Promise<boolean>
  * last copy.
  */
 export async function compact(round: Round, takeBreak: TakeBreak, maxSmallPacks?: number): Promise<void> {
-  const notes = await readNotes(round.replica)
-  const chosen = packsToMerge(notes, maxSmallPacks)
+  const inventory = await readInventory(round.replica)
+  const chosen = packsToMerge(inventory, maxSmallPacks)
   if (chosen.length === 0) return
-  const staying = new Set(heldIn(notes).filter((note) => !chosen.includes(note)).map(({ label }) => label))
+  const staying = new Set(heldIn(inventory).filter((item) => !chosen.includes(item)).map(({ label }) => label))
   const slots = await slotsIn(round.replica, chosen.filter(({ needed }) => needed > 0))
   await send(round, slots, ({ pack }) => !staying.has(pack), takeBreak)
 
-  await changeNotes(round.replica, (current) => {
-    for (const note of chosen.map(({ name }) => current.get(name))) {
-      if (note?.state !== 'held') continue
-      const { name, parts, needed } = note
+  await changeInventory(round.replica, (current) => {
+    for (const item of chosen.map(({ name }) => current.get(name))) {
+      if (item?.state !== 'held') continue
+      const { name, parts, needed } = item
       // If something still relies on it, a row is damaged, and the pack holds what that has lost.
-      current.set(name, needed === 0 ? { state: 'merged', name, parts } : { ...note, reread: true })
+      current.set(name, needed === 0 ? { state: 'merged', name, parts } : { ...item, reread: true })
     }
   })
 }

@@ -5,12 +5,14 @@ import type { Remote } from '../remote/remote.js'
 import type { Replica } from '../replica/replica.js'
 import { prepare } from './bookkeeping.js'
 import { roundOf, type Listing, type RoundSettings } from './context.js'
-import { notesOf } from './inventory.js'
+import { itemsOf } from './inventory.js'
 import { look } from './notices.js'
 import { pull } from './pull.js'
 import { compact, createBreaks, push } from './push.js'
 import { tidy } from './tidy.js'
 import { settleDrafts } from './upload.js'
+
+export { createMemory } from './context.js'
 
 export interface RoundOptions extends RoundSettings {
   /** Tries again the packs that were found damaged before. */
@@ -45,7 +47,7 @@ export async function runRound(replica: Replica, remote: Remote, options: RoundO
 
   await prepare(replica)
   const first = await look(round)
-  if (notesOf(first.notes, 'draft').length > 0) {
+  if (itemsOf(first.inventory, 'draft').length > 0) {
     await attempt('sending', () => settleDrafts(round, first))
     await look(round)
   }
@@ -55,8 +57,8 @@ export async function runRound(replica: Replica, remote: Remote, options: RoundO
   if (failures.sending || !pulled?.isComplete) throw failures.sending ?? failures.receiving ?? notGivenOut()
 
   await compact(round, takeBreak, options.maxSmallPacks)
-  const notes = await tidy(round, pulled.listed)
-  return { active: pulled.active || sent === true, damaged: notesOf(notes, 'damaged').map(({ name }) => name) }
+  const inventory = await tidy(round, pulled.listed)
+  return { active: pulled.active || sent === true, damaged: itemsOf(inventory, 'damaged').map(({ name }) => name) }
 }
 
 function isSetback(error: unknown): error is VaultError {

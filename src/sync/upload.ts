@@ -1,10 +1,10 @@
 // Gets one pack onto the remote, and sees to those whose upload was not confirmed.
 import { startsWith, type Bytes } from '../platform/bytes.js'
 import { notReadBack } from '../remote/failures.js'
-import { changeNotes, readNotes, type Gathered } from './bookkeeping.js'
+import { changeInventory, readInventory, type Gathered } from './bookkeeping.js'
 import type { Listing, Round } from './context.js'
 import { takePacks } from './merging.js'
-import { SENDING, nextGeneration, notesOf, type Draft } from './inventory.js'
+import { SENDING, nextGeneration, itemsOf, type Draft } from './inventory.js'
 import { getObject, isNamed, type Sealed } from './pack.js'
 import { putAndCheck, removeParts, sendParts } from './parts.js'
 
@@ -18,30 +18,30 @@ export async function upload(
   betweenParts?: () => Promise<void>
 ): Promise<void> {
   const { replica, packs } = round
-  const pack = { generation: nextGeneration(await readNotes(replica)), damaged, registers }
+  const pack = { generation: nextGeneration(await readInventory(replica)), damaged, registers }
   const whole = packs.seal(pack)
   const parts = whole ? [] : await sendParts(round, pack, betweenParts)
   const [name, bytes] = whole ?? packs.sealSplit(parts)
   const outline = { length: bytes.length, start: bytes.slice(0, START_BYTES), slots: [...leftIn.keys()] }
   const draft: Draft = { state: 'draft', name, parts, ...outline, ...(!whole && { bytes }) }
-  await changeNotes(replica, (notes) => {
-    notes.set(name, draft)
-    if (!whole) notes.delete(SENDING)
+  await changeInventory(replica, (inventory) => {
+    inventory.set(name, draft)
+    if (!whole) inventory.delete(SENDING)
   })
   await publish(round, draft, [name, bytes])
   await takePacks(replica, [[name, { ...pack, parts }]], { leftIn })
 }
 
 /** Each draft that is on the remote is left for the pull to take. Any other is sent again, or forgotten. */
-export async function settleDrafts(round: Round, { listed, notes }: Listing): Promise<void> {
-  for (const draft of notesOf(notes, 'draft')) {
+export async function settleDrafts(round: Round, { listed, inventory }: Listing): Promise<void> {
+  for (const draft of itemsOf(inventory, 'draft')) {
     const { name, parts, slots, bytes } = draft
     const stored = await getObject(round.space, name)
     if (!stored || !isNamed(stored, name)) {
       if (bytes && parts.every((part) => listed.has(part))) await publish(round, draft, [name, bytes])
       else if (await removeIfUseless(round, draft, stored)) continue
     }
-    await changeNotes(round.replica, (current) => {
+    await changeInventory(round.replica, (current) => {
       if (current.get(name)?.state === 'draft') current.set(name, { state: 'coming', name, parts, slots })
     })
   }
@@ -51,7 +51,7 @@ async function publish(round: Round, draft: Draft, object: Sealed): Promise<void
   if (await putAndCheck(round.space, object)) return
   const stored = await getObject(round.space, draft.name)
   if (stored && isCut(draft, stored)) await removeIfUseless(round, draft, stored)
-  else await changeNotes(round.replica, (notes) => notes.set(draft.name, { ...draft, bytes: object[1] }))
+  else await changeInventory(round.replica, (inventory) => inventory.set(draft.name, { ...draft, bytes: object[1] }))
   throw notReadBack()
 }
 

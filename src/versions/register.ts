@@ -19,7 +19,7 @@ export interface Head extends Fact {
   /** Of concurrent values, the highest rank is the one that `get` gives. */
   rank: number
   value: Bytes
-  /** This device wrote it. The mark is never sent. */
+  /** This device wrote it. This is never sent. */
   own: boolean
 }
 
@@ -56,7 +56,7 @@ export function merge(ours: Register, theirs: Register): Register {
     const id = `${head.step} ${head.chain}`
     const known = heads.get(id) ?? head
     const better = (head.rank - known.rank || compare(head.pack, known.pack)) > 0 ? head : known
-    // Whoever has the keys can give another value our id, and the mark must not pass to that.
+    // Whoever has the keys can give another value our id, and that must not count as our own.
     const own = better.own || [head, known].some((one) => one.own && equal(one.value, better.value))
     heads.set(id, { ...better, own })
   }

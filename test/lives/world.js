@@ -63,6 +63,8 @@ function credentialsFor(device, page) {
   async function prompt(method, options) {
     await page.leave(PROMPT_TIME)
     if (method === 'create') device.provider = device.movingTo ?? device.provider
+    // A passkey's first PRF output is the one that later ones are unstable against.
+    if (method === 'create') device.faults = device.faults.filter((fault) => fault !== 'unstable-prf')
     const provider = device.lastAsked = device.provider
     const before = new Set(provider.passkeys.map(({ credentialID }) => credentialID))
     const authenticator = page.vault.createAuthenticator({

@@ -14,7 +14,7 @@ test('devices converge, lose no value and undo no deletion, whatever the remote 
 const MUTATIONS = {
   'the last writer wins': ['versions/register.js', '.sort(byRank)', '.sort(byRank).slice(0, 1)'],
   'deletions are not merged': ['versions/register.js', '[...ours.replaced, ...theirs.replaced]', 'theirs.replaced'],
-  'a lost pack is not refilled': ['sync/merging.js', 'note.needed > 0', 'false'],
+  'a lost pack is not refilled': ['sync/merging.js', 'item.needed > 0', 'false'],
   'a damaged pack is not reported': ['sync/push.js', 'if (damaged.length)', 'if (false)'],
   'an upload is not read back': ['sync/parts.js', 'stored && equal(stored, bytes)', 'true'],
   'a pack goes before its replacement is sent': ['sync/merging.js', 'hasUnsent(register) && Object', 'false && Object'],

@@ -1,0 +1,1 @@
+export { fingerprint, importPublicKey, importX25519Key } from './import-key.js'

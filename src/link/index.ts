@@ -1,0 +1,1 @@
+export { joinLink, offerLink, type JoinedLink, type LinkOffer, type LinkOptions } from './link.js'

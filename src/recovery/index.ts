@@ -1,0 +1,1 @@
+export { fromRecoveryPhrase, toRecoveryPhrase, type PhraseOptions } from './phrase.js'

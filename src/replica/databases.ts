@@ -1,0 +1,40 @@
+// Finds and opens the replicas in this browser's IndexedDB.
+import { ready } from '../engine/sodium.js'
+import { assertUnlocked, type LockKey } from '../keys/lock-key.js'
+import { databaseNames } from '../platform/database.js'
+import { ignore } from '../platform/waiting.js'
+import { openChanges } from './changes.js'
+import { storeCipher, storeIDOf, type StoreName } from './cipher.js'
+import { foldJournal, journalKeys } from './journal.js'
+import { replicaOf, type Replica } from './replica.js'
+import { storageOf, type StorageSettings } from './storage.js'
+
+export async function openReplica(keys: LockKey, name: StoreName, settings: StorageSettings): Promise<Replica> {
+  await ready()
+  assertUnlocked(keys)
+  const cipher = storeCipher(keys, name)
+  const storage = storageOf(databaseOf(cipher), settings)
+  const catchUp = async () => foldJournal(replica, await replica.run('readonly', journalKeys))
+  const replica: Replica = replicaOf({ keys, name, cipher }, storage, openChanges(cipher, () => void catchUp().catch(ignore)))
+  // Fails now, and not at the first write, if IndexedDB is unusable.
+  await catchUp().then(cipher.assertOpen).catch((error: unknown) => {
+    replica.close()
+    throw error
+  })
+  return replica
+}
+
+/** Asks without making the store. True where the browser can't say. */
+export async function mayHaveReplica(keys: LockKey, name: StoreName): Promise<boolean> {
+  return (await replicasAmong(keys, [name])).length > 0
+}
+
+export async function replicasAmong<Name extends StoreName>(keys: LockKey, names: Name[]): Promise<Name[]> {
+  const existing = await databaseNames()
+  assertUnlocked(keys)
+  return names.filter((name) => existing?.has(databaseOf({ id: storeIDOf(keys, name) })) ?? true)
+}
+
+function databaseOf({ id }: { id: string }): string {
+  return `passkey-vault/store/${id}`
+}

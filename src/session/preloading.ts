@@ -1,0 +1,39 @@
+// A session loads its larger parts only when they are needed. It starts as soon as it can tell that they will be, so
+// that no prompt waits for them, and so that they are there if the network has gone by then.
+import { loadLookup } from '../account/lookup.js'
+import { ready } from '../engine/sodium.js'
+import { loadChunk } from '../platform/chunks.js'
+import { onPageEvent } from '../platform/events.js'
+import { ignore } from '../platform/waiting.js'
+import { loadSyncing } from '../store/syncer.js'
+import type { Core } from './core.js'
+import { loadRotation } from './moving.js'
+import { loadPhraseReader } from './recovery.js'
+
+export function loadLink(): Promise<typeof import('./link.js')> {
+  return loadChunk(import('./link.js'))
+}
+
+export function loadCatchUp(): Promise<typeof import('./catch-up.js')> {
+  return loadChunk(import('./catch-up.js'))
+}
+
+/** Returns the function that stops it. Where there is no page, as on a server, it loads nothing. */
+export function preload(core: Core, hasRemote: boolean): () => void {
+  if (!globalThis.document) return ignore
+  const started = new Set<unknown>()
+
+  function start(load: () => Promise<unknown>): void {
+    if (!started.has(load)) load().catch(ignore)
+    started.add(load)
+  }
+
+  start(ready)
+  if (hasRemote) [loadSyncing, loadLookup].forEach(start)
+  core.subscribe(({ unfinishedRotation, unconfirmed }) => {
+    if (unfinishedRotation) start(loadRotation)
+    if (unconfirmed) start(loadCatchUp)
+  })
+  // A phrase must be read before its prompt, and it is typed or pasted before the click.
+  return onPageEvent('input', () => { if (core.getState().status !== 'unlocked') start(loadPhraseReader) })
+}
