@@ -23,8 +23,7 @@ interface Settings {
 interface Connection {
   db: IDBDatabase
   scope: string[]
-  /** Each fails a transaction that is under way. */
-  running: Set<(error: Error) => void>
+  running: Set<{ fail: (error: Error) => void, interrupt: () => void }>
 }
 
 type Work<T> = (store: IDBObjectStore) => T | PromiseLike<T>
@@ -37,6 +36,8 @@ export interface Database {
    * idb-keyval's functions take this as their custom store.
    */
   run: <T>(mode: IDBTransactionMode, work: Work<T>) => Promise<T>
+  /** A write that doesn't wait: it undoes this connection's transactions that still need the page. */
+  runFirst: <T>(work: Work<T>) => Promise<T>
   /** Transactions that have begun still finish. */
   close: () => void
 }
@@ -46,7 +47,7 @@ export function database(name: string, storeName: string, settings: Settings = {
   let connection: Promise<Connection> | undefined
   let progress = 0
   let writesBegun = 0
-  /** The number of the last write that has committed. */
+  /** The number of the last write that has committed, or that nothing can keep from it. */
   let writesDone = 0
 
   function scopeOf({ objectStoreNames: existing }: IDBDatabase): string[] {
@@ -84,7 +85,7 @@ export function database(name: string, storeName: string, settings: Settings = {
       db.onclose = () => {
         drop(opened)
         // Chromium never ends these transactions.
-        for (const fail of running) fail(new Error('The browser closed the connection.'))
+        for (const { fail } of running) fail(new Error('The browser closed the connection.'))
         onLost?.('browser')
       }
       db.addEventListener('success', () => progress++, true)
@@ -108,24 +109,26 @@ export function database(name: string, storeName: string, settings: Settings = {
     return () => clearInterval(timer)
   }
 
-  async function run<T>(mode: IDBTransactionMode, work: Work<T>, mayRetry = true): Promise<T> {
+  async function run<T>(mode: IDBTransactionMode, work: Work<T>, mayRetry = true, isFirst = false): Promise<T> {
     const writes = mode === 'readwrite'
     let used: Promise<Connection> | undefined
     let transaction: IDBTransaction | undefined
     let undone = false
-    let wasFrozen = false
+    let wasInterrupted = false
     let latestWrite = writesBegun
     let stopWatching: (() => void) | undefined
     try {
       const { db, scope, running } = await (used = connect())
+      if (isFirst) for (const { interrupt } of running) interrupt()
       latestWrite = writesBegun
       const begun = transaction = db.transaction(scope, mode, { durability })
       if (writes) latestWrite = ++writesBegun
+      if (isFirst) writesDone = latestWrite
       return await new Promise<T>((resolve, reject) => {
         const working = Promise.resolve(work(begun.objectStore(storeName)))
         working.then(writes ? ignore : resolve, reject)
         begun.addEventListener('complete', () => {
-          if (writes) writesDone = latestWrite
+          if (writes) writesDone = Math.max(writesDone, latestWrite)
           resolve(working)
         })
         begun.addEventListener('abort', () => {
@@ -134,20 +137,29 @@ export function database(name: string, storeName: string, settings: Settings = {
         })
         // A write may be queued behind many of another tab's, each waiting for the disk.
         const stopTimer = watch(writes ? patience * 4 : patience, reject)
+        const own = {
+          fail: reject,
+          interrupt() {
+            wasInterrupted ||= undo(begun)
+            if (wasInterrupted) reject(new Error('The page was frozen or closed.'))
+            else if (writes) writesDone = Math.max(writesDone, latestWrite)
+          }
+        }
         // A frozen page would keep the database from every other tab. What has been told to commit needs no page.
-        const stopFreezing = onFreeze(() => { if (wasFrozen ||= undo(begun)) reject(new Error('The page was frozen.')) })
-        running.add(reject)
+        const stopFreezing = onFreeze(own.interrupt)
+        running.add(own)
         stopWatching = () => {
           stopTimer()
           stopFreezing()
-          running.delete(reject)
+          running.delete(own)
         }
       })
     } catch (error) {
       // A write that can no longer be aborted may yet commit, and must not be made twice.
       undone ||= !transaction || Boolean(transaction.error) || undo(transaction)
-      if (wasFrozen) await whenAwake()
-      if (wasFrozen && (!writes || writesDone < latestWrite)) return await run(mode, work, mayRetry)
+      if (wasInterrupted) await whenAwake()
+      if (wasInterrupted && (!writes || writesDone < latestWrite)) return await run(mode, work, mayRetry)
+      if (wasInterrupted) throw failure('The page was frozen or closed before this was saved. Try again.', error)
       if (error instanceof VaultError) throw error
       throwIfOutOfMemory(error)
       const cause = isFull(transaction?.error) ? transaction?.error : error
@@ -161,7 +173,7 @@ export function database(name: string, storeName: string, settings: Settings = {
     }
   }
 
-  return { run, close: () => drop(connection) }
+  return { run, runFirst: (work) => run('readwrite', work, true, true), close: () => drop(connection) }
 }
 
 /** Asks without creating the database. True where the browser can't say. */

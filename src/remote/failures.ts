@@ -51,6 +51,10 @@ export function isRefusal(error: VaultError | undefined): boolean {
   return error?.status === 401 || error?.status === 403
 }
 
+export function isTooMuch({ status }: VaultError): boolean {
+  return status === IS_FULL || status === 413
+}
+
 /** How many ms to wait after so many failures. It is spread, so that clients don't all come back at once. */
 export function backoffAfter(failures: number, { retryAfter = 0 }: VaultError): number {
   const backoff = Math.min(FIRST_BACKOFF * 2 ** (failures - 1), LONGEST_BACKOFF)

@@ -8,6 +8,8 @@ export const EARLY: WriteID[] = [{ chain: '', step: 0 }]
 
 interface Basis {
   ids?: WriteID[]
+  /** It is a write that is not known to have committed. */
+  isOpen?: boolean
   /** Counts too, until this write is known to have committed. */
   previous?: Basis
   /** A read that began before this write and ended after its call. It counts if this write fails. */
@@ -67,7 +69,7 @@ export function createBases(): Bases {
     listed(slots) { present = new Set(slots) },
     found(slot) { present?.add(slot) },
     writing(slot) {
-      const basis: Basis = { previous: basisOf(slot), order: ++writes }
+      const basis: Basis = { isOpen: true, previous: basisOf(slot), order: ++writes }
       bases.set(slot, basis)
       return {
         seen: () => idsOf(basis.previous),
@@ -78,7 +80,7 @@ export function createBases(): Bases {
           return id
         },
         wrote(ids) { basis.ids = ids },
-        committed() { basis.previous = undefined },
+        committed() { Object.assign(basis, { isOpen: false, previous: undefined }) },
         failed() {
           basis.order = basis.previous?.order ?? 0
           if (basis.overtaken) basis.previous = { ...basis.overtaken, previous: basis.previous }
@@ -101,10 +103,13 @@ function absent(): Basis {
   return { ids: [], order: 0 }
 }
 
+/** Writes that may never commit are no basis by themselves. */
 function idsOf(latest: Basis | undefined): WriteID[] | undefined {
-  let found: WriteID[] | undefined
+  const found: WriteID[] = []
+  let isSettled = false
   for (let basis = latest; basis; basis = basis.previous) {
-    if (basis.ids) (found ??= []).push(...basis.ids)
+    found.push(...basis.ids ?? [])
+    isSettled ||= !basis.isOpen
   }
-  return found
+  return isSettled ? found : undefined
 }

@@ -15,7 +15,7 @@ import { versionedLayout } from './versioned.js'
 /** In `contents`, where no other key has a slash. */
 const PREFIX = 'journal/'
 
-/** Gives the function that writes ahead. No ordinary write of the same Store may be under way when that is called. */
+/** Gives the function that writes ahead. */
 export function createJournal(replica: Replica): (type: 'set' | 'delete', writes: Write[]) => Promise<void> {
   let opening: string | undefined
   let count = 0

@@ -18,8 +18,8 @@ export interface Replica {
   run: Storage['run']
   /** One write, which a lock doesn't cut short. Once it has committed, what `work` gave is announced. */
   change: (work: Write) => Promise<void>
-  /** Whether a write that has to read first may never get to write, as the page could end at any moment. */
-  mayBeCutOff: () => boolean
+  /** Whether a write should go ahead, as the page may end before it gets to write. */
+  mayBeCutOff: (isBehindOthers: boolean) => boolean
   /** As `change`, after a transaction that only writes, and is sent off at once. Later calls wait for both. */
   changeAhead: (ahead: (tables: Tables, cipher: Cipher) => void, work: Write) => Promise<void>
   announce: (change: StoreChange, cipher: Cipher) => void
@@ -54,16 +54,16 @@ export function replicaOf(
   function sendAhead(put: (tables: Tables) => void): Promise<void> {
     const puts = gathering?.puts ?? []
     const endGathering = () => { if (gathering?.puts === puts) gathering = undefined }
-    puts.push(put)
-    gathering ??= {
-      puts,
-      sent: storage.run('readwrite', (tables) => {
-        endGathering()
-        for (const each of puts) each(tables)
-        tables.commit()
-        if (page.isLeaving()) changes.handOver()
-      }).finally(endGathering)
+
+    function send(tables: Tables): void {
+      endGathering()
+      for (const each of puts) each(tables)
+      tables.commit()
+      if (page.isLeaving()) changes.handOver()
     }
+
+    puts.push(put)
+    gathering ??= { puts, sent: (page.isLeaving() ? storage.runFirst(send) : storage.run('readwrite', send)).finally(endGathering) }
     return gathering.sent
   }
 
@@ -85,10 +85,13 @@ export function replicaOf(
       return inTurn(() => storage.run(mode, work))
     },
     change: (work) => cipher.lend(async (lent) => inTurn(() => write(work, lent))),
-    mayBeCutOff: () => storage.isVersioned() && (page.isLeaving() || isHidden()),
+    // A page that is only hidden keeps the order of its writes. One that is closing gives up those before its last.
+    mayBeCutOff: (isBehindOthers) => storage.isVersioned() && (page.isLeaving() || (isHidden() && !isBehindOthers)),
     changeAhead: (ahead, work) => cipher.lend((lent) => {
       const sent = sendAhead((tables) => ahead(tables, lent))
-      const done = Promise.allSettled([queue, sent]).then(() => sent).then(() => write(work, lent))
+      // A later write that goes ahead may undo the first try.
+      const finish = () => write(work, lent).catch(() => write(work, lent))
+      const done = Promise.allSettled([queue, sent]).then(() => sent).then(finish)
       const ended: Promise<unknown> = queue = done.catch(ignore)
       void ended.then(() => { if (queue === ended) queue = undefined })
       return done

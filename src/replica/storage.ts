@@ -12,6 +12,8 @@ const LOST = 0
 export interface Storage {
   /** As `Database.run`: all or nothing, in the order of the calls, and `work` may run more than once. */
   run: <T>(mode: IDBTransactionMode, work: (tables: Tables) => T | Promise<T>) => Promise<T>
+  /** As `Database.runFirst`, for work that reads nothing. */
+  runFirst: (work: (tables: Tables) => void) => Promise<void>
   /** As the last transaction has found it. */
   isVersioned: () => boolean
   onLost: (listener: () => void) => void
@@ -69,6 +71,7 @@ export function storageOf(name: string, settings: StorageSettings): Storage {
         return transact(mode, work)
       })
     },
+    runFirst: (work) => db.runFirst(({ transaction }) => work(tablesOf(transaction, found, []))),
     isVersioned: () => found.versioned,
     onLost: (listener) => void listeners.push(listener),
     close: db.close

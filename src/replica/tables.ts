@@ -156,7 +156,8 @@ async function runOf(
 async function getMany(store: IDBObjectStore, keys: readonly string[]): Promise<unknown[]> {
   const run = await runOf(store, keys)
   const values = run && (run.stored.length > 0 ? await unlessLost<unknown[]>(store.getAll(run.range)) : [])
-  if (!run || !values) return getEach(store, keys)
+  // The transaction's own writes may have added a key between the two requests.
+  if (!run || values?.length !== run.stored.length) return getEach(store, keys)
   const byKey = new Map(run.stored.map((key, i) => [key, values[i]]))
   return keys.map((key) => byKey.get(key))
 }

@@ -27,7 +27,7 @@ export function localStore(
   const bases = createBases()
   const writeAhead = createJournal(replica)
   const mending = new Set<string>()
-  /** A write that goes ahead must not overtake these. */
+  /** Those under way that have not gone through the journal. */
   let ordinaryWrites = 0
 
   /** The remote may have a good copy. Once for each name is enough, as what the packs lack now they won't have later. */
@@ -98,7 +98,7 @@ export function localStore(
   function write(type: 'set' | 'delete', changes: Omit<Write, 'turn'>[]): Promise<void> {
     const writes = changes.map(({ name, slot, entry }) => ({ name, slot, entry, turn: bases.writing(slot) }))
     const turns = writes.map(({ turn }) => turn)
-    if (writes.length > 0 && ordinaryWrites === 0 && replica.mayBeCutOff()) return taking(turns, writeAhead(type, writes))
+    if (writes.length > 0 && replica.mayBeCutOff(ordinaryWrites > 0)) return taking(turns, writeAhead(type, writes))
     return taking(turns, change(async (tables, lent) => {
       const present = await layoutOf(tables, lent).write(writes)
       // Deleting one of several values uncovers another.

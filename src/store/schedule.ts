@@ -7,8 +7,8 @@ import { backoffAfter, isRefusal } from '../remote/failures.js'
 
 /** Writes that follow each other within this time travel in one pack. */
 const WRITE_DELAY = 400
-/** After a refusal, a write waits no longer than this, as the user may have signed in since. */
-const LONGEST_REST = 60_000
+/** After failures a write waits no longer than this. The user may have signed in, or only downloads may be failing. */
+const LONGEST_WRITE_DELAY = 30_000
 
 /** Work that a remote has refused. It tries again once a store that was refused, or that the app syncs, is let in. */
 const resting = /* @__PURE__ */ new Set<() => void>()
@@ -74,8 +74,9 @@ export function createSchedule(interval: number, hasUnsent: () => boolean, run: 
       const rests = isRefusal(failure)
       running = false
       failures = failure ? failures + 1 : 0
-      const backoff = failure ? Math.min(backoffAfter(failures, failure), rests ? LONGEST_REST : Infinity) : 0
-      waits = { asked: performance.now() + (failure?.retryAfter ?? 0), backoff: performance.now() + backoff }
+      const backoff = failure ? backoffAfter(failures, failure) : 0
+      const at = performance.now()
+      waits = { asked: at + (failure?.retryAfter ?? 0), backoff: at + Math.min(backoff, LONGEST_WRITE_DELAY) }
       cancel?.()
       due = Infinity
       if (again) now()

@@ -54,12 +54,12 @@ export async function prepare(replica: Replica): Promise<void> {
 /** It leaves out the slots that are `busy`, and those that an earlier upload may have got to the remote. */
 export function unsentBySize(
   replica: Replica,
-  busy?: ReadonlySet<string>
+  busy: ReadonlySet<string>
 ): Promise<{ small: string[], large: string[], inventory: Inventory }> {
   return replica.run('readonly', async (tables) => {
     const [unsent, inventory] = await Promise.all([tables.keys('unsent'), inventoryIn(tables)])
     const underWay = new Set(slotsUnderWay(inventory))
-    const slots = unsent.filter((slot) => !underWay.has(slot) && !busy?.has(slot))
+    const slots = unsent.filter((slot) => !underWay.has(slot) && !busy.has(slot))
     const sizes = await tables.get('unsent', slots)
     return { small: slots.filter((_, i) => sizes[i] !== LARGE), large: slots.filter((_, i) => sizes[i] === LARGE), inventory }
   })
@@ -107,7 +107,7 @@ export async function withInventory(tables: Tables, change: (inventory: Inventor
   for (const [name, item] of inventory) if (item !== before.get(name)) tables.put('packs', name, item)
   for (const [name, item] of before) {
     if (!inventory.has(name)) tables.delete('packs', name)
-    if (item.state === 'held' && inventory.get(name)?.state !== 'held') tables.delete('contents', name)
+    if (hasContents(item) && !hasContents(inventory.get(name))) tables.delete('contents', name)
     if (isArriving(item) && !isArriving(inventory.get(name))) for (const part of item.parts) tables.delete('contents', part)
   }
   return inventory
@@ -117,6 +117,10 @@ export async function withInventory(tables: Tables, change: (inventory: Inventor
 export async function contentsOf(tables: Tables, packs: Held[]): Promise<string[]> {
   const lists = await tables.get('contents', packs.map(({ name }) => name)) as (string[] | null | undefined)[]
   return lists.every(Array.isArray) ? [...new Set(lists.flat() as string[])].sort() : tables.keys('versions')
+}
+
+function hasContents(item: Item | undefined): boolean {
+  return item?.state === 'held' || item?.state === 'coming'
 }
 
 /** An item that the browser has lost counts as none. */

@@ -12,6 +12,8 @@ import { packCipher, type PackCipher, type WholePack } from './pack.js'
 export interface Memory {
   /** Packs that have been fetched, but could not be taken yet. */
   waiting: Map<string, WholePack>
+  /** By pack, the slots that have been sent while this device had no room to note that. */
+  unnoted: Map<string, string[]>
   /** When merged packs were last deleted. */
   tidiedAt: number
 }
@@ -43,7 +45,7 @@ export interface RoundSettings extends ProgressOptions {
 }
 
 export function createMemory(): Memory {
-  return { waiting: new Map(), tidiedAt: -Infinity }
+  return { waiting: new Map(), unnoted: new Map(), tidiedAt: -Infinity }
 }
 
 export function roundOf(replica: Replica, remote: Remote, settings: RoundSettings): Round {

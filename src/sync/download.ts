@@ -1,5 +1,6 @@
 // Fetches the packs of one listing: the small ones first, and then the large ones from where they had stopped.
 import { hasCode } from '../errors.js'
+import type { Bytes } from '../platform/bytes.js'
 import { inOrder } from '../platform/waiting.js'
 import { changeInventory } from './bookkeeping.js'
 import type { Round } from './context.js'
@@ -7,7 +8,7 @@ import type { Intake } from './intake.js'
 import { losePacks } from './merging.js'
 import type { Inventory } from './inventory.js'
 import { PARALLEL_FETCHES, isSplit, type Fetched, type Split } from './pack.js'
-import { dropParts, keepingParts } from './parts.js'
+import { dropParts, keepPack, keepingParts, keptObject } from './parts.js'
 
 /** After so many listed packs have turned out to be missing, the listing is out of date, or a lie. */
 const MAX_MISSES = 32
@@ -33,10 +34,22 @@ export async function download(round: Round, names: string[], inventory: Invento
     return item?.state === 'coming' && item.slots ? 0 : waiting.has(name) ? 1 : missed.has(name) ? 3 : 2
   }
 
-  async function fetchStart(name: string): Promise<Fetched | Split> {
+  /** One download may come back cut, and the conflicts would then be judged without it. */
+  async function twiceIfDamaged<T>(name: string, fetch: () => Promise<T>): Promise<T> {
+    const fetched = await fetch()
+    return fetched === 'damaged' && inventory.get(name)?.state !== 'damaged' ? fetch() : fetched
+  }
+
+  /** Also gives the object, if it has come from the remote. */
+  async function fetchStart(name: string): Promise<[Fetched | Split, Bytes?]> {
     const item = inventory.get(name)
-    const known = item?.state === 'coming' && item.parts.length > 0 ? { parts: item.parts } : undefined
-    return waiting.get(name) ?? known ?? packs.fetchStart(space, name)
+    const known = waiting.get(name) ?? (item?.state === 'coming' ? item : undefined)
+    if (known?.parts.length) return [{ parts: known.parts }]
+    if (known && 'registers' in known) return [known]
+    const kept = known && await keptObject(replica, name)
+    let object: Bytes | undefined
+    const source = { get: async () => kept ?? (object = await space.get(name)) }
+    return [await twiceIfDamaged(name, () => packs.fetchStart(source, name)), object]
   }
 
   async function receive(name: string, fetched: Fetched): Promise<void> {
@@ -53,9 +66,10 @@ export async function download(round: Round, names: string[], inventory: Invento
 
   async function receiveSmall(): Promise<void> {
     for (const group of [0, 1, 2, 3].map((urgency) => names.filter((name) => urgencyOf(name) === urgency))) {
-      for await (const [name, start] of inOrder(group, PARALLEL_FETCHES, fetchStart)) {
+      for await (const [name, [start, object]] of inOrder(group, PARALLEL_FETCHES, fetchStart)) {
         if (isSplit(start)) large.push([name, start.parts])
         else await receive(name, start)
+        if (object && waiting.has(name)) await keepPack(replica, name, object)
         if (misses === MAX_MISSES) return
         await meanwhile?.()
       }
@@ -74,7 +88,8 @@ export async function download(round: Round, names: string[], inventory: Invento
     for (const [name, parts] of large.sort(([a, ofA], [b, ofB]) => ofA.length - ofB.length || (a < b ? -1 : 1))) {
       if (misses === MAX_MISSES) return
       try {
-        await receive(name, await packs.fetchParts(keepingParts(round, name), name, parts, meanwhile))
+        const fetch = () => packs.fetchParts(keepingParts(round, name), name, parts, meanwhile)
+        await receive(name, waiting.get(name) ?? await twiceIfDamaged(name, fetch))
       } catch (error) {
         // The pack now waits in memory, and the room that its parts take up may be all that was lacking.
         if (hasCode(error, 'STORAGE')) await dropParts(replica, parts)

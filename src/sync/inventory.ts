@@ -52,7 +52,7 @@ export interface Draft {
   slots?: string[]
 }
 
-/** It is on the remote, and yet to be taken. Those of its parts that have arrived wait in `contents`. */
+/** It is on the remote, and yet to be taken. Whatever of it has arrived waits in `contents`. */
 export interface Coming {
   state: 'coming'
   name: string

@@ -1,30 +1,43 @@
 // Large packs travel part by part, and go on from where they had stopped, in both directions.
 import { hasCode } from '../errors.js'
-import { equal, isBytes } from '../platform/bytes.js'
+import { equal, isBytes, type Bytes } from '../platform/bytes.js'
 import { ignore } from '../platform/waiting.js'
 import { IS_FULL, notReadBack } from '../remote/failures.js'
 import type { Space } from '../remote/space.js'
 import type { Replica } from '../replica/replica.js'
-import { changeInventory, readInventory } from './bookkeeping.js'
+import { changeInventory, readInventory, withInventory } from './bookkeeping.js'
 import type { Round } from './context.js'
 import { SENDING, claimedParts, isArriving, itemsOf, type Item } from './inventory.js'
-import { getObject, isPartName, slicesOf, type Pack, type Sealed, type Source } from './pack.js'
+import { getObject, isNamed, isPartName, slicesOf, type Pack, type Sealed, type Source } from './pack.js'
 
 /** The remote, with the parts of one pack kept on this device as they arrive, while it has room. */
 export function keepingParts({ replica, space }: Round, pack: string): Source {
   return {
     async get(name) {
       if (!isPartName(name)) return space.get(name)
-      const [kept] = await replica.run('readonly', (tables) => tables.get('contents', [name]))
-      if (isBytes(kept)) return kept
-      const object = await space.get(name)
+      const kept = await keptObject(replica, name)
+      const object = kept ?? await space.get(name)
+      if (kept || !object || !isNamed(object, name)) return object
       await replica.run('readwrite', async (tables) => {
         const [item] = await tables.get('packs', [pack]) as (Item | undefined)[]
-        if (object && isArriving(item)) tables.put('contents', name, object)
+        if (isArriving(item)) tables.put('contents', name, object)
       }).catch(ignore)
       return object
     }
   }
+}
+
+/** For a pack that must wait for others, so that no reload loses it. */
+export async function keepPack(replica: Replica, name: string, object: Bytes): Promise<void> {
+  await replica.run('readwrite', (tables) => withInventory(tables, (inventory) => {
+    if (!inventory.has(name)) inventory.set(name, { state: 'coming', name, parts: [] })
+    if (inventory.get(name)?.state === 'coming') tables.put('contents', name, object)
+  })).catch(ignore)
+}
+
+export async function keptObject(replica: Replica, name: string): Promise<Bytes | undefined> {
+  const [kept] = await replica.run('readonly', (tables) => tables.get('contents', [name]))
+  return isBytes(kept) ? kept : undefined
 }
 
 export function dropParts(replica: Replica, parts: string[]): Promise<void> {
@@ -50,7 +63,7 @@ export async function sendParts(round: Round, pack: Pack, afterEach?: () => Prom
     const part = packs.sealPart(slice)
     ;[parts[at], digests[at]] = [part[0], '']
     await save()
-    if (!await putAndCheck(space, part).catch((error: unknown) => giveUpIfFull(round, error))) throw notReadBack()
+    if (!await putAndCheck(space, part).catch((error: unknown) => giveUpIfFull(round, SENDING, error))) throw notReadBack()
     digests[at] = digest
     await afterEach?.()
   }
@@ -79,7 +92,8 @@ export async function removeParts({ replica, space }: Round, name: string): Prom
 }
 
 /** A value that doesn't fit must not keep the room from smaller ones. */
-async function giveUpIfFull(round: Round, error: unknown): Promise<never> {
-  if (hasCode(error, 'REMOTE') && error.status === IS_FULL) await removeParts(round, SENDING)
+export async function giveUpIfFull(round: Round, name: string, error: unknown): Promise<never> {
+  const isFull = hasCode(error, 'REMOTE') && error.status === IS_FULL
+  if (isFull && (name === SENDING || !await getObject(round.space, name))) await removeParts(round, name)
   throw error
 }

@@ -20,7 +20,7 @@ export function createBreaks(round: Round, every = BREAK_EVERY): TakeBreak {
   let last = -Infinity
   return async (busy) => {
     if (performance.now() - last < every) return
-    const { small: slots } = await unsentBySize(round.replica, busy)
+    const { small: slots } = await dueSlots(round, busy)
     if (slots.length > 0) {
       if (!round.listing || performance.now() - round.listing.at >= every) await look(round)
       const gathered = await gather(round.replica, slots, isUnsent, BREAK_WEIGHT)
@@ -30,16 +30,18 @@ export function createBreaks(round: Round, every = BREAK_EVERY): TakeBreak {
   }
 }
 
-/** Gives whether there was anything to send. */
-export async function push(round: Round, takeBreak: TakeBreak): Promise<boolean> {
-  const { small, large, inventory } = await unsentBySize(round.replica)
+/** Sends all but the large values. Gives the slots of those, and whether there was anything to send. */
+export async function pushSmall(round: Round, takeBreak: TakeBreak): Promise<{ large: string[], active: boolean }> {
+  const { small, large, inventory } = await dueSlots(round)
   const damaged = unreported(inventory).slice(0, MAX_REPORTS).map(({ name }) => name)
-  const onSent = (count: number) => round.progress(0, count)
   round.progress(small.length + large.length, 0)
-  await send(round, small, isUnsent, takeBreak, onSent)
+  await pushSlots(round, small, takeBreak)
   if (damaged.length) await upload(round, { registers: [], leftIn: new Map(), damaged })
-  await send(round, large, isUnsent, takeBreak, onSent)
-  return small.length + large.length + damaged.length > 0
+  return { large, active: small.length + large.length + damaged.length > 0 }
+}
+
+export function pushSlots(round: Round, slots: string[], takeBreak: TakeBreak): Promise<void> {
+  return send(round, slots, isUnsent, takeBreak, (count) => round.progress(0, count))
 }
 
 /**
@@ -81,6 +83,10 @@ async function send(
     onSent?.(used)
     if (rest.length) await takeBreak(busy)
   }
+}
+
+function dueSlots({ replica, memory }: Round, busy: Iterable<string> = []): ReturnType<typeof unsentBySize> {
+  return unsentBySize(replica, new Set([...busy, ...[...memory.unnoted.values()].flat()]))
 }
 
 function isUnsent({ pack }: Fact): boolean {

@@ -1,14 +1,14 @@
 // One round of syncing, from listing to tidying up. It has no timers, and knows nothing of IndexedDB or HTTP.
 import { VaultError } from '../errors.js'
-import { notGivenOut } from '../remote/failures.js'
+import { isRefusal, isTooMuch, notGivenOut } from '../remote/failures.js'
 import type { Remote } from '../remote/remote.js'
 import type { Replica } from '../replica/replica.js'
 import { prepare } from './bookkeeping.js'
-import { roundOf, type Listing, type RoundSettings } from './context.js'
+import { roundOf, type Listing, type Round, type RoundSettings } from './context.js'
 import { itemsOf } from './inventory.js'
 import { look } from './notices.js'
 import { pull } from './pull.js'
-import { compact, createBreaks, push } from './push.js'
+import { compact, createBreaks, pushSlots, pushSmall } from './push.js'
 import { tidy } from './tidy.js'
 import { settleDrafts } from './upload.js'
 
@@ -29,7 +29,7 @@ export interface Outcome {
   damaged: string[]
 }
 
-/** Sending and receiving each go on until their own first failure. Packs are merged only if neither has failed. */
+/** Sending and receiving each go on until their own first failure. */
 export async function runRound(replica: Replica, remote: Remote, options: RoundOptions): Promise<Outcome> {
   const round = roundOf(replica, remote, options)
   const takeBreak = createBreaks(round, options.breakEvery)
@@ -47,20 +47,33 @@ export async function runRound(replica: Replica, remote: Remote, options: RoundO
 
   await prepare(replica)
   const first = await look(round)
+  forgetNoted(round, first)
   if (itemsOf(first.inventory, 'draft').length > 0) {
     await attempt('sending', () => settleDrafts(round, first))
     await look(round)
   }
   const pulling = { thorough: options.thorough, meanwhile: () => attempt('sending', () => takeBreak()) }
   const pulled = await attempt('receiving', () => pull(round, round.listing as Listing, pulling))
-  const sent = await attempt('sending', () => push(round, takeBreak))
-  if (failures.sending || !pulled?.isComplete) throw failures.sending ?? failures.receiving ?? notGivenOut()
+  if (pulled?.isComplete) forgetNoted(round, round.listing as Listing)
+  const pushed = await attempt('sending', () => pushSmall(round, takeBreak))
+  await attempt('sending', () => pushSlots(round, pushed?.large ?? [], takeBreak))
+  // A value that the remote has no room for must not keep the small packs from being merged.
+  const hasSent = pushed && (!failures.sending || isTooMuch(failures.sending))
+  if (!hasSent || !pulled?.isComplete) throw failures.sending ?? failures.receiving ?? notGivenOut()
+  if (round.memory.unnoted.size > 0) throw new VaultError('STORAGE', 'Storage is full, but the changes have been sent.')
 
   await compact(round, takeBreak, options.maxSmallPacks)
   const inventory = await tidy(round, pulled.listed)
-  return { active: pulled.active || sent === true, damaged: itemsOf(inventory, 'damaged').map(({ name }) => name) }
+  if (failures.sending) throw failures.sending
+  return { active: pulled.active || pushed.active, damaged: itemsOf(inventory, 'damaged').map(({ name }) => name) }
 }
 
+function forgetNoted({ memory: { unnoted } }: Round, { listed, inventory }: Listing): void {
+  for (const name of unnoted.keys()) if (inventory.has(name) || !listed.has(name)) unnoted.delete(name)
+}
+
+/** A remote that has asked to be left alone gets no further request. */
 function isSetback(error: unknown): error is VaultError {
-  return error instanceof VaultError && ['REMOTE', 'STORAGE', 'TOO_LARGE'].includes(error.code)
+  if (!(error instanceof VaultError) || error.retryAfter || isRefusal(error)) return false
+  return ['REMOTE', 'STORAGE', 'TOO_LARGE'].includes(error.code)
 }

@@ -1,4 +1,5 @@
 // Gets one pack onto the remote, and sees to those whose upload was not confirmed.
+import { hasCode } from '../errors.js'
 import { startsWith, type Bytes } from '../platform/bytes.js'
 import { notReadBack } from '../remote/failures.js'
 import { changeInventory, readInventory, type Gathered } from './bookkeeping.js'
@@ -6,7 +7,7 @@ import type { Listing, Round } from './context.js'
 import { takePacks } from './merging.js'
 import { SENDING, nextGeneration, itemsOf, type Draft } from './inventory.js'
 import { getObject, isNamed, type Sealed } from './pack.js'
-import { putAndCheck, removeParts, sendParts } from './parts.js'
+import { giveUpIfFull, putAndCheck, removeParts, sendParts } from './parts.js'
 
 /** The version and the nonce. */
 const START_BYTES = 25
@@ -24,12 +25,14 @@ export async function upload(
   const [name, bytes] = whole ?? packs.sealSplit(parts)
   const outline = { length: bytes.length, start: bytes.slice(0, START_BYTES), slots: [...leftIn.keys()] }
   const draft: Draft = { state: 'draft', name, parts, ...outline, ...(!whole && { bytes }) }
-  await changeInventory(replica, (inventory) => {
+  const drafting = changeInventory(replica, (inventory) => {
     inventory.set(name, draft)
     if (!whole) inventory.delete(SENDING)
   })
+  await (whole ? hadRoom(drafting) : drafting)
   await publish(round, draft, [name, bytes])
-  await takePacks(replica, [[name, { ...pack, parts }]], { leftIn })
+  const isNoted = await hadRoom(takePacks(replica, [[name, { ...pack, parts }]], { leftIn }))
+  if (!isNoted) round.memory.unnoted.set(name, outline.slots)
 }
 
 /** Each draft that is on the remote is left for the pull to take. Any other is sent again, or forgotten. */
@@ -41,14 +44,23 @@ export async function settleDrafts(round: Round, { listed, inventory }: Listing)
       if (bytes && parts.every((part) => listed.has(part))) await publish(round, draft, [name, bytes])
       else if (await removeIfUseless(round, draft, stored)) continue
     }
-    await changeInventory(round.replica, (current) => {
+    const isNoted = await hadRoom(changeInventory(round.replica, (current) => {
       if (current.get(name)?.state === 'draft') current.set(name, { state: 'coming', name, parts, slots })
-    })
+    }))
+    if (!isNoted) round.memory.unnoted.set(name, slots ?? [])
   }
 }
 
+/** A full device goes on sending, as the remote is then the only place where its writes are safe. */
+function hadRoom(writing: Promise<unknown>): Promise<boolean> {
+  return writing.then(() => true, (error: unknown) => {
+    if (!hasCode(error, 'STORAGE')) throw error
+    return false
+  })
+}
+
 async function publish(round: Round, draft: Draft, object: Sealed): Promise<void> {
-  if (await putAndCheck(round.space, object)) return
+  if (await putAndCheck(round.space, object).catch((error: unknown) => giveUpIfFull(round, draft.name, error))) return
   const stored = await getObject(round.space, draft.name)
   if (stored && isCut(draft, stored)) await removeIfUseless(round, draft, stored)
   else await changeInventory(round.replica, (inventory) => inventory.set(draft.name, { ...draft, bytes: object[1] }))

@@ -45,6 +45,7 @@ export function memoryDisk(tables = { records: new Map() }) {
       queue = result.catch(() => {})
       return result
     },
+    runFirst: (work) => disk.run('readwrite', work),
     isVersioned: () => 'versions' in tables,
     onLost() {},
     close() {},

@@ -205,3 +205,56 @@ networkTest('D7: a link that waits asks seldom', async (t, { open }) => {
   await outcomeOf((await device.page.vault.offerLink(device.lockKey, { remote: device.remote })).done)
   t.ok(device.requests.length < 200, `${device.requests.length} requests in its five minutes`)
 })
+
+networkTest('packs with conflicts arrive on a link that drops, also with a reload between the tries', async (t, { open }) => {
+  const [writer, reader] = [await open(), await open()]
+  const names = Array.from({ length: 12 }, (_, i) => `note ${i}`)
+  for (const name of names) await writer.set(name, 'theirs').then(writer.sync)
+  await reader.setMany(names.map((name) => [name, 'ours']))
+  const outcomes = []
+  for (let i = 0; i < 3; i++) outcomes.push(await outcomeOf(Object.assign(await open(reader), { lasts: 10 }).sync()))
+  t.deepEqual([outcomes.at(-1), (await reader.conflicts()).length], ['done', 12])
+})
+
+networkTest('one download that comes back cut shows no conflict', async (t, { open, objects }) => {
+  const [writer, reader] = [await open(), await open()]
+  await writer.set('note', 0).then(writer.sync).then(reader.sync)
+  for (let edit = 1; edit <= 31; edit++) await (await open(writer)).set('note', edit).then(edit < 30 ? undefined : writer.sync)
+  const toCut = new Set([[...objects.keys()].at(-2)])
+  reader.through = (method, name, serve) => toCut.delete(name) ? serve().slice(0, 100) : serve()
+  t.deepEqual(await reader.sync().then(reader.conflicts), [])
+})
+
+networkTest('a full remote goes on taking small writes, whichever object of a large value it refuses', async (t, { open, objects }) => {
+  for (const limit of [4, 40]) {
+    objects.clear()
+    const device = await open()
+    const full = new device.page.vault.VaultError('REMOTE', 'The remote is full.', { status: 507 })
+    device.through = (method, name, serve) => method === 'put' && objects.size >= limit ? Promise.reject(full) : serve()
+    await device.set('large', filled(limit === 4 ? MB : 20 * MB)).then(() => outcomeOf(device.sync()))
+    const edits = limit === 4 ? 2 : 45
+    for (let edit = 1; edit <= edits; edit++) await outcomeOf(device.set('note', edit).then(device.sync))
+    const other = await open()
+    t.deepEqual(await other.sync().then(other.entries), [['note', edits]], `with room for ${limit} objects`)
+  }
+})
+
+networkTest('a remote that asks to be left alone gets no upload, and a failing one delays a write only so long', async (t, { open, clock }) => {
+  const [other, device] = [await open(), await open({}, { interval: 30_000 })]
+  const failing = (details) => (method, name, serve) => {
+    return name === theirs ? Promise.reject(new device.page.vault.VaultError('REMOTE', 'No.', details)) : serve()
+  }
+  let theirs
+  other.through = (method, name, serve) => serve(theirs ??= name)
+  await other.set('theirs', 1).then(other.sync)
+  device.through = failing({ status: 500 })
+  await clock.sleep(3_600_000)
+  const waits = []
+  for (const name of ['a', 'b', 'c']) await device.set(name, 1).then(() => clock.sleep(31_000)).then(() => waits.push(device.getSyncState().pending))
+  t.deepEqual(waits, [0, 0, 0])
+
+  device.through = failing({ status: 429, retryAfter: 60_000 })
+  device.requests.length = 0
+  await outcomeOf(device.set('large', filled(MB)).then(device.sync))
+  t.equal(countOf(device, 'put'), 0)
+})

@@ -43,6 +43,22 @@ for (const [name, open, needs] of [['Chromium', onDisk], ['Firefox', (t, site) =
   })
 }
 
+test('C3: a write in pagehide does not wait for one that is under way', async (t) => {
+  const page = await onDisk(t, await syncSite())
+  await openSynced(page)
+  await call(page, 'set', 'draft', 'first')
+  for (const method of ['update', 'set', 'update', 'set']) {
+    await page.reload().then(() => openSynced(page))
+    const text = crypto.randomUUID()
+    await page.evaluate(([method, text]) => addEventListener('pagehide', () => {
+      globalThis.store[method]('draft', method === 'set' ? 'earlier' : () => 'earlier').catch(() => {})
+      return globalThis.store.set('draft', text)
+    }), [method, text])
+    await page.reload().then(() => openSynced(page))
+    t.deepEqual([await call(page, 'get', 'draft'), await call(page, 'conflicts')], [text, []], method)
+  }
+})
+
 test('C3: another tab hears of such a write, and a hidden page keeps the order of its calls', async (t) => {
   const site = await syncSite()
   const staying = await onDisk(t, site)
@@ -83,6 +99,41 @@ test('C4: a full device still sends, and downloads nothing in vain', async (t) =
     t.deepEqual([outcome, site.requests.map(({ method }) => method).join()], ['STORAGE', 'GET,PUT,GET'])
     t.equal(await call(other, 'sync').then(() => call(other, 'get', 'note')), text)
   }
+})
+
+test('C4: a device with no room at all sends each write once, and a value that does not fit holds up no other', async (t) => {
+  const site = await syncSite()
+  const [other, page] = [await deviceAt(t, site), await onDisk(t, site)]
+  await (await devtoolsOf(page)).send('Storage.overrideQuotaForOrigin', { origin: site.url, quotaSize: 3_000_000 })
+  for (const device of [other, page]) await openSynced(device)
+  const sync = () => page.evaluate(() => kit.code(globalThis.store.sync()))
+  await other.evaluate(() => globalThis.store.set('large', new Uint8Array(5_000_000)).then(globalThis.store.sync))
+  await sync()
+  await call(other, 'set', 'small', 1).then(() => call(other, 'sync'))
+  t.deepEqual([await sync(), await call(page, 'keys')], ['STORAGE', ['small']])
+
+  const written = await page.evaluate(async () => {
+    let count = 0
+    for (const size of [50_000, 5000, 100]) {
+      while (await kit.code(globalThis.store.set(`own ${count}`, crypto.getRandomValues(new Uint8Array(size)))) === 'no error') count++
+    }
+    return count
+  })
+  await sync()
+  site.requests.length = 0
+  t.deepEqual([await sync(), site.requests.filter(({ method }) => method === 'PUT').length], ['STORAGE', 0])
+  t.equal((await call(other, 'sync').then(() => call(other, 'keys'))).length, written + 2)
+})
+
+test('a write that has failed is no basis for the next', async (t) => {
+  const site = await syncSite()
+  const page = await onDisk(t, site)
+  await (await devtoolsOf(page)).send('Storage.overrideQuotaForOrigin', { origin: site.url, quotaSize: 1_000_000 })
+  await openSynced(page).then(() => call(page, 'set', 'a', 1)).then(() => openSynced(page))
+  t.deepEqual(await page.evaluate(async () => {
+    const { store } = globalThis
+    return [await kit.code(store.set('a', new Uint8Array(5_000_000))), await store.delete('a').then(store.keys)]
+  }), ['STORAGE', []])
 })
 
 const STOPS = {
@@ -141,6 +192,27 @@ test('C6: a tab that is frozen in a transaction holds up no other, and loses no 
   await STOPS['is frozen'](sleeper, false)
   await sleeper.evaluate(() => Promise.all(globalThis.writes))
   t.deepEqual([await call(awake, 'entries'), await call(awake, 'conflicts')], [[['a', 2], ['b', 1], ['c', 3]], []])
+})
+
+test('a write that a freeze has undone never lands on a later one', async (t) => {
+  const page = await bareChromium(t)((await syncSite()).url)
+  for (let visit = 0; visit < 6; visit++) {
+    await page.evaluate(async () => {
+      const store = globalThis.store = await vault.openStore(await kit.keys(1))
+      const { put } = IDBObjectStore.prototype
+      let isFrozen = false
+      IDBObjectStore.prototype.put = function (...args) {
+        IDBObjectStore.prototype.put = put
+        const spin = () => { if (!isFrozen) this.get('').onsuccess = spin }
+        spin()
+        return put.apply(this, args)
+      }
+      globalThis.writes = [kit.code(store.setMany([['draft', 'older'], ['other', 1]]))]
+      document.addEventListener('freeze', () => globalThis.writes.push(store.set('draft', isFrozen = 'newest')), { once: true })
+    })
+    for (const isAsleep of [true, false]) await STOPS['is frozen'](page, isAsleep)
+    t.equal(await page.evaluate(() => Promise.all(globalThis.writes).then(() => globalThis.store.get('draft'))), 'newest')
+  }
 })
 
 test('C8: a value whose file is gone is one damaged entry, and comes back', async (t) => {
