@@ -1,5 +1,5 @@
-// esbuild loads a file up front if this one names it and any lazy chunk uses it, even in an app that uses neither.
-// So what the lazy chunks share with the exports comes through an index of its folder.
+// esbuild loads a file up front if it declares one of these exports and any lazy chunk uses it, even in an app that
+// uses neither. So a lazy chunk imports no such file, apart from the core's. test/package/sizes.test.js checks that.
 export { VaultError, type UnfinishedPasskey, type VaultErrorCode } from './errors.js'
 
 export { ready } from './engine/sodium.js'
@@ -9,7 +9,7 @@ export type { ProgressOptions } from './platform/progress.js'
 
 export { exportAgeIdentity } from './keys/age-keys.js'
 export { exportPublicKey, toCryptoKeys, type PublicKeyFormat } from './keys/export-key.js'
-export { fingerprint, importPublicKey, importX25519Key } from './keys/index.js'
+export { fingerprint, importPublicKey, importX25519Key } from './keys/import-key.js'
 export { deriveLockKey, stringify, wipe, type EncryptionKey, type LockKey, type PublicKey } from './keys/lock-key.js'
 export { decrypt, encrypt, type DecryptOptions, type EncryptOptions } from './keys/sealing.js'
 export { signData, verify, type SignOptions } from './keys/signing.js'
@@ -39,14 +39,17 @@ export { s3Remote, type S3Options } from './remote/s3.js'
 export { webdavRemote } from './remote/webdav.js'
 
 export type { StoreChange } from './replica/changes.js'
-export { openStore, type Store, type StoreOptions } from './store/store.js'
+export type { StoreOptions } from './store/options.js'
+export { openStore } from './store/store.js'
 export type { SyncState } from './store/syncer.js'
-export type { ImportOptions } from './store/types.js'
+export type { ImportOptions, Store } from './store/types.js'
 
-export { fromRecoveryPhrase, toRecoveryPhrase, type PhraseOptions } from './recovery/index.js'
+export { fromRecoveryPhrase, toRecoveryPhrase, type PhraseOptions } from './recovery/phrase.js'
 export { combineShares, releaseShare, splitKey, type ShareOptions, type SplitOptions } from './recovery/shares.js'
 
-export { joinLink, offerLink, type JoinedLink, type LinkOffer, type LinkOptions } from './link/index.js'
+export { joinLink, offerLink, type JoinedLink } from './link/link.js'
+export type { LinkOffer } from './link/offer.js'
+export type { LinkOptions } from './link/sides.js'
 
 export type { CaughtUp } from './rotation/catch-up.js'
 export type { PulledCounts } from './rotation/incoming.js'

@@ -1,27 +1,26 @@
 // Keeps an identity's stored record, its ledger and the lockers of its wrapped passkeys in step.
+import { stringify, type LockKey } from '../keys/lock-key.js'
+import { openChannel } from '../platform/events.js'
+import { ignore, onAbort } from '../platform/waiting.js'
 import { marksIn, sparesIn, standingMark, type Mark } from '../records/marks.js'
 import { withPasskey, type Saved } from '../records/merging.js'
 import { MAX_PASSKEYS, findPasskey, type Passkey } from '../records/record.js'
 import { RECORDS_CHANNEL, changeRecord, changeRecords, marking, readSaved } from '../records/storage.js'
-import { stringify, type LockKey } from '../keys/lock-key.js'
-import { openChannel } from '../platform/events.js'
-import { ignore, onAbort } from '../platform/waiting.js'
 import type { Remote } from '../remote/remote.js'
 import { spaceOf } from '../remote/space.js'
 import { openReplica } from '../replica/databases.js'
 import type { Replica } from '../replica/replica.js'
 import { allValues, localStore } from '../store/local-store.js'
+import { startSyncing, type Syncing } from '../store/syncer.js'
 import type { Gate } from '../sync/gate.js'
+import type { Outcome } from '../sync/round.js'
 import { LEDGER, entryFor, missingFrom, readLedger, withLedger, type Ledger, type LedgerEntry } from './ledger.js'
 import { emptyLocker, fillLocker, type LockerOwner } from './locker.js'
-import type { Outcome } from '../sync/round.js'
-import { startSyncing, type Syncing } from '../store/syncer.js'
 
 export interface Follower extends Pick<Syncing, 'subscribeSync'> {
   readonly replica: Replica
   read: () => Promise<Ledger>
-  /** Adds an entry, unless the ledger has one of that name. */
-  add: (entry: LedgerEntry) => Promise<void>
+  noteStore: (name: string) => Promise<void>
   /** Keeps the address of a wrapped passkey's locker, which only the passkey could tell. */
   noteLocker: (owner: LockerOwner | undefined) => Promise<void>
   /** Sends one wrapped passkey's seed, and nothing else. */
@@ -125,7 +124,7 @@ export async function followRecord(
   return {
     replica,
     read,
-    add,
+    noteStore: (name) => add(entryFor('store', name)),
     subscribeSync: syncing.subscribeSync,
     async noteLocker(owner) {
       if (owner?.locker) await add(entryFor('locker', owner.credentialID, owner.locker))

@@ -2,14 +2,14 @@
 // Whoever has the seed can write there, a thief too, so each entry is checked as a pushed record would be,
 // and a record takes only so many.
 import { attempt } from '../errors.js'
+import { stringify, type LockKey } from '../keys/lock-key.js'
+import { isObject } from '../platform/arguments.js'
+import { parseCanonicalBase64 } from '../platform/base64.js'
 import { MAX_FORMERS, inOrder } from '../records/former-seeds.js'
 import { filledIn, withPasskey } from '../records/merging.js'
 import {
   FORMER_BYTES, MAX_PASSKEYS, findPasskey, identityOf, readPasskey, withFormer, type Identity, type Passkey
 } from '../records/record.js'
-import { stringify, type LockKey } from '../keys/lock-key.js'
-import { isObject } from '../platform/arguments.js'
-import { parseCanonicalBase64 } from '../platform/base64.js'
 import { isSpace } from '../remote/remote.js'
 
 /** The store's name, which no app's can be. */

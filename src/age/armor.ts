@@ -1,8 +1,8 @@
 // age's ASCII armor. As bytes it is strict PEM, with only white space around it.
 import { invalid } from '../errors.js'
+import { MAX_PASTED_DATA, checkLength, onlyOne, pemBlocksIn, plainText } from '../pasted/text.js'
 import { parseCanonicalBase64, toBase64String } from '../platform/base64.js'
 import { concat, type Bytes } from '../platform/bytes.js'
-import { MAX_PASTED_DATA, checkLength, onlyOne, pemBlocksIn, plainText } from '../pasted/text.js'
 import { Reader } from '../platform/reader.js'
 import { toUTF8 } from '../platform/text.js'
 import { damaged } from './failures.js'

@@ -1,7 +1,7 @@
 // ChaCha20-Poly1305 with no associated data: the browser's own where there is one, and libsodium's elsewhere.
+import { sodium } from '../engine/sodium.js'
 import { VaultError, attempt, throwIfOutOfMemory } from '../errors.js'
 import { zero, type Bytes } from '../platform/bytes.js'
-import { sodium } from '../engine/sodium.js'
 import { ignore, onAbort } from '../platform/waiting.js'
 
 export const TAG_BYTES = 16

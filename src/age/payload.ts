@@ -1,7 +1,7 @@
 // age's STREAM: 64 KiB chunks, each with its number and a last-chunk flag in the nonce.
+import { deriveKey } from '../engine/symmetric.js'
 import { concat, randomBytes, writeUint, type Bytes } from '../platform/bytes.js'
 import type { Reader } from '../platform/reader.js'
-import { deriveKey } from '../engine/symmetric.js'
 import { ignore } from '../platform/waiting.js'
 import { TAG_BYTES, payloadCipher, type Cipher } from './chacha.js'
 import { damaged } from './failures.js'

@@ -1,5 +1,5 @@
-import { VaultError, invalid } from '../errors.js'
 import { readyIfAble } from '../engine/sodium.js'
+import { VaultError, invalid } from '../errors.js'
 import { faultOfAuthor, lateEntries, notVouchedFor, passOnDoubt, unjudged } from './admission.js'
 import { pauseFor } from './chain-check.js'
 import { RESTART_AFTER, ownerOf, parseDocument, tagOf, type SharedDocument } from './format.js'

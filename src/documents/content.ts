@@ -1,4 +1,5 @@
 // One version's value, under a key that is used for no other.
+import { blake2b, lock, unlock } from '../engine/symmetric.js'
 import { VaultError, hasCode } from '../errors.js'
 import { stringify, type LockKey } from '../keys/lock-key.js'
 import { publicKeyFrom } from '../keys/public-key.js'
@@ -7,7 +8,6 @@ import { fromBase64String, parseBase64, toBase64String, toBase64URL } from '../p
 import { randomBytes, zero, type Bytes } from '../platform/bytes.js'
 import { toFaithfulJSON } from '../platform/json.js'
 import { createPacer } from '../platform/pacing.js'
-import { blake2b, lock, unlock } from '../engine/symmetric.js'
 import { parseJSONBytes, toUTF8 } from '../platform/text.js'
 import { MAX_VALUE_BYTES, canonical, forbidden, valueTooLarge, type Content, type SharedDocument } from './format.js'
 

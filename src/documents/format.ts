@@ -1,11 +1,11 @@
 // A document's shape, and the one encoding that is signed. docs/documents.md specifies both.
 import { blake2b as portableBlake2b } from '@noble/hashes/blake2.js'
+import { isReady } from '../engine/sodium.js'
+import { blake2b } from '../engine/symmetric.js'
 import { VaultError, invalid } from '../errors.js'
 import { isInteger, isObject } from '../platform/arguments.js'
 import { toBase64URL } from '../platform/base64.js'
 import type { Bytes } from '../platform/bytes.js'
-import { isReady } from '../engine/sodium.js'
-import { blake2b } from '../engine/symmetric.js'
 import { toUTF8 } from '../platform/text.js'
 import { checkRoles, rightsOf, type Rights, type RoleList } from './roles.js'
 

@@ -1,15 +1,16 @@
 // Signing one version, and the checks that need no earlier one.
+import { readyIfAble } from '../engine/sodium.js'
 import { VaultError } from '../errors.js'
 import { stringify, type LockKey } from '../keys/lock-key.js'
 import { sign } from '../keys/signing.js'
 import { verifyPromptly } from '../keys/verifying.js'
 import { fromBase64String, toBase64String } from '../platform/base64.js'
 import type { Bytes } from '../platform/bytes.js'
-import { readyIfAble } from '../engine/sodium.js'
 import { checkChain, pauseFor } from './chain-check.js'
 import { sealContent } from './content.js'
 import {
-  HISTORY_LENGTH, RESTART_AFTER, canonical, checkChainSize, forbidden, forged, formatOf, tagOf, type Entry, type SharedDocument
+  HISTORY_LENGTH, RESTART_AFTER, canonical, checkChainSize, forbidden, forged, formatOf, tagOf, type Entry,
+  type SharedDocument
 } from './format.js'
 import { apply, entryHash, hasExpired, hasRole, replay, signEntry, type Change, type Group } from './membership.js'
 

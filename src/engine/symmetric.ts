@@ -2,8 +2,8 @@ import { hkdf } from '@noble/hashes/hkdf.js'
 import { sha256 } from '@noble/hashes/sha2.js'
 import { attempt } from '../errors.js'
 import { concat, randomBytes, type Bytes } from '../platform/bytes.js'
-import { sodium } from './sodium.js'
 import { toUTF8 } from '../platform/text.js'
+import { sodium } from './sodium.js'
 
 const NONCE_BYTES = 24
 

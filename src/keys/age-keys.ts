@@ -1,8 +1,8 @@
 // An identity's keys as age writes them (c2sp.org/age).
-import { checkOptions } from '../platform/arguments.js'
-import { zero, type Bytes } from '../platform/bytes.js'
 import { sodium } from '../engine/sodium.js'
 import { deriveKey } from '../engine/symmetric.js'
+import { checkOptions } from '../platform/arguments.js'
+import { zero, type Bytes } from '../platform/bytes.js'
 import { toBech32 } from './bech32-keys.js'
 import { assertUnlocked, type LockKey, type PublicKey } from './lock-key.js'
 

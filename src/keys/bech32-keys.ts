@@ -1,8 +1,8 @@
 // Keys with a checksum: age's (c2sp.org/age), and the public key that people hand to each other.
 import { bech32 } from '@scure/base'
 import { attempt } from '../errors.js'
-import type { Bytes } from '../platform/bytes.js'
 import { compact } from '../pasted/text.js'
+import type { Bytes } from '../platform/bytes.js'
 
 /** Each kind's prefix and length. */
 const KINDS = {

@@ -1,8 +1,8 @@
 // Finds the one public key in pasted text. Most forms have no checksum, so whatever is in doubt is an error.
 import { attempt, invalid } from '../errors.js'
-import { toBase64String } from '../platform/base64.js'
 import { readingsOf, runsIn, type Run } from '../pasted/base64.js'
 import { checkLength, onlyOne, pemBlocksIn, plainText, several, withoutInvisible } from '../pasted/text.js'
+import { toBase64String } from '../platform/base64.js'
 import { bech32KeysIn, type Bech32Key } from './bech32-keys.js'
 import {
   checkSSHType, fromDID, fromJWK, fromPEM, fromToken, privateKey, truncated, unknownFormat, type DecodedKey

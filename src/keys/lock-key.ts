@@ -1,9 +1,9 @@
+import { ready, sodium } from '../engine/sodium.js'
 import { VaultError, invalid } from '../errors.js'
 import { isObject } from '../platform/arguments.js'
 import { toBase64String } from '../platform/base64.js'
 import { isBytes, randomBytes, viewOf, zero, type Binary } from '../platform/bytes.js'
 import { conceal } from '../platform/secrecy.js'
-import { ready, sodium } from '../engine/sodium.js'
 
 export const SEED_BYTES = 32
 

@@ -1,5 +1,5 @@
-import { attempt, invalid } from '../errors.js'
 import { isReady, readyIfAble, sodium } from '../engine/sodium.js'
+import { attempt, invalid } from '../errors.js'
 import { loadChunk } from '../platform/chunks.js'
 import type { PublicKey } from './lock-key.js'
 

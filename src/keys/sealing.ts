@@ -1,9 +1,9 @@
+import { engine, sodium } from '../engine/sodium.js'
 import { VaultError, attempt, invalid } from '../errors.js'
 import { checkOptions } from '../platform/arguments.js'
 import { isBareBase64, parseBase64, toBase64String } from '../platform/base64.js'
 import { viewOf, type Binary, type Bytes } from '../platform/bytes.js'
 import type { JSONValue } from '../platform/json.js'
-import { engine, sodium } from '../engine/sodium.js'
 import {
   assertUnlocked, isEncryptionKey, notAPublicKey, unlockedKeys, type EncryptionKey, type Keys, type LockKey
 } from './lock-key.js'

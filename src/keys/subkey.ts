@@ -1,5 +1,5 @@
-import { zero, type Bytes } from '../platform/bytes.js'
 import { deriveKey } from '../engine/symmetric.js'
+import { zero, type Bytes } from '../platform/bytes.js'
 import { assertUnlocked, type LockKey } from './lock-key.js'
 
 /** Derives a key from the seed for one use, and wipes it afterwards. */

@@ -1,8 +1,8 @@
 // Checks Ed25519 signatures on WebCrypto where there is that, and judges each one as libsodium does.
+import { hasWebAssembly, isReady, ready, sodium } from '../engine/sodium.js'
 import { attempt } from '../errors.js'
 import { fromBase64String } from '../platform/base64.js'
 import type { Bytes } from '../platform/bytes.js'
-import { hasWebAssembly, isReady, ready, sodium } from '../engine/sodium.js'
 import { ignore } from '../platform/waiting.js'
 
 export const SIGNATURE_BYTES = 64

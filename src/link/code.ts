@@ -2,8 +2,8 @@
 import { sha256 } from '@noble/hashes/sha2.js'
 import { bytesToHex, hexToBytes } from '@noble/hashes/utils.js'
 import { invalid } from '../errors.js'
-import type { Bytes } from '../platform/bytes.js'
 import { afterPrefix, checkLength, compact, onlyOne, plainText, withoutInvisible } from '../pasted/text.js'
+import type { Bytes } from '../platform/bytes.js'
 
 const PREFIX = 'pv-link-2.'
 /** Its codes have no checksum. */

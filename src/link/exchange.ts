@@ -1,11 +1,12 @@
 // The linking exchange as two state machines. They know nothing of remotes or time.
 import { bytesToHex } from '@noble/hashes/utils.js'
-import { concat, equal, randomBytes, type Bytes } from '../platform/bytes.js'
 import { lock, unlock } from '../engine/symmetric.js'
+import { concat, equal, randomBytes, type Bytes } from '../platform/bytes.js'
 import { toUTF8 } from '../platform/text.js'
 import type { Code } from './code.js'
 import {
-  ANSWER, END, ENDINGS, GOODBYE, OPEN, REVEAL, agree, commitmentTo, ephemeralKeys, withMessage, type Ending, type Side
+  ANSWER, END, ENDINGS, GOODBYE, OPEN, REVEAL, agree, commitmentTo, ephemeralKeys, withMessage, type Ending,
+  type Side
 } from './messages.js'
 
 export interface Offerer extends Side {

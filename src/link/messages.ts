@@ -1,9 +1,9 @@
 // The mailbox's messages, and what both sides derive. docs/formats.md has the bytes.
 import { bytesToHex } from '@noble/hashes/utils.js'
-import { VaultError, attempt, type VaultErrorCode } from '../errors.js'
-import { concat, randomBytes, readUint, zero, type Bytes } from '../platform/bytes.js'
 import { sodium } from '../engine/sodium.js'
 import { blake2b, deriveKey, lock, unlock } from '../engine/symmetric.js'
+import { VaultError, attempt, type VaultErrorCode } from '../errors.js'
+import { concat, randomBytes, readUint, zero, type Bytes } from '../platform/bytes.js'
 import { toUTF8 } from '../platform/text.js'
 
 const LABEL = 'passkey-vault/v1/link'

@@ -1,5 +1,4 @@
-import { withFollower } from '../account/follower.js'
-import { sendPasskey } from '../account/sending.js'
+import { loadAccount } from '../account/load.js'
 import { VaultError } from '../errors.js'
 import { assertUnlocked, stringify, wipe, type LockKey } from '../keys/lock-key.js'
 import { checkOptions, type Rules } from '../platform/arguments.js'
@@ -10,7 +9,7 @@ import { changeRecord, readStored } from '../records/storage.js'
 import type { Remote } from '../remote/remote.js'
 import type { RegistrationJSON } from '../webauthn/registration.js'
 import { copySeed } from './create.js'
-import { CREATE_RULES, enrol, type CreateOptions } from './enrolment.js'
+import { CREATE_RULES, enrol, type CreateOptions, type Enrolment } from './enrolment.js'
 import { namingLeftover, type Leftover } from './leftover.js'
 import { provenanceOf, type Provenance } from './provenance.js'
 
@@ -37,22 +36,23 @@ export async function addPasskey(localID: string, keys: LockKey, options?: AddPa
   checkLocalID(localID)
   assertUnlocked(keys)
   const { onRegistration, remote, ...createOptions } = checkOptions(options, ADD_PASSKEY_RULES)
-  const { record, registration, provenance } = await enrolAnother(localID, keys, createOptions)
+  const { record, registration, provenance } = await enrolAnother(localID, keys, createOptions, remote && loadAccount)
+  if (!remote) return Promise.resolve(onRegistration?.(registration)).then(() => record)
+
+  const { withFollower, sendPasskey } = await loadAccount()
   // Before the callback, which may fail. Only the passkey itself could tell the address again.
-  if (remote) await withFollower(keys, localID, undefined, ({ noteLocker }) => noteLocker(provenance)).catch(ignore)
+  await withFollower(keys, localID, undefined, ({ noteLocker }) => noteLocker(provenance)).catch(ignore)
   await onRegistration?.(registration)
-  if (remote) {
-    const { signal } = createOptions
-    await withFollower(keys, localID, remote, (follower) => sendPasskey(follower, provenance, signal))
-  }
+  await withFollower(keys, localID, remote, (follower) => sendPasskey(follower, provenance, createOptions.signal))
   return record
 }
 
-async function enrolAnother(localID: string, keys: LockKey, createOptions: CreateOptions): Promise<Added> {
+async function enrolAnother(localID: string, keys: LockKey, createOptions: CreateOptions, load: Enrolment['load']): Promise<Added> {
   let before: Identity | undefined
   const leftover: Leftover = {}
   const made = await enrol(createOptions, {
     leftover,
+    load,
     async findExisting() {
       const record = before = (await readStored()).records.get(localID)
       if (!record) throw unknownIdentity()

@@ -3,9 +3,9 @@ import { blake2b } from '@noble/hashes/blake2.js'
 import { toBase64URL } from '../platform/base64.js'
 import { zero } from '../platform/bytes.js'
 import { toUTF8 } from '../platform/text.js'
+import type { Identity } from '../records/record.js'
 import type { PasskeyPublicKey } from '../webauthn/cose.js'
 import { seedHandle } from './user-handle.js'
-import type { Identity } from '../records/record.js'
 
 /** It needs no libsodium, so a prompt doesn't wait for that. */
 export function bindingOf(userHandle: Uint8Array, identityKey: string, passkeyKey: PasskeyPublicKey | null): string {

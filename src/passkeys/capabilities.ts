@@ -1,5 +1,5 @@
-import { findObstacle, hasWebAuthn, probe, supportsExtension, type Obstacle } from '../webauthn/support.js'
 import { checkStorage } from '../records/storage.js'
+import { findObstacle, hasWebAuthn, probe, supportsExtension, type Obstacle } from '../webauthn/support.js'
 
 export interface Capabilities {
   secureContext: boolean

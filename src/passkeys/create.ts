@@ -3,12 +3,12 @@ import { assertUnlocked, deriveLockKey, stringify, wipe, type LockKey } from '..
 import { checkOptions, isObject } from '../platform/arguments.js'
 import { concat, equal, isBinary, zero, type Bytes } from '../platform/bytes.js'
 import { ignore } from '../platform/waiting.js'
-import type { Ceremony } from '../webauthn/ceremony.js'
-import type { CreateResult } from './new-passkey.js'
-import { CREATE_RULES, enrol, type CreateOptions } from './enrolment.js'
-import type { Existing } from './lineage.js'
 import type { Identity } from '../records/record.js'
 import { readStoredIfPossible } from '../records/storage.js'
+import type { Ceremony } from '../webauthn/ceremony.js'
+import { CREATE_RULES, enrol, type CreateOptions } from './enrolment.js'
+import type { Existing } from './lineage.js'
+import type { CreateResult } from './new-passkey.js'
 
 /**
  * Makes a passkey for a new identity, or for the keys that are passed in. It stores nothing: save the

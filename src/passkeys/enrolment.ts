@@ -5,18 +5,20 @@ import type { Rules } from '../platform/arguments.js'
 import { toBase64String } from '../platform/base64.js'
 import { randomBytes, readUint, zero, type Bytes } from '../platform/bytes.js'
 import { unlessAborted } from '../platform/waiting.js'
+import { idsToList, type Protection } from '../records/record.js'
 import { CEREMONY_RULES, runCeremony, type Ceremony, type CeremonyOptions } from '../webauthn/ceremony.js'
 import { copyBytes, fieldOf, listOf } from '../webauthn/fields.js'
 import { requestRegistration, type Attachment } from '../webauthn/requests.js'
 import { readCreationOptions, type CreationOptions, type MaybeWrapped } from '../webauthn/server-options.js'
-import { acceptPasskey, finishPasskey, waiting, type CreateResult, type Enrolling, type NewPasskey } from './new-passkey.js'
-import { checkRelyingParty, labelFor, type Existing, type Lineage } from './lineage.js'
-import { protectionFor } from './protection.js'
-import { loadBehind } from './loading.js'
 import { namingLeftover, type Leftover } from './leftover.js'
-import { MAX_SEQ, prfHandle, prfInput, seedHandle } from './user-handle.js'
+import { checkRelyingParty, labelFor, type Existing, type Lineage } from './lineage.js'
+import { loadBehind } from './loading.js'
+import {
+  acceptPasskey, finishPasskey, waiting, type CreateResult, type Enrolling, type NewPasskey
+} from './new-passkey.js'
+import { protectionFor } from './protection.js'
 import { introductionOf } from './provenance.js'
-import { idsToList, type Protection } from '../records/record.js'
+import { MAX_SEQ, prfHandle, prfInput, seedHandle } from './user-handle.js'
 
 const DEFAULT_NAME = 'local-user'
 
@@ -55,6 +57,8 @@ export interface Enrolment {
   predecessor?: Lineage
   /** For a caller whose own steps may fail after the passkey is made. */
   leftover?: Leftover
+  /** Loads the code for those steps, behind the prompt. */
+  load?: () => Promise<unknown>
 }
 
 /** What the steps of one enrolment share. */
@@ -66,7 +70,7 @@ interface Context extends Enrolling {
 
 /** Makes one passkey, or finishes one. It stores nothing. */
 export async function enrol(options: CreateOptions, enrolment: Enrolment = {}): Promise<CreateResult> {
-  const { findExisting, predecessor, leftover = {} } = enrolment
+  const { findExisting, predecessor, leftover = {}, load } = enrolment
   const server = readCreationOptions(options.publicKey)
   const begun = options.finish && waiting.get(options.finish)
   if (options.finish && !begun) throw invalid('options.finish must be the unfinished of an error, and not finished yet.')
@@ -74,7 +78,7 @@ export async function enrol(options: CreateOptions, enrolment: Enrolment = {}): 
   const settled = begun ? { ...options, relyingPartyID: begun.rpID } : options
 
   return runCeremony(settled, { rpID: server.rp?.id, timeout: server.timeout }, async (ceremony) => {
-    const loading = loadBehind(ceremony)
+    const loading = loadBehind(ceremony, load)
     const existing = findExisting && await unlessAborted(ceremony.signal, findExisting(ceremony))
     const stopListening = existing?.keys && onWipe(existing.keys, () => ceremony.abort(locked()))
     try {

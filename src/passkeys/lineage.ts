@@ -4,9 +4,9 @@ import { fingerprintOf } from '../keys/fingerprint.js'
 import type { LockKey } from '../keys/lock-key.js'
 import { fromBase64String } from '../platform/base64.js'
 import type { Bytes } from '../platform/bytes.js'
+import type { Identity, Passkey, Protection } from '../records/record.js'
 import type { Ceremony } from '../webauthn/ceremony.js'
 import { provenanceOf, type Provenance } from './provenance.js'
-import type { Identity, Passkey, Protection } from '../records/record.js'
 
 /** What is known of the identity that a new passkey is for, or that its keys replace. */
 export interface Lineage {

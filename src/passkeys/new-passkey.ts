@@ -1,9 +1,10 @@
 // From a passkey that has just been made to its keys and its record.
+import { blake2b } from '../engine/symmetric.js'
 import { VaultError, type UnfinishedPasskey } from '../errors.js'
 import { keysFromSeed, stringify, type LockKey } from '../keys/lock-key.js'
 import { toBase64String } from '../platform/base64.js'
 import { equal, zero, type Bytes } from '../platform/bytes.js'
-import { blake2b } from '../engine/symmetric.js'
+import { identityOf, localIDOf, passkeyEntry, type Identity, type Protection } from '../records/record.js'
 import { checkSignature } from '../webauthn/algorithms.js'
 import { readAssertion, type Assertion } from '../webauthn/assertion.js'
 import type { Ceremony } from '../webauthn/ceremony.js'
@@ -12,10 +13,9 @@ import { requestAssertion, type Answer, type RegistrationRequest } from '../weba
 import { bindingOf } from './binding.js'
 import type { Leftover } from './leftover.js'
 import type { Existing } from './lineage.js'
-import { parseHandle, prfInput } from './user-handle.js'
 import { withProvenance } from './provenance.js'
-import { identityOf, localIDOf, passkeyEntry, type Identity, type Protection } from '../records/record.js'
 import { lockerOf, seedOf, wrapSeed } from './seeds.js'
+import { parseHandle, prfInput } from './user-handle.js'
 
 export interface CreateResult {
   localID: string

@@ -1,6 +1,6 @@
 // Which passkey a LockKey came from. Unlike a record, this is first-hand knowledge that nobody can push.
-import type { LockKey } from '../keys/lock-key.js'
 import type { LockerOwner } from '../account/locker.js'
+import type { LockKey } from '../keys/lock-key.js'
 import type { Protection } from '../records/record.js'
 import type { Handle } from './user-handle.js'
 

@@ -4,15 +4,17 @@ import { VaultError } from '../errors.js'
 import { keysFromSeed, stringify, wipe, type LockKey } from '../keys/lock-key.js'
 import { toBase64String } from '../platform/base64.js'
 import { zero, type Bytes } from '../platform/bytes.js'
+import { withPasskey } from '../records/merging.js'
+import {
+  findPasskey, identityOf, localIDOf, mayHold, passkeyEntry, type Identity, type Passkey
+} from '../records/record.js'
+import type { Stored } from '../records/storage.js'
 import { isSignedWith } from '../webauthn/algorithms.js'
 import type { Assertion } from '../webauthn/assertion.js'
 import { bindingOf } from './binding.js'
-import { withPasskey } from '../records/merging.js'
-import { hasBoundEnding, type Handle } from './user-handle.js'
 import { withProvenance } from './provenance.js'
-import { findPasskey, identityOf, localIDOf, mayHold, passkeyEntry, type Identity, type Passkey } from '../records/record.js'
 import { lockerOf, seedOf } from './seeds.js'
-import type { Stored } from '../records/storage.js'
+import { hasBoundEnding, type Handle } from './user-handle.js'
 
 export interface Recognized {
   keys: LockKey

@@ -1,5 +1,4 @@
-import { withFollower } from '../account/follower.js'
-import { flushBriefly } from '../account/sending.js'
+import { loadAccount } from '../account/load.js'
 import { VaultError, invalid } from '../errors.js'
 import { assertUnlocked, type LockKey } from '../keys/lock-key.js'
 import { checkOptions, type Rules } from '../platform/arguments.js'
@@ -49,7 +48,8 @@ export async function removePasskey(
   }, { removed })
   if (deleteFromDevice) await within(SIGNAL_LIMIT, signalDeletion(id, relyingPartyID ?? recordedID), ignore)
   // The record keeps a mark of the removal, so a later sync makes up for a failure now.
-  if (remote && keys) await withFollower(keys, localID, remote, flushBriefly).catch(ignore)
+  const account = remote && keys && await loadAccount().catch(ignore)
+  await account?.withFollower(keys as LockKey, localID, remote, account.flushBriefly).catch(ignore)
   return record
 }
 

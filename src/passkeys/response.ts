@@ -2,12 +2,12 @@ import { VaultError, invalid } from '../errors.js'
 import { keysFromSeed, wipe, type LockKey } from '../keys/lock-key.js'
 import { zero, type Bytes } from '../platform/bytes.js'
 import { conceal } from '../platform/secrecy.js'
+import type { Identity } from '../records/record.js'
 import type { Assertion, AuthenticationJSON } from '../webauthn/assertion.js'
 import { fieldOf, userHandleOf } from '../webauthn/fields.js'
-import { parseHandle } from './user-handle.js'
-import type { Recognized } from './recognition.js'
 import { provenanceOf, withProvenance, type Provenance } from './provenance.js'
-import type { Identity } from '../records/record.js'
+import type { Recognized } from './recognition.js'
+import { parseHandle } from './user-handle.js'
 
 /** It can give the keys for as long as it lives, so don't hold on to it. Its JSON is safe to send. */
 export interface AuthResponse {

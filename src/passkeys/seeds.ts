@@ -1,9 +1,9 @@
 // From a passkey's user handle and PRF output to its seed.
 import { bytesToHex } from '@noble/hashes/utils.js'
+import { deriveKey, lock, unlock } from '../engine/symmetric.js'
 import { VaultError } from '../errors.js'
 import { fromBase64String, toBase64String } from '../platform/base64.js'
 import { zero, type Bytes } from '../platform/bytes.js'
-import { deriveKey, lock, unlock } from '../engine/symmetric.js'
 import type { Handle } from './user-handle.js'
 
 export interface PRFResult {

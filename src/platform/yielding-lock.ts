@@ -16,7 +16,8 @@ export async function withYieldingLock<T>(name: string, signal: AbortSignal, wor
   if (!locks) return exclusively(name, signal, () => work(signal))
   for (;;) {
     const lost = new AbortController()
-    const own = anyOf(signal, lost.signal)
+    const ended = new AbortController()
+    const own = anyOf(signal, lost.signal, ended.signal)
     const stopListening = onFreeze(() => lost.abort())
     let working: Promise<T> | undefined
     try {
@@ -26,6 +27,8 @@ export async function withYieldingLock<T>(name: string, signal: AbortSignal, wor
       lost.abort()
     } finally {
       stopListening()
+      // Requests that ran ahead of a failure may still be under way.
+      ended.abort()
       own.release()
     }
     await working?.catch(ignore)

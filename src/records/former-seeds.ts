@@ -1,11 +1,11 @@
 // Former seeds, encrypted under the current one. The current one is never stored under a former one.
+import { lock, unlock } from '../engine/symmetric.js'
 import {
   SEED_BYTES, assertUnlocked, guardKeys, isWiped, keysFromSeed, onWipe, stringify, wipe, type LockKey
 } from '../keys/lock-key.js'
 import { withSubkey } from '../keys/subkey.js'
 import { parseBase64, toBase64String } from '../platform/base64.js'
 import { concat, readUint, writeUint, zero, type Bytes } from '../platform/bytes.js'
-import { lock, unlock } from '../engine/symmetric.js'
 import { toUTF8 } from '../platform/text.js'
 
 const LABEL = 'passkey-vault/v1/rotation'

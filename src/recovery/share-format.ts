@@ -4,9 +4,9 @@ import type { LockKey, PublicKey } from '../keys/lock-key.js'
 import { seal, unseal } from '../keys/sealing.js'
 import { sign } from '../keys/signing.js'
 import { SIGNATURE_BYTES, isSignedBy } from '../keys/verifying.js'
+import { afterPrefix, checkLength, compact, plainText } from '../pasted/text.js'
 import { parseBase64, toBase64URL } from '../platform/base64.js'
 import { concat, zero, type Bytes } from '../platform/bytes.js'
-import { afterPrefix, checkLength, compact, plainText } from '../pasted/text.js'
 import { toUTF8 } from '../platform/text.js'
 
 export const SPLIT_ID_BYTES = 16

@@ -1,12 +1,13 @@
 import { combine, split } from 'shamir-secret-sharing'
+import { ready } from '../engine/sodium.js'
 import { VaultError, invalid } from '../errors.js'
 import {
-  assertPublicKey, assertUnlocked, keysFromSeed, stringify, unlockedKeys, wipe, type Keys, type LockKey, type PublicKey
+  assertPublicKey, assertUnlocked, keysFromSeed, stringify, unlockedKeys, wipe, type Keys, type LockKey,
+  type PublicKey
 } from '../keys/lock-key.js'
 import { checkOptions, isInteger } from '../platform/arguments.js'
 import { toBase64String } from '../platform/base64.js'
 import { concat, equal, randomBytes, zero, type Bytes } from '../platform/bytes.js'
-import { ready } from '../engine/sodium.js'
 import { SPLIT_ID_BYTES, readShare, signShare, writeShare, type Share } from './share-format.js'
 
 const MAX_TRUSTEES = 255

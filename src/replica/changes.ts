@@ -1,5 +1,7 @@
 import { attempt } from '../errors.js'
-import { addSubscription, broadcast, notify, onPageRestored, openChannel, type Subscriptions } from '../platform/events.js'
+import {
+  addSubscription, broadcast, notify, onPageRestored, openChannel, type Subscriptions
+} from '../platform/events.js'
 import { parseJSONBytes, toUTF8 } from '../platform/text.js'
 import type { Cipher, StoreCipher } from './cipher.js'
 

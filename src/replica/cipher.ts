@@ -1,9 +1,9 @@
 // One store's subkeys, and the records that they make. docs/formats.md has the layout.
+import { blake2b, deriveKey, lock, unlock } from '../engine/symmetric.js'
 import { VaultError } from '../errors.js'
 import { isWiped, locked, type LockKey } from '../keys/lock-key.js'
 import { toBase64URL } from '../platform/base64.js'
 import { concat, isBytes, zero, type Bytes } from '../platform/bytes.js'
-import { blake2b, deriveKey, lock, unlock } from '../engine/symmetric.js'
 import { toUTF8 } from '../platform/text.js'
 
 /** A record holds one entry, or in a synced store all that is known of its name. */

@@ -2,9 +2,9 @@
 import { stringify } from '../keys/lock-key.js'
 import { mayHaveReplica } from '../replica/databases.js'
 import type { Report, Successor } from './job.js'
+import { noteReplaced } from './notices.js'
 import { clearOldSpace, oldStores, readOldSpace, remainsIn, take, type Remains } from './remains.js'
 import { syncStore, withReplica, type Reach } from './stores.js'
-import { noteReplaced } from './notices.js'
 
 export interface CaughtUp {
   /** How many names got a value. */

@@ -1,11 +1,11 @@
 // What the remote has for the old keys and this device lacks. It is counted first, as it may be a thief's work.
+import { LEDGER } from '../account/ledger.js'
 import type { LockKey } from '../keys/lock-key.js'
 import { remoteFailure } from '../remote/failures.js'
 import type { Replica } from '../replica/replica.js'
 import { bytesIn, rowsAt } from '../replica/rows.js'
 import { prepare, readInventory } from '../sync/bookkeeping.js'
 import { withIntake } from '../sync/intake.js'
-import { LEDGER } from '../account/ledger.js'
 import { isPackName, type Fetched } from '../sync/pack.js'
 import { emptyRegister, isSame, merge, mergeAll, type Register } from '../versions/register.js'
 import type { Report } from './job.js'

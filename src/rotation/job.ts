@@ -1,20 +1,19 @@
 // What is left to do once a rotation has been committed. It is stored with the new record, on this device only,
 // and each step can be repeated, so the next unlock finishes whatever a failure or a reload has cut short.
+import { withFollower } from '../account/follower.js'
+import { emptyLocker } from '../account/locker.js'
+import { stringify, type LockKey } from '../keys/lock-key.js'
+import { exclusively } from '../platform/exclusive.js'
+import { parseJSONBytes, toUTF8 } from '../platform/text.js'
 import { openUnder, sealUnder } from '../records/former-seeds.js'
 import { marksIn, type Mark } from '../records/marks.js'
 import { MAX_PASSKEYS } from '../records/record.js'
 import { changeRecords, marking, readSaved } from '../records/storage.js'
-import { stringify, type LockKey } from '../keys/lock-key.js'
-import { exclusively } from '../platform/exclusive.js'
-import { parseJSONBytes, toUTF8 } from '../platform/text.js'
 import { spaceOf } from '../remote/space.js'
 import { replicasAmong } from '../replica/databases.js'
-import { entryFor } from '../account/ledger.js'
-import { emptyLocker } from '../account/locker.js'
-import { withFollower } from '../account/follower.js'
+import { noteReplaced, tellOldSpaces } from './notices.js'
 import { deleteMoved } from './old-spaces.js'
 import { isVersioned, ledgerOf, storeNames, syncStore, withReplica, type Owner, type Reach } from './stores.js'
-import { noteReplaced, tellOldSpaces } from './notices.js'
 import { isDamaged, transfer, type OnStep } from './transfer.js'
 
 export interface Job {
@@ -65,8 +64,8 @@ export function moveStores(successor: Successor, signal: AbortSignal, report?: R
       })
       if (emptied) moved.push(name)
     }
-    await withFollower(keys, localID, undefined, async ({ add }) => {
-      for (const name of new Set([...job.stores, ...present])) await add(entryFor('store', name))
+    await withFollower(keys, localID, undefined, async ({ noteStore }) => {
+      for (const name of new Set([...job.stores, ...present])) await noteStore(name)
     })
     const next = job.hasRemote ? [jobMark(keys, { ...job, stores: present, moved })] : []
     await changeRecords(marking(localID, { unmark: [['job', box]], mark: next }))

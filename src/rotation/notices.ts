@@ -1,11 +1,11 @@
 // Telling other devices that keys have been replaced, by a notice in each old space.
+import { LEDGER } from '../account/ledger.js'
 import { hasCode } from '../errors.js'
 import { stringify, type LockKey } from '../keys/lock-key.js'
 import { IS_FULL, isUnreachable, notReadBack } from '../remote/failures.js'
 import type { StoreName } from '../replica/cipher.js'
 import type { Replica } from '../replica/replica.js'
 import { changeInventory } from '../sync/bookkeeping.js'
-import { LEDGER } from '../account/ledger.js'
 import { fetchNotices } from '../sync/pack.js'
 import type { Successor } from './job.js'
 import { oldSpacesOf, withOldRecords } from './old-spaces.js'

@@ -1,12 +1,11 @@
 // What is still under former keys, on this device or on the remote. Listing it deletes nothing.
+import { withFollower } from '../account/follower.js'
 import { VaultError, attempt, hasCode } from '../errors.js'
 import { stringify, type LockKey } from '../keys/lock-key.js'
 import { equal, type Bytes } from '../platform/bytes.js'
 import { mayHaveReplica, replicasAmong } from '../replica/databases.js'
 import { bytesIn } from '../replica/rows.js'
 import { decodeEntry } from '../replica/values.js'
-import { entryFor } from '../account/ledger.js'
-import { withFollower } from '../account/follower.js'
 import { mergeAll, type Register } from '../versions/register.js'
 import type { Successor } from './job.js'
 import { deletePack, eachPack, oldSpacesOf, withOldRecords } from './old-spaces.js'
@@ -122,7 +121,7 @@ export async function remainsIn(oldStore: OldStore, there: OldSpace): Promise<Re
 /** Takes from this device's old store, and empties that if nothing is left. Gives how many names got a value. */
 export async function take({ successor, old, store }: OldStore, taking: Taking, onStep?: OnStep): Promise<number> {
   const { keys, localID } = successor
-  await withFollower(keys, localID, undefined, ({ add }) => add(entryFor('store', store)))
+  await withFollower(keys, localID, undefined, ({ noteStore }) => noteStore(store))
   if (!await mayHaveReplica(old, store)) return 0
   // Only a synced store has room for a conflict.
   const { changed } = await withReplica(old, store, false, (from) => {

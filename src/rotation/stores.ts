@@ -1,4 +1,6 @@
 // The stores of an identity that is being replaced, or has been.
+import { gateOf } from '../account/follower.js'
+import { LEDGER, readLedger, type Ledger } from '../account/ledger.js'
 import type { LockKey } from '../keys/lock-key.js'
 import type { ProgressOptions } from '../platform/progress.js'
 import { withYieldingLock } from '../platform/yielding-lock.js'
@@ -9,15 +11,13 @@ import { mayHaveReplica, openReplica, replicasAmong } from '../replica/databases
 import type { Replica } from '../replica/replica.js'
 import { scanRows } from '../replica/rows.js'
 import { allValues } from '../store/local-store.js'
+import { syncLockOf } from '../store/syncer.js'
 import { prepare } from '../sync/bookkeeping.js'
 import { roundOf } from '../sync/context.js'
-import { gateOf } from '../account/follower.js'
-import { LEDGER, readLedger, type Ledger } from '../account/ledger.js'
 import { look } from '../sync/notices.js'
 import { isPackName, packCipher, type PackCipher } from '../sync/pack.js'
 import { pull } from '../sync/pull.js'
 import { runRound } from '../sync/round.js'
-import { syncLockOf } from '../store/syncer.js'
 
 /** Of the stores that a record names and this device doesn't hold. A thief can add any number. */
 const MAX_ABSENT_STORES = 256

@@ -1,6 +1,6 @@
 // What the methods of one session share.
-import type { AuthOptions } from '../passkeys/auth.js'
 import type { AddPasskeyOptions } from '../passkeys/add.js'
+import type { AuthOptions } from '../passkeys/auth.js'
 import { createCore, type Core } from './core.js'
 import type { Unlocked } from './holder.js'
 import type { SessionOptions } from './types.js'

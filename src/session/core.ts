@@ -1,7 +1,7 @@
 // The lock state: who is unlocked, which attempt is under way, and what subscribers are told.
 import { VaultError, attempt, hasCode } from '../errors.js'
-import { namingLeftover, type Leftover } from '../passkeys/leftover.js'
 import { isWiped, locked, stringify, wipe } from '../keys/lock-key.js'
+import { namingLeftover, type Leftover } from '../passkeys/leftover.js'
 import { createObservable, type Observable } from '../platform/observable.js'
 import { ignore, unlessAborted } from '../platform/waiting.js'
 import { createAttempts } from './attempts.js'
@@ -9,9 +9,9 @@ import { flagsOf, type Line, type Records } from './flags.js'
 import { createHolder, type Unlocked } from './holder.js'
 import { watchIdentities } from './identities.js'
 import { watchLocks } from './locks.js'
-import type { Opened } from './ways-in.js'
 import { destroyTicket, issueTicket, noteUse, redeemTicket } from './resume.js'
 import { LOADING, type SessionState } from './state.js'
+import type { Opened } from './ways-in.js'
 
 export type Steps = (signal: AbortSignal, leftover: Leftover) => Promise<Opened>
 

@@ -1,8 +1,9 @@
-import { readDigits } from '../link/code.js'
-import { offerLink, type LinkOffer, type LinkOptions } from '../link/link.js'
-import { anyOf, ignore, pause } from '../platform/waiting.js'
-import type { AuthOptions } from '../passkeys/auth.js'
 import type { Follower } from '../account/follower.js'
+import { readDigits } from '../link/code.js'
+import { makeOffer, type LinkOffer } from '../link/offer.js'
+import type { LinkOptions } from '../link/sides.js'
+import type { AuthOptions } from '../passkeys/auth.js'
+import { anyOf, ignore, pause } from '../platform/waiting.js'
 import type { Unlocked } from './holder.js'
 import { proveOwner } from './ways-in.js'
 import type { Workspace } from './workspace.js'
@@ -16,7 +17,7 @@ export async function offerFromSession(
   workspace: Workspace,
   options: LinkOptions & AuthOptions
 ): Promise<LinkOffer> {
-  const offer = await offerLink(unlocked.keys, { remote: options.remote, signal: options.signal })
+  const offer = await makeOffer(unlocked.keys, { remote: options.remote, signal: options.signal })
   const ended = new AbortController()
   offer.done.catch(ignore).finally(() => ended.abort()).catch(ignore)
   offer.done.then(workspace.follower).then(watchForPasskey).catch(ignore)

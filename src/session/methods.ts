@@ -1,21 +1,20 @@
 // A session's methods, in three groups. Each checks its arguments, and hands the work on.
-import { changeRecords, marking } from '../records/storage.js'
-import type { LinkOptions } from '../link/link.js'
+import type { LinkOptions } from '../link/sides.js'
+import { ADD_PASSKEY_RULES, addPasskey } from '../passkeys/add.js'
+import { AUTH_RULES, authArguments, type AuthOptions } from '../passkeys/auth.js'
+import { REMOVE_PASSKEY_RULES, removePasskey } from '../passkeys/remove.js'
 import { checkOptions } from '../platform/arguments.js'
 import { ignore } from '../platform/waiting.js'
-import { checkName } from '../store/local-store.js'
-import { AUTH_RULES, authArguments, type AuthOptions } from '../passkeys/auth.js'
-import { ADD_PASSKEY_RULES, addPasskey } from '../passkeys/add.js'
-import { REMOVE_PASSKEY_RULES, removePasskey } from '../passkeys/remove.js'
-import { STORE_RULES } from '../store/store.js'
+import { changeRecords, marking } from '../records/storage.js'
+import { STORE_RULES, checkName } from '../store/options.js'
 import type { Context } from './context.js'
 import { MOVING_RULES, checkStoreNames } from './moving.js'
 import { loadCatchUp, loadLink } from './preloading.js'
-import { proveOwner, signIn, signUp } from './ways-in.js'
 import type { Recovery } from './recovery.js'
 import { ROTATE_RULES, rotate } from './rotation.js'
 import type { SessionState } from './state.js'
 import type { RecoverOptions, Session } from './types.js'
+import { proveOwner, signIn, signUp } from './ways-in.js'
 
 /** The ways to get the keys. */
 export function waysIn(context: Context): Pick<Session, 'create' | 'recover' | 'unlock'> {

@@ -1,11 +1,11 @@
 // A session loads its larger parts only when they are needed. It starts as soon as it can tell that they will be, so
 // that no prompt waits for them, and so that they are there if the network has gone by then.
+import { loadAccount } from '../account/load.js'
 import { loadLookup } from '../account/lookup.js'
 import { ready } from '../engine/sodium.js'
 import { loadChunk } from '../platform/chunks.js'
 import { onPageEvent } from '../platform/events.js'
 import { ignore } from '../platform/waiting.js'
-import { loadSyncing } from '../store/syncer.js'
 import type { Core } from './core.js'
 import { loadRotation } from './moving.js'
 import { loadPhraseReader } from './recovery.js'
@@ -28,8 +28,8 @@ export function preload(core: Core, hasRemote: boolean): () => void {
     started.add(load)
   }
 
-  start(ready)
-  if (hasRemote) [loadSyncing, loadLookup].forEach(start)
+  const loadSyncing = async () => (await loadAccount()).loadSyncing()
+  for (const load of [ready, loadAccount, ...hasRemote ? [loadSyncing, loadLookup] : []]) start(load)
   core.subscribe(({ unfinishedRotation, unconfirmed }) => {
     if (unfinishedRotation) start(loadRotation)
     if (unconfirmed) start(loadCatchUp)

@@ -1,15 +1,15 @@
 // What a recovery finds out before it makes a passkey.
+import { fetchRecord, type RemoteRecord } from '../account/lookup.js'
+import { deriveLockKey, stringify, wipe, type LockKey } from '../keys/lock-key.js'
 import { copySeed } from '../passkeys/create.js'
+import { isObject } from '../platform/arguments.js'
+import type { Bytes } from '../platform/bytes.js'
+import { loadChunk } from '../platform/chunks.js'
 import { marksIn } from '../records/marks.js'
 import { mayHold, type Identity } from '../records/record.js'
 import { readStoredIfPossible } from '../records/storage.js'
-import { deriveLockKey, stringify, wipe, type LockKey } from '../keys/lock-key.js'
-import { isObject } from '../platform/arguments.js'
-import { loadChunk } from '../platform/chunks.js'
-import type { Bytes } from '../platform/bytes.js'
 import type { PhraseOptions } from '../recovery/phrase.js'
 import type { Remote } from '../remote/remote.js'
-import { fetchRecord, type RemoteRecord } from '../account/lookup.js'
 
 /** A browser may refuse a prompt that has waited for the network. The next click goes by the same answer, for so long. */
 const ANSWER_LIFETIME = 60_000
@@ -41,8 +41,8 @@ export interface Findings {
 
 const answers = /* @__PURE__ */ new WeakMap<Remote, { publicKey: string, at: number, answer: RemoteRecord }>()
 
-export function loadPhraseReader(): Promise<typeof import('../recovery/phrase.js')> {
-  return loadChunk(import('../recovery/phrase.js'))
+export function loadPhraseReader(): Promise<typeof import('../recovery/phrase-reader.js')> {
+  return loadChunk(import('../recovery/phrase-reader.js'))
 }
 
 /** A copy, which the caller wipes. */

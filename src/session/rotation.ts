@@ -1,17 +1,18 @@
 // Replacing the keys, as a session runs it.
 import { VaultError, aborted } from '../errors.js'
-import type { CreateResult } from '../passkeys/new-passkey.js'
+import { locked, type LockKey } from '../keys/lock-key.js'
+import { ADD_PASSKEY_RULES, type AddPasskeyOptions } from '../passkeys/add.js'
 import { namingLeftover, type Leftover } from '../passkeys/leftover.js'
-import type { Protection } from '../records/record.js'
+import type { CreateResult } from '../passkeys/new-passkey.js'
 import type { Provenance } from '../passkeys/provenance.js'
-import { locked, stringify, wipe, type LockKey } from '../keys/lock-key.js'
 import type { Rules } from '../platform/arguments.js'
+import { equal, zero } from '../platform/bytes.js'
 import { notify } from '../platform/events.js'
 import { anyOf, ignore, unlessAborted } from '../platform/waiting.js'
 import { refuseIfReplaced } from '../records/marks.js'
+import type { Protection } from '../records/record.js'
 import type { Incoming, PulledCounts } from '../rotation/incoming.js'
 import type { Report } from '../rotation/job.js'
-import { ADD_PASSKEY_RULES, type AddPasskeyOptions } from '../passkeys/add.js'
 import type { Context } from './context.js'
 import type { Unlocked } from './holder.js'
 import { MOVING_RULES, checkStoreNames, loadRotation, moveWhatIsLeft, type Moving } from './moving.js'
@@ -114,10 +115,9 @@ export async function rotate(context: Context, options: RotateOptions, asked: Pr
 
 async function proveRight(old: Unlocked, options: RotateOptions): Promise<Provenance | undefined> {
   if (options.phrase === undefined) return proveOwner(old, options)
-  const keys = await (await loadPhraseReader()).fromRecoveryPhrase(options.phrase)
-  wipe(keys)
-  if (stringify(keys) !== stringify(old.keys)) {
-    throw new VaultError('KEY_MISMATCH', "This is another identity's recovery phrase.")
-  }
+  const seed = await (await loadPhraseReader()).seedFromPhrase(options.phrase)
+  const isRight = equal(seed, old.keys.iv)
+  zero(seed)
+  if (!isRight) throw new VaultError('KEY_MISMATCH', "This is another identity's recovery phrase.")
   return undefined
 }

@@ -1,6 +1,6 @@
 import { invalid } from '../errors.js'
-import { checkOptions, type Rules } from '../platform/arguments.js'
 import { ADD_PASSKEY_RULES } from '../passkeys/add.js'
+import { checkOptions, type Rules } from '../platform/arguments.js'
 import { watchActivity } from './activity.js'
 import { createContext } from './context.js'
 import { rotation, uses, waysIn } from './methods.js'

@@ -1,4 +1,4 @@
-import type { Store } from '../store/store.js'
+import type { Store } from '../store/types.js'
 import type { Core } from './core.js'
 
 /** Frameworks call these by themselves, so they don't show that the user is there. */

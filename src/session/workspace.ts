@@ -1,26 +1,25 @@
 // What a session keeps open for one identity while it is unlocked. Wiping the keys closes all of it.
+import type { Follower } from '../account/follower.js'
+import { loadAccount } from '../account/load.js'
 import type { VaultError } from '../errors.js'
-import { formerOpener, type Former } from '../records/former-seeds.js'
-import type { Provenance } from '../passkeys/provenance.js'
 import { isWiped, locked, onWipe, stringify, type LockKey } from '../keys/lock-key.js'
+import type { AddPasskeyOptions } from '../passkeys/add.js'
+import type { Provenance } from '../passkeys/provenance.js'
 import { onPageEvent } from '../platform/events.js'
 import { exclusively } from '../platform/exclusive.js'
 import { ignore, later, onAbort } from '../platform/waiting.js'
+import { formerOpener, type Former } from '../records/former-seeds.js'
 import { backoffAfter, isRefusal } from '../remote/failures.js'
+import { onceLetIn } from '../remote/refusals.js'
 import type { Remote } from '../remote/remote.js'
 import type { Report, Successor } from '../rotation/job.js'
-import { followRecord, gateOf, type Follower } from '../account/follower.js'
-import { entryFor } from '../account/ledger.js'
-import { sendPasskey } from '../account/sending.js'
-import { withFollower } from '../account/follower.js'
-import { type AddPasskeyOptions } from '../passkeys/add.js'
-import { onceLetIn } from '../store/schedule.js'
-import { openGoverned, type Store, type StoreOptions } from '../store/store.js'
+import type { StoreOptions } from '../store/options.js'
+import type { Store } from '../store/types.js'
 import type { Core } from './core.js'
-import { countingAsUse } from './use.js'
 import type { Line } from './flags.js'
 import type { Unlocked } from './holder.js'
 import { loadRotation, moveIfDue } from './moving.js'
+import { countingAsUse } from './use.js'
 
 /** Passkeys and names change far less often than data. */
 const RECORD_INTERVAL = 60_000
@@ -62,18 +61,21 @@ export function openWorkspace({ keys, localID, former = [] }: Unlocked, remote: 
   const pauseLock = `passkey-vault/pause/${localID}`
 
   function follower(): Promise<Follower> {
-    return following ??= followRecord(keys, localID, remote, RECORD_INTERVAL).then((opened) => {
-      opened.replica.onLost(() => { for (const name of stores.keys()) void noteStore(name) })
-      return opened
-    }, (error: unknown) => {
+    return following ??= follow().catch((error: unknown) => {
       following = undefined
       throw error
     })
   }
 
+  async function follow(): Promise<Follower> {
+    const opened = await (await loadAccount()).followRecord(keys, localID, remote, RECORD_INTERVAL)
+    opened.replica.onLost(() => { for (const name of stores.keys()) void noteStore(name) })
+    return opened
+  }
+
   /** A rotation of the keys finds the stores by these entries. Without one the store still works. */
   function noteStore(name: string): Promise<void> {
-    return follower().then(({ add }) => add(entryFor('store', name))).catch(ignore)
+    return follower().then((opened) => opened.noteStore(name)).catch(ignore)
   }
 
   function endPauses(): void {
@@ -81,7 +83,7 @@ export function openWorkspace({ keys, localID, former = [] }: Unlocked, remote: 
   }
 
   async function open(name: string, options: StoreOptions): Promise<Store> {
-    await moving
+    const [{ gateOf, openGoverned }] = await Promise.all([loadAccount(), moving])
     await noteStore(name)
     const using = options.remote ?? remote
     let isOnRecord = using !== remote
@@ -147,9 +149,10 @@ export function openWorkspace({ keys, localID, former = [] }: Unlocked, remote: 
       return opening
     },
     async introduce(provenance, options) {
-      const send = (using: Follower) => sendPasskey(using, provenance, options.signal)
-      const sending = options.remote === remote ? follower().then(send) : withFollower(keys, localID, options.remote, send)
-      const failure = await sending.catch((error: VaultError) => error)
+      const failure = await loadAccount().then(({ sendPasskey, withFollower }) => {
+        const send = (using: Follower) => sendPasskey(using, provenance, options.signal)
+        return options.remote === remote ? follower().then(send) : withFollower(keys, localID, options.remote, send)
+      }).catch((error: VaultError) => error)
       if (!failure || isWiped(keys)) return
       core.setError(failure)
       const watched = await follower().catch(ignore)

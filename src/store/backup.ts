@@ -1,10 +1,10 @@
 // A backup is a libsodium secret stream with one message for each entry. docs/formats.md has the layout.
+import { sodium } from '../engine/sodium.js'
 import { VaultError, attempt, invalid } from '../errors.js'
 import type { LockKey } from '../keys/lock-key.js'
 import { withSubkey } from '../keys/subkey.js'
 import { readUint, startsWith, writeUint, type Bytes } from '../platform/bytes.js'
 import type { Reader } from '../platform/reader.js'
-import { sodium } from '../engine/sodium.js'
 import { toUTF8 } from '../platform/text.js'
 import { MAX_ENTRY_BYTES } from '../replica/values.js'
 

@@ -6,9 +6,9 @@ import { notify } from '../platform/events.js'
 import type { ProgressOptions } from '../platform/progress.js'
 import { Reader, sourceOf } from '../platform/reader.js'
 import { ignore } from '../platform/waiting.js'
-import { readBackup } from './backup.js'
 import type { Found, Layout } from '../replica/layout.js'
 import { BATCH_BYTES, type Tables } from '../replica/tables.js'
+import { readBackup } from './backup.js'
 
 const LARGEST_BATCH = 256
 

@@ -4,9 +4,7 @@ import { checkOptions } from '../platform/arguments.js'
 import { isBinary, isBlob, viewOf, type Bytes } from '../platform/bytes.js'
 import { PROGRESS_RULES } from '../platform/progress.js'
 import { ignore } from '../platform/waiting.js'
-import { writeBackup } from './backup.js'
 import { createBases, type Ending } from '../replica/bases.js'
-import { eachInBackup, eachName } from './bulk.js'
 import { damagedRecord, type Cipher } from '../replica/cipher.js'
 import { createJournal } from '../replica/journal.js'
 import type { Found, Given, Layout, Write } from '../replica/layout.js'
@@ -14,9 +12,12 @@ import { plainLayout } from '../replica/plain.js'
 import type { Replica } from '../replica/replica.js'
 import { askForRereading } from '../replica/rows.js'
 import type { Tables } from '../replica/tables.js'
-import type { LocalStore } from './types.js'
 import { decodeEntry, encodeEntry, nameOfEntry } from '../replica/values.js'
 import { versionedLayout } from '../replica/versioned.js'
+import { writeBackup } from './backup.js'
+import { eachInBackup, eachName } from './bulk.js'
+import { checkName } from './options.js'
+import type { LocalStore } from './types.js'
 
 export function localStore(
   replica: Replica,
@@ -243,11 +244,6 @@ async function taking(turns: Ending[], transaction: Promise<unknown>): Promise<v
     throw error
   }
   for (const turn of turns) turn.committed?.()
-}
-
-export function checkName(name: unknown): string {
-  if (typeof name !== 'string') throw invalid('A name must be a string.')
-  return name
 }
 
 function valueOf<T>(entry: Bytes): T {

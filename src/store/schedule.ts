@@ -4,14 +4,12 @@ import { onPageEvent } from '../platform/events.js'
 import { isHidden } from '../platform/page.js'
 import { later } from '../platform/waiting.js'
 import { backoffAfter, isRefusal } from '../remote/failures.js'
+import { resting } from '../remote/refusals.js'
 
 /** Writes that follow each other within this time travel in one pack. */
 const WRITE_DELAY = 400
 /** After failures a write waits no longer than this. The user may have signed in, or only downloads may be failing. */
 const LONGEST_WRITE_DELAY = 30_000
-
-/** Work that a remote has refused. It tries again once a store that was refused, or that the app syncs, is let in. */
-const resting = /* @__PURE__ */ new Set<() => void>()
 
 export interface Schedule {
   /** Something is unsent. */
@@ -20,12 +18,6 @@ export interface Schedule {
   /** Call it after every round, whoever started it. */
   ended: (failure: VaultError | undefined, inBackground: boolean) => void
   stop: () => void
-}
-
-/** For other work that a remote has refused. Returns the function that stops waiting. */
-export function onceLetIn(wake: () => void): () => void {
-  resting.add(wake)
-  return () => { resting.delete(wake) }
 }
 
 /** `hasUnsent` lets a hidden page go on until its writes are out. `run` must lead to a call of `ended`. */

@@ -2,6 +2,7 @@ import type { LockKey } from '../keys/lock-key.js'
 import type { Binary } from '../platform/bytes.js'
 import type { ProgressOptions } from '../platform/progress.js'
 import type { StoreChange } from '../replica/changes.js'
+import type { Syncing } from './syncer.js'
 
 export interface ImportOptions extends ProgressOptions {
   /** Lets the backup win on a synced store, as it always does on any other. */
@@ -39,3 +40,5 @@ export interface LocalStore {
   /** Later calls are LOCKED. Wiping the keys does the same. */
   close: () => void
 }
+
+export interface Store extends LocalStore, Syncing {}

@@ -4,7 +4,9 @@ import type { Replica } from '../replica/replica.js'
 import { LARGE, REREAD, askForRereading, hasUnsent, rowsAt, saveRow } from '../replica/rows.js'
 import type { Tables } from '../replica/tables.js'
 import { factsOf, partToSend, type Fact, type Register } from '../versions/register.js'
-import { PACK_WEIGHT, heldIn, isArriving, slotsUnderWay, weightOf, type Held, type Item, type Inventory } from './inventory.js'
+import {
+  PACK_WEIGHT, heldIn, isArriving, slotsUnderWay, weightOf, type Held, type Inventory, type Item
+} from './inventory.js'
 
 const PLAIN_BATCH = 256
 

@@ -1,11 +1,11 @@
 // Changes travel as packs: immutable, encrypted, padded, and named by their hash. docs/formats.md has the layout.
 import { bytesToHex } from '@noble/hashes/utils.js'
+import { blake2b, lock, unlock } from '../engine/symmetric.js'
 import type { LockKey } from '../keys/lock-key.js'
 import { withSubkey } from '../keys/subkey.js'
 import { isInteger } from '../platform/arguments.js'
 import { fromBase64String, toBase64String } from '../platform/base64.js'
 import { allocate, join, readUint, writeUint, type Bytes } from '../platform/bytes.js'
-import { blake2b, lock, unlock } from '../engine/symmetric.js'
 import { inOrder } from '../platform/waiting.js'
 import { Oversized } from '../remote/failures.js'
 import type { Space } from '../remote/space.js'

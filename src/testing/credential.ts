@@ -1,7 +1,7 @@
 // Dresses an answer as the PublicKeyCredential that a browser, or a careless extension, would give.
+import { isObject } from '../platform/arguments.js'
 import { toBase64URL } from '../platform/base64.js'
 import { concat, isBytes, type Bytes } from '../platform/bytes.js'
-import { isObject } from '../platform/arguments.js'
 import type { Faults } from './faults.js'
 
 export interface Answer {

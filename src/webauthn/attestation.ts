@@ -1,6 +1,6 @@
+import { engine } from '../engine/sodium.js'
 import { attempt } from '../errors.js'
 import { isBytes, readUint, type Bytes } from '../platform/bytes.js'
-import { engine } from '../engine/sodium.js'
 import { publicKeyFromCOSE } from './algorithms.js'
 import { AUTHENTICATOR_HEADER_BYTES, failedCheck, hasFlag } from './checks.js'
 import type { PasskeyPublicKey } from './cose.js'

@@ -1,5 +1,5 @@
-import { attempt } from '../errors.js'
 import { hasWebAssembly } from '../engine/sodium.js'
+import { attempt } from '../errors.js'
 import { ignore, within } from '../platform/waiting.js'
 
 const PROBE_LIMIT = 2000

@@ -123,6 +123,8 @@ test('a removal hides a passkey everywhere, but erases no wrapped seed elsewhere
   const { passkey } = await addWrapped(page)
   const owner = await blankWith(t, site, passkey)
   await unlock(owner)
+  // A passkey that has just been used is listed again, so the removal must come after this device's first sync.
+  await owner.evaluate(() => globalThis.session.store().then((store) => store.sync()))
   await page.evaluate((id) => globalThis.session.removePasskey(id), passkey.credentialID)
   await owner.evaluate(() => document.dispatchEvent(new Event('visibilitychange')))
   await eventually(async () => (await recordOn(owner)).passkeys.length === 1)

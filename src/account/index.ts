@@ -1,0 +1,5 @@
+// What an identity needs once it is unlocked: its stores, and its ledger. load.ts fetches it beside libsodium.
+export { openGoverned } from '../store/opening.js'
+export { loadSyncing } from '../store/syncer.js'
+export { followRecord, gateOf, withFollower } from './follower.js'
+export { flushBriefly, sendPasskey } from './sending.js'

@@ -1,1 +1,0 @@
-export { fingerprint, importPublicKey, importX25519Key } from './import-key.js'

@@ -1,1 +1,0 @@
-export { joinLink, offerLink, type JoinedLink, type LinkOffer, type LinkOptions } from './link.js'

@@ -1,1 +1,0 @@
-export { fromRecoveryPhrase, toRecoveryPhrase, type PhraseOptions } from './phrase.js'

@@ -1,0 +1,39 @@
+// Puts a store together from its replica, its local methods and its syncing.
+import { invalid } from '../errors.js'
+import { assertUnlocked, type LockKey } from '../keys/lock-key.js'
+import { checkOptions } from '../platform/arguments.js'
+import { warnOnce } from '../platform/warnings.js'
+import { openReplica } from '../replica/databases.js'
+import type { Gate } from '../sync/gate.js'
+import { localStore } from './local-store.js'
+import { STORE_RULES, checkName, type StoreOptions } from './options.js'
+import { startSyncing, type SyncSettings } from './syncer.js'
+import type { Store } from './types.js'
+
+const DEFAULT_INTERVAL = 30_000
+
+/** What a session adds to its stores. */
+export interface Governor extends Pick<SyncSettings, 'gate' | 'beforeRound'> {
+  formerKeys?: () => readonly LockKey[]
+}
+
+export async function openGoverned(
+  keys: LockKey,
+  name: string,
+  options: StoreOptions | undefined,
+  { gate: given, beforeRound, formerKeys }: Governor = {}
+): Promise<Store> {
+  assertUnlocked(keys)
+  const checked = checkOptions(options, STORE_RULES)
+  const { remote, interval = DEFAULT_INTERVAL, onDamaged = warnOfDamage, durability, dismissed = [] } = checked
+  if (interval === 0) throw invalid('options.interval must be above 0.')
+  if (!Array.isArray(dismissed)) throw invalid('options.dismissed must be a list of public keys.')
+  const gate: Gate = given ?? ((named) => named.find((publicKey) => !dismissed.includes(publicKey)))
+  const replica = await openReplica(keys, checkName(name), { upgrade: remote !== undefined, durability })
+  const syncing = await startSyncing(replica, { remote, interval, onDamaged, gate, beforeRound })
+  return { ...localStore(replica, onDamaged, formerKeys), ...syncing }
+}
+
+function warnOfDamage(): void {
+  warnOnce('A damaged entry or pack of a store was left out. Pass onDamaged to openStore() to hear of each.')
+}
