@@ -2,46 +2,33 @@ import js from '@eslint/js'
 import { defineConfig } from 'eslint/config'
 import globals from 'globals'
 import tseslint from 'typescript-eslint'
+import { rules } from './scripts/lint-rules.js'
 
-const KEYS = ['platform', 'keys']
-
-/** The folders that each folder of src may import from. */
-const MAY_IMPORT = {
-  platform: [],
-  keys: ['platform'],
-  versions: ['platform'],
-  remote: ['platform'],
-  webauthn: KEYS,
-  identity: [...KEYS, 'webauthn'],
-  recovery: KEYS,
-  store: [...KEYS, 'versions'],
-  files: KEYS,
-  documents: KEYS,
-  sync: [...KEYS, 'versions', 'remote', 'webauthn', 'identity', 'store'],
-  link: [...KEYS, 'remote', 'identity'],
-  rotation: [...KEYS, 'versions', 'remote', 'identity', 'store', 'sync'],
-  session: [...KEYS, 'versions', 'remote', 'webauthn', 'identity', 'recovery', 'store', 'sync', 'link', 'rotation'],
-  server: ['platform', 'remote'],
-  node: ['platform', 'remote'],
-  testing: [...KEYS, 'remote', 'webauthn']
-}
-
-const layers = Object.entries(MAY_IMPORT).map(([folder, allowed]) => ({
-  files: [`src/${folder}/**`],
-  rules: {
-    'no-restricted-imports': ['error', {
-      patterns: [{
-        regex: `^\\.\\./(?!${['errors\\.js', ...allowed.map((name) => `${name}/`)].join('|')})`,
-        message: 'Imports point one way: see docs/architecture.md.'
-      }]
-    }]
-  }
-}))
+/** The table of docs/architecture.md. A folder imports only from the rows below its own. */
+const LAYERS = [
+  ['index.ts', 'server', 'node', 'testing'],
+  ['session'],
+  ['rotation', 'link'],
+  ['passkeys'],
+  ['account'],
+  ['store'],
+  ['sync'],
+  ['records', 'replica', 'recovery', 'age', 'documents'],
+  ['webauthn', 'remote', 'versions'],
+  ['keys'],
+  ['engine'],
+  ['pasted'],
+  ['platform'],
+  ['errors.ts']
+]
 
 export default defineConfig(
   { ignores: ['dist/', '.scratch/', 'tools/'] },
   js.configs.recommended,
-  { rules: { eqeqeq: ['error', 'smart'], 'prefer-const': 'error' } },
+  {
+    plugins: { own: { rules } },
+    rules: { eqeqeq: ['error', 'smart'], 'prefer-const': 'error', 'own/width': ['error', 120] }
+  },
   {
     files: ['**/*.js'],
     languageOptions: { globals: { ...globals.node, ...globals.browser } }
@@ -59,8 +46,9 @@ export default defineConfig(
       '@typescript-eslint/no-floating-promises': 'error',
       '@typescript-eslint/no-misused-promises': 'error',
       '@typescript-eslint/return-await': ['error', 'in-try-catch'],
-      '@typescript-eslint/no-non-null-assertion': 'error'
+      '@typescript-eslint/no-non-null-assertion': 'error',
+      'own/layers': ['error', LAYERS],
+      'own/no-circle': 'error'
     }
-  },
-  layers
+  }
 )

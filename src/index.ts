@@ -20,7 +20,7 @@ export type { RegistrationJSON } from './webauthn/registration.js'
 export { supportsWebAuthn } from './webauthn/support.js'
 
 export type { Identity, Passkey } from './records/record.js'
-export { localIdentities, pushLocalIdentity, removeLocalIdentity, storeLocalIdentities } from './records/storage.js'
+export { localIdentities, pushLocalIdentity, removeLocalIdentity, storeLocalIdentities } from './records/identities.js'
 
 export { addPasskey, type AddPasskeyOptions } from './passkeys/add.js'
 export { auth, type AuthOptions } from './passkeys/auth.js'

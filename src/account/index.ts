@@ -2,4 +2,5 @@
 export { openGoverned } from '../store/opening.js'
 export { loadSyncing } from '../store/syncer.js'
 export { followRecord, gateOf, withFollower } from './follower.js'
+export { readRemoteRecord, readWrappedSeed } from './remote-record.js'
 export { flushBriefly, sendPasskey } from './sending.js'

@@ -5,9 +5,8 @@ import { anyOf, ignore, unlessAborted, within } from '../platform/waiting.js'
 import type { Identity } from '../records/record.js'
 import { loadRemoteCode } from '../remote/failures.js'
 import type { Remote } from '../remote/remote.js'
-
-/** How long an unlock or a sign-up waits for the remote's record, in ms. */
-export const RECORD_PATIENCE = 4000
+import { loadAccount } from './load.js'
+import { RECORD_PATIENCE } from './patience.js'
 
 /** What a remote says of some keys. */
 export interface RemoteRecord {
@@ -17,16 +16,11 @@ export interface RemoteRecord {
   replacedBy: string[]
 }
 
-/** Call it early, so that a lookup need not wait for its code. */
-export function loadLookup(): Promise<typeof import('./remote-record.js')> {
-  return loadRemoteCode(import('./remote-record.js'))
-}
-
 /** Gives as much as the remote tells within a few seconds. Only the signal makes it reject. */
 export async function fetchRecord(remote: Remote, keys: LockKey, callerSignal: AbortSignal): Promise<RemoteRecord> {
   const done = new AbortController()
   const { signal, release } = anyOf(callerSignal, done.signal)
-  const reading = unlessAborted(signal, loadLookup()).then(({ readRemoteRecord }) => readRemoteRecord(remote, keys, signal))
+  const reading = unlessAborted(signal, loadRemoteCode(loadAccount())).then(({ readRemoteRecord }) => readRemoteRecord(remote, keys, signal))
   const soon = <T>(work: Promise<T>) => within(RECORD_PATIENCE, work.catch(ignore), ignore)
   const [replacedBy = [], record] = await Promise.all([
     soon(reading.then(({ notices }) => notices)),
@@ -39,5 +33,5 @@ export async function fetchRecord(remote: Remote, keys: LockKey, callerSignal: A
 }
 
 export async function fetchWrappedSeed(remote: Remote, locker: string, signal: AbortSignal): Promise<string | undefined> {
-  return (await loadLookup()).readWrappedSeed(remote, locker, signal)
+  return (await loadRemoteCode(loadAccount())).readWrappedSeed(remote, locker, signal)
 }

@@ -1,4 +1,4 @@
-// Reads an identity's ledger, notices and lockers straight from a remote. Only lookup.ts loads it.
+// Reads an identity's ledger, notices and lockers straight from a remote. It stores nothing.
 import type { LockKey } from '../keys/lock-key.js'
 import { readUint, type Bytes } from '../platform/bytes.js'
 import { parseJSONBytes } from '../platform/text.js'

@@ -4,7 +4,7 @@ import { ignore, within } from '../platform/waiting.js'
 import { Replaced } from '../sync/gate.js'
 import type { Follower } from './follower.js'
 import type { LockerOwner } from './locker.js'
-import { RECORD_PATIENCE } from './lookup.js'
+import { RECORD_PATIENCE } from './patience.js'
 
 /** Only a wrapped passkey depends on the remote, so only its failure is one. */
 export async function sendPasskey(

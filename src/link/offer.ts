@@ -2,7 +2,7 @@
 import { ready } from '../engine/sodium.js'
 import { VaultError, invalid } from '../errors.js'
 import { assertUnlocked, isWiped, onWipe, stringify, type LockKey } from '../keys/lock-key.js'
-import { copySeed } from '../passkeys/create.js'
+import { copySeed } from '../passkeys/existing.js'
 import { protectionFor } from '../passkeys/protection.js'
 import type { LinkedIdentity } from '../passkeys/provenance.js'
 import { concat, zero, type Bytes } from '../platform/bytes.js'

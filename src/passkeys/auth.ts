@@ -1,5 +1,5 @@
 // An unlock, from the prompt to the keys.
-import { loadLookup } from '../account/lookup.js'
+import { loadAccount } from '../account/load.js'
 import { VaultError, hasCode, throwIfCancelled } from '../errors.js'
 import { wipe } from '../keys/lock-key.js'
 import { checkOptions, isObject, type Rules } from '../platform/arguments.js'
@@ -8,16 +8,15 @@ import { ignore, unlessAborted } from '../platform/waiting.js'
 import { checkLocalID, idsToList, mayHold } from '../records/record.js'
 import { readRecordSoon, readStoredIfPossible, type Stored } from '../records/storage.js'
 import type { Remote } from '../remote/remote.js'
-import { readAssertion, type Assertion, type AuthenticationJSON } from '../webauthn/assertion.js'
+import type { Assertion, AuthenticationJSON } from '../webauthn/assertion.js'
 import { CEREMONY_RULES, runCeremony, type CeremonyOptions, type Presentation } from '../webauthn/ceremony.js'
 import { idsOf } from '../webauthn/fields.js'
 import { requestAssertion } from '../webauthn/requests.js'
 import { readRequestOptions, type MaybeWrapped, type RequestOptions } from '../webauthn/server-options.js'
-import { loadBehind } from './loading.js'
-import { recognize, type Recognized } from './recognition.js'
-import { recognizeWithRemote } from './remote-recognition.js'
+import { loadAnswers, loadBehind } from './loading.js'
+import type { Recognized } from './recognition.js'
 import { responseOf, type AuthResponse } from './response.js'
-import { parseHandle, prfInput, type Handle } from './user-handle.js'
+import { parseHandle, prfInput } from './user-handle.js'
 
 export interface AuthOptions extends CeremonyOptions, Presentation {
   /** A server's options. User verification is always required. */
@@ -72,13 +71,13 @@ function askForPasskey(localID: string | undefined, options: AuthOptions): Promi
 
   return runCeremony(options, { rpID: server.rpId, timeout: server.timeout }, async (ceremony) => {
     const loading = loadBehind(ceremony)
-    if (remote) loadLookup().catch(ignore)
+    if (remote) loadAccount().catch(ignore)
     // Browsers refuse a list in immediate mode. Whose passkey it is gets checked afterwards in any case.
     let allow = uiMode ? [] : serverAllows
     if (!uiMode && !allow.length && localID) allow = await unlessAborted(ceremony.signal, recordedPasskeys(localID))
     const request = { server, allow, challenge, mediation, uiMode, prfInput: prfInput() }
     const answer = await requestAssertion(ceremony, request)
-    await loading
+    const { readAssertion } = await loading
     const assertion = await readAssertion(ceremony, answer)
     if (serverAllows.length === 0 || serverAllows.some((id) => equal(id, assertion.credentialID))) return assertion
     wipeSecrets(assertion)
@@ -95,9 +94,11 @@ async function recordedPasskeys(localID: string): Promise<Bytes[]> {
 
 async function unlock(assertion: Assertion, localID: string | undefined, options: AuthOptions): Promise<Recognized> {
   const { onAuthentication, remote, signal = new AbortController().signal } = options
+  const { recognize, recognizeWithRemote } = await loadAnswers()
   const handle = parseHandle(assertion.userHandle)
   if (onAuthentication) {
-    await refuseIfKnownWrong(assertion, handle, await unlessCancelled(signal, readStoredIfPossible()), localID)
+    const before = await unlessCancelled(signal, readStoredIfPossible())
+    await refuseIfKnownWrong(recognize(assertion, handle, before, localID), before, localID)
     throwIfCancelled(signal)
     await unlessCancelled(signal, onAuthentication(structuredClone(assertion.json)))
   }
@@ -107,15 +108,10 @@ async function unlock(assertion: Assertion, localID: string | undefined, options
   return recognizeWithRemote(assertion, handle, stored, localID, { remote, signal })
 }
 
-/** A trial, so that the server hears of no passkey that is known to be the wrong one. */
-async function refuseIfKnownWrong(
-  assertion: Assertion,
-  handle: Handle,
-  stored: Stored,
-  localID: string | undefined
-): Promise<void> {
+/** The server must hear of no passkey that is known to be the wrong one. */
+async function refuseIfKnownWrong(trial: Promise<Recognized>, stored: Stored, localID?: string): Promise<void> {
   try {
-    wipe((await recognize(assertion, handle, stored, localID)).keys)
+    wipe((await trial).keys)
   } catch (error) {
     const isUnknownID = localID !== undefined && !stored.records.has(localID)
     const recordMayHelp = hasCode(error, 'RECORD_NEEDED') || (hasCode(error, 'KEY_MISMATCH') && isUnknownID)

@@ -1,4 +1,4 @@
-import { checkStorage } from '../records/storage.js'
+import { checkStorage } from '../records/changes.js'
 import { findObstacle, hasWebAuthn, probe, supportsExtension, type Obstacle } from '../webauthn/support.js'
 
 export interface Capabilities {

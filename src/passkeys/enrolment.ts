@@ -12,12 +12,11 @@ import { requestRegistration, type Attachment } from '../webauthn/requests.js'
 import { readCreationOptions, type CreationOptions, type MaybeWrapped } from '../webauthn/server-options.js'
 import { namingLeftover, type Leftover } from './leftover.js'
 import { checkRelyingParty, labelFor, type Existing, type Lineage } from './lineage.js'
-import { loadBehind } from './loading.js'
-import {
-  acceptPasskey, finishPasskey, waiting, type CreateResult, type Enrolling, type NewPasskey
-} from './new-passkey.js'
+import { loadBehind, type Answers } from './loading.js'
+import type { CreateResult, Enrolling } from './new-passkey.js'
 import { protectionFor } from './protection.js'
 import { introductionOf } from './provenance.js'
+import { waiting, type NewPasskey } from './unfinished.js'
 import { MAX_SEQ, prfHandle, prfInput, seedHandle } from './user-handle.js'
 
 const DEFAULT_NAME = 'local-user'
@@ -63,8 +62,7 @@ export interface Enrolment {
 
 /** What the steps of one enrolment share. */
 interface Context extends Enrolling {
-  /** Resolves when libsodium is there. */
-  loading: Promise<void>
+  loading: Promise<Answers>
   lineage: Lineage | undefined
 }
 
@@ -84,7 +82,7 @@ export async function enrol(options: CreateOptions, enrolment: Enrolment = {}): 
     try {
       if (existing?.keys && isWiped(existing.keys)) throw locked()
       const context = { ceremony, loading, existing, lineage: existing ?? predecessor, leftover }
-      return await (begun ? loading.then(() => finishPasskey(context, begun)) : start(context, options, server))
+      return await (begun ? (await loading).finishPasskey(context, begun) : start(context, options, server))
     } finally {
       stopListening?.()
       zero(existing?.seed)
@@ -113,7 +111,7 @@ async function start(context: Context, options: CreateOptions, server: CreationO
       enforceProtection: protection === 'handle' && attachment !== 'platform'
     })
     leftover.credentialID = toBase64String(copyBytes(fieldOf(answer.credential, 'rawId')) ?? new Uint8Array())
-    await loading
+    const { acceptPasskey } = await loading
     return await acceptPasskey(context, answer, { protection, seq, names }, options.confirm)
   } finally {
     zero(userHandle)

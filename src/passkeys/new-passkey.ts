@@ -1,20 +1,21 @@
 // From a passkey that has just been made to its keys and its record.
 import { blake2b } from '../engine/symmetric.js'
-import { VaultError, type UnfinishedPasskey } from '../errors.js'
+import { VaultError } from '../errors.js'
 import { keysFromSeed, stringify, type LockKey } from '../keys/lock-key.js'
 import { toBase64String } from '../platform/base64.js'
 import { equal, zero, type Bytes } from '../platform/bytes.js'
-import { identityOf, localIDOf, passkeyEntry, type Identity, type Protection } from '../records/record.js'
+import { identityOf, localIDOf, passkeyEntry, type Identity } from '../records/record.js'
 import { checkSignature } from '../webauthn/algorithms.js'
 import { readAssertion, type Assertion } from '../webauthn/assertion.js'
 import type { Ceremony } from '../webauthn/ceremony.js'
-import { readRegistration, type Registration, type RegistrationJSON } from '../webauthn/registration.js'
+import { readRegistration, type RegistrationJSON } from '../webauthn/registration.js'
 import { requestAssertion, type Answer, type RegistrationRequest } from '../webauthn/requests.js'
 import { bindingOf } from './binding.js'
 import type { Leftover } from './leftover.js'
 import type { Existing } from './lineage.js'
 import { withProvenance } from './provenance.js'
 import { lockerOf, seedOf, wrapSeed } from './seeds.js'
+import { waiting, type NewPasskey } from './unfinished.js'
 import { parseHandle, prfInput } from './user-handle.js'
 
 export interface CreateResult {
@@ -25,25 +26,11 @@ export interface CreateResult {
   registration: RegistrationJSON
 }
 
-/** A passkey that has just been made. It holds no secret, so it may wait for a second click. */
-export interface NewPasskey extends Registration {
-  rpID: string
-  protection: Protection
-  seq: number
-  names: Pick<Identity, 'username' | 'displayName'>
-  handleDigest: Bytes
-  /** Of the existing seed that it is for, if any. */
-  seedDigest: Bytes | undefined
-}
-
 export interface Enrolling {
   ceremony: Ceremony
   existing: Existing | undefined
   leftover: Leftover
 }
-
-/** Passkeys whose second prompt has yet to succeed. */
-export const waiting = /* @__PURE__ */ new WeakMap<UnfinishedPasskey, NewPasskey>()
 
 /** Checks the answer to a new passkey's request, and goes on to the second prompt if there must be one. */
 export async function acceptPasskey(

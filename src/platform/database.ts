@@ -119,7 +119,7 @@ export function database(name: string, storeName: string, settings: Settings = {
     let stopWatching: (() => void) | undefined
     try {
       const { db, scope, running } = await (used = connect())
-      if (isFirst) for (const { interrupt } of running) interrupt()
+      if (isFirst) for (const other of running) other.interrupt()
       latestWrite = writesBegun
       const begun = transaction = db.transaction(scope, mode, { durability })
       if (writes) latestWrite = ++writesBegun
@@ -139,7 +139,7 @@ export function database(name: string, storeName: string, settings: Settings = {
         const stopTimer = watch(writes ? patience * 4 : patience, reject)
         const own = {
           fail: reject,
-          interrupt() {
+          interrupt: () => {
             wasInterrupted ||= undo(begun)
             if (wasInterrupted) reject(new Error('The page was frozen or closed.'))
             else if (writes) writesDone = Math.max(writesDone, latestWrite)

@@ -1,6 +1,5 @@
 // What a stored record says besides its passkeys. Each mark is an entry of the passkey list with no credentialID,
 // because every release keeps such entries when it writes a record, and none lists them.
-import { VaultError } from '../errors.js'
 import { isObject } from '../platform/arguments.js'
 
 export type MarkKind =
@@ -38,13 +37,4 @@ export function standingMark(stored: unknown, ...kinds: MarkKind[]): string | un
 /** How many wrapped seeds are kept for passkeys that are no longer listed. */
 export function sparesIn(stored: unknown): number {
   return rawEntriesOf(stored).filter((entry) => isObject(entry) && 'spare' in entry).length
-}
-
-/** This device has handed the stores on, so another successor would get none of them. A mere notice is no such sign. */
-export function refuseIfReplaced(storedRecord: unknown): void {
-  if (standingMark(storedRecord, 'rotatedTo')) throw underOldKeys()
-}
-
-export function underOldKeys(): VaultError {
-  return new VaultError('CONFLICT', 'These keys have been replaced. Unlock with the new passkey, and try again.')
 }

@@ -1,10 +1,10 @@
 // Bringing a device that was left behind over to the new keys. None of it happens unless the app says so.
 import { stringify } from '../keys/lock-key.js'
 import { mayHaveReplica } from '../replica/databases.js'
-import type { Report, Successor } from './job.js'
+import type { Report } from './job.js'
 import { noteReplaced } from './notices.js'
 import { clearOldSpace, oldStores, readOldSpace, remainsIn, take, type Remains } from './remains.js'
-import { syncStore, withReplica, type Reach } from './stores.js'
+import { syncStore, withReplica, type Reach, type Successor } from './stores.js'
 
 export interface CaughtUp {
   /** How many names got a value. */

@@ -5,15 +5,18 @@ import { emptyLocker } from '../account/locker.js'
 import { stringify, type LockKey } from '../keys/lock-key.js'
 import { exclusively } from '../platform/exclusive.js'
 import { parseJSONBytes, toUTF8 } from '../platform/text.js'
+import { changeRecords, marking } from '../records/changes.js'
 import { openUnder, sealUnder } from '../records/former-seeds.js'
 import { marksIn, type Mark } from '../records/marks.js'
 import { MAX_PASSKEYS } from '../records/record.js'
-import { changeRecords, marking, readSaved } from '../records/storage.js'
+import { readSaved } from '../records/storage.js'
 import { spaceOf } from '../remote/space.js'
 import { replicasAmong } from '../replica/databases.js'
 import { noteReplaced, tellOldSpaces } from './notices.js'
 import { deleteMoved } from './old-spaces.js'
-import { isVersioned, ledgerOf, storeNames, syncStore, withReplica, type Owner, type Reach } from './stores.js'
+import {
+  isVersioned, ledgerOf, storeNames, syncStore, withReplica, type Owner, type Reach, type Successor
+} from './stores.js'
 import { isDamaged, transfer, type OnStep } from './transfer.js'
 
 export interface Job {
@@ -26,10 +29,6 @@ export interface Job {
   moved?: string[]
   /** Notices that the user had dismissed before. */
   dismissed: string[]
-}
-
-export interface Successor extends Owner {
-  formerKeys: readonly LockKey[]
 }
 
 export type Step = 'pull' | 'move' | 'send'

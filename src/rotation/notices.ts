@@ -7,9 +7,8 @@ import type { StoreName } from '../replica/cipher.js'
 import type { Replica } from '../replica/replica.js'
 import { changeInventory } from '../sync/bookkeeping.js'
 import { fetchNotices } from '../sync/pack.js'
-import type { Successor } from './job.js'
 import { oldSpacesOf, withOldRecords } from './old-spaces.js'
-import { isVersioned, placeOf, type Reach } from './stores.js'
+import { isVersioned, placeOf, type Reach, type Successor } from './stores.js'
 
 /** Stops whatever on this device may still sync the old store. */
 export async function noteReplaced(replica: Replica, by: string): Promise<void> {

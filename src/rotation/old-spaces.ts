@@ -1,16 +1,15 @@
 // Reading and clearing the spaces of former keys, where a thief may be at work too.
 import { LEDGER } from '../account/ledger.js'
 import { stringify, type LockKey } from '../keys/lock-key.js'
+import { changeRecords } from '../records/changes.js'
 import { MAX_FORMERS, formerOpener, sealFormers } from '../records/former-seeds.js'
 import { withFormer } from '../records/record.js'
-import { changeRecords } from '../records/storage.js'
 import type { Space } from '../remote/space.js'
 import { mayHaveReplica } from '../replica/databases.js'
 import { changeInventory, readInventory } from '../sync/bookkeeping.js'
 import { heldIn } from '../sync/inventory.js'
 import { fetchEach, isPackName, type Fetched, type PackCipher } from '../sync/pack.js'
-import type { Successor } from './job.js'
-import { ledgerOf, placeOf, receive, storeNames, withReplica, type Reach } from './stores.js'
+import { ledgerOf, placeOf, receive, storeNames, withReplica, type Reach, type Successor } from './stores.js'
 import { isEmpty } from './transfer.js'
 
 const MAX_LISTINGS = 6

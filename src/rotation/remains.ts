@@ -7,9 +7,8 @@ import { mayHaveReplica, replicasAmong } from '../replica/databases.js'
 import { bytesIn } from '../replica/rows.js'
 import { decodeEntry } from '../replica/values.js'
 import { mergeAll, type Register } from '../versions/register.js'
-import type { Successor } from './job.js'
 import { deletePack, eachPack, oldSpacesOf, withOldRecords } from './old-spaces.js'
-import { placeOf, receive, storeNames, syncStore, withReplica, type Reach } from './stores.js'
+import { placeOf, receive, storeNames, syncStore, withReplica, type Reach, type Successor } from './stores.js'
 import { empty, give, survey, transfer, type OnStep, type Survey, type Taking } from './transfer.js'
 
 /** How much of one old space is read at a time. Once that has been adopted or discarded, the rest shows. */

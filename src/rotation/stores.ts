@@ -32,6 +32,10 @@ export interface Owner {
   localID: string
 }
 
+export interface Successor extends Owner {
+  formerKeys: readonly LockKey[]
+}
+
 /** A write is on disk before its only other copy is deleted. */
 export async function withReplica<T>(
   keys: LockKey,

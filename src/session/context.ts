@@ -3,11 +3,10 @@ import type { AddPasskeyOptions } from '../passkeys/add.js'
 import type { AuthOptions } from '../passkeys/auth.js'
 import { createCore, type Core } from './core.js'
 import type { Unlocked } from './holder.js'
-import type { SessionOptions } from './types.js'
 import { openWorkspace, type Workspace } from './workspace.js'
 
 /** The session's options for all of its prompts. */
-export type Defaults = AddPasskeyOptions & Pick<AuthOptions, 'onAuthentication'> & Pick<SessionOptions, 'proveOwner'>
+export type Defaults = AddPasskeyOptions & Pick<AuthOptions, 'onAuthentication'> & { proveOwner?: boolean }
 
 export interface Context {
   core: Core

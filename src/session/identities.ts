@@ -1,8 +1,9 @@
 // The stored records, kept up to date for the session's state.
 import type { VaultError } from '../errors.js'
 import { onPageRestored, openChannel } from '../platform/events.js'
+import { putBack } from '../records/changes.js'
 import type { Identity } from '../records/record.js'
-import { RECORDS_CHANNEL, onCleared, putBack, readStored } from '../records/storage.js'
+import { RECORDS_CHANNEL, onCleared, readStored } from '../records/storage.js'
 import type { Records } from './flags.js'
 import { deepFreeze } from './state.js'
 

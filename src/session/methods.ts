@@ -5,7 +5,7 @@ import { AUTH_RULES, authArguments, type AuthOptions } from '../passkeys/auth.js
 import { REMOVE_PASSKEY_RULES, removePasskey } from '../passkeys/remove.js'
 import { checkOptions } from '../platform/arguments.js'
 import { ignore } from '../platform/waiting.js'
-import { changeRecords, marking } from '../records/storage.js'
+import { changeRecords, marking } from '../records/changes.js'
 import { STORE_RULES, checkName } from '../store/options.js'
 import type { Context } from './context.js'
 import { MOVING_RULES, checkStoreNames } from './moving.js'

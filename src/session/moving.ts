@@ -8,7 +8,8 @@ import { formerOpener } from '../records/former-seeds.js'
 import { marksIn } from '../records/marks.js'
 import type { Identity } from '../records/record.js'
 import { readSaved } from '../records/storage.js'
-import type { Report, Successor } from '../rotation/job.js'
+import type { Report } from '../rotation/job.js'
+import type { Successor } from '../rotation/stores.js'
 
 export interface Moving {
   /** Stores that were opened without a session, and so are not on record. */

@@ -1,8 +1,8 @@
 // A session loads its larger parts only when they are needed. It starts as soon as it can tell that they will be, so
 // that no prompt waits for them, and so that they are there if the network has gone by then.
 import { loadAccount } from '../account/load.js'
-import { loadLookup } from '../account/lookup.js'
 import { ready } from '../engine/sodium.js'
+import { loadAnswers } from '../passkeys/loading.js'
 import { loadChunk } from '../platform/chunks.js'
 import { onPageEvent } from '../platform/events.js'
 import { ignore } from '../platform/waiting.js'
@@ -29,7 +29,7 @@ export function preload(core: Core, hasRemote: boolean): () => void {
   }
 
   const loadSyncing = async () => (await loadAccount()).loadSyncing()
-  for (const load of [ready, loadAccount, ...hasRemote ? [loadSyncing, loadLookup] : []]) start(load)
+  for (const load of [ready, loadAnswers, loadAccount, ...hasRemote ? [loadSyncing] : []]) start(load)
   core.subscribe(({ unfinishedRotation, unconfirmed }) => {
     if (unfinishedRotation) start(loadRotation)
     if (unconfirmed) start(loadCatchUp)

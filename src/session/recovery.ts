@@ -1,7 +1,7 @@
 // What a recovery finds out before it makes a passkey.
 import { fetchRecord, type RemoteRecord } from '../account/lookup.js'
 import { deriveLockKey, stringify, wipe, type LockKey } from '../keys/lock-key.js'
-import { copySeed } from '../passkeys/create.js'
+import { copySeed } from '../passkeys/existing.js'
 import { isObject } from '../platform/arguments.js'
 import type { Bytes } from '../platform/bytes.js'
 import { loadChunk } from '../platform/chunks.js'

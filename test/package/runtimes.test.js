@@ -14,7 +14,6 @@ import { EDGE_KEYS, EDGE_SIGNATURES, MIXED_KEY, disagreements } from '../support
 import { lockScreenFlow, mainFlow, storeAndFilesFlow } from '../support/flows.js'
 import { TOOLS, appsAmongTools, bin, filesIn, run, tool } from '../support/packed.js'
 import { startWorker } from '../support/remotes.js'
-import { scratchFolder } from '../support/scratch.js'
 
 const SETUPS = filesOf('docs/runtimes.md')
 const RECIPES = filesOf('docs/recipes.md')
