@@ -40,7 +40,9 @@ async function largeValue() {
 /** Runs in the page. Browsers report only the tasks of 50 ms or more. */
 async function timeWork() {
   const long = []
-  new PerformanceObserver((list) => long.push(...list.getEntries().map(({ duration }) => duration))).observe({ type: 'longtask' })
+  new PerformanceObserver((list) => long.push(
+    ...list.getEntries().map(({ duration }) => duration)
+  )).observe({ type: 'longtask' })
   const pause = () => new Promise((resolve) => setTimeout(resolve, 100))
   await pause()
   const start = performance.now()
@@ -52,7 +54,9 @@ async function timeWork() {
 
 function timeStream(options) {
   return inBrowser(async (page) => {
-    await page.evaluate(async (options) => { globalThis.work = await (await import('/files.js')).longStream(options) }, options)
+    await page.evaluate(async (options) => {
+      globalThis.work = await (await import('/files.js')).longStream(options)
+    }, options)
     let result
     const memory = await extraMemory(page, async () => { result = await page.evaluate(timeWork) })
     return [{ ...result, memory, live: await liveMemory(page, () => page.evaluate(() => globalThis.work())) }]
@@ -66,11 +70,14 @@ async function streams() {
     '2 GiB, libsodium': { mebibytes: 2048 },
     '32 MiB, passphrase': { native: true, mebibytes: 32, passphrase: 'correct horse' }
   }
-  for (const [name, kind, method] of Object.entries(kinds).flatMap((pair) => [[...pair, 'encryptFile'], [...pair, 'decryptFile']])) {
+  for (const [name, kind, method] of Object.entries(kinds).flatMap((pair) => [
+    [...pair, 'encryptFile'], [...pair, 'decryptFile']
+  ])) {
     const [runs] = await repeated(() => timeStream({ ...kind, method }))
     const long = column(runs, 'long').flat()
     const tasks = long.length ? `${long.length}, up to ${Math.max(...long)} ms` : 'none'
-    row(`\`${method}\`, ${name}`, withSpread(column(runs, 'seconds')), mebibytes(runs, 'memory'), mebibytes(runs, 'live'), tasks)
+    row(`\`${method}\`, ${name}`, withSpread(column(runs, 'seconds')), mebibytes(runs, 'memory'),
+      mebibytes(runs, 'live'), tasks)
   }
 }
 
@@ -86,7 +93,12 @@ async function documents() {
 
 async function growth() {
   heading('Work', 'Size', 'Time', 'At ten times the size', 'Growth', 'Extra memory')
-  const sizes = [['identities', 100, 'identities'], ['entries', 1000, 'entries'], ['message', 6.4, 'MiB'], ['members', 100, 'members']]
+  const sizes = [
+    ['identities', 100, 'identities'],
+    ['entries', 1000, 'entries'],
+    ['message', 6.4, 'MiB'],
+    ['members', 100, 'members']
+  ]
   for (const [name, size, unit] of sizes) {
     const atSize = (scale) => repeated(() => inBrowser((page) => timeEach(page, name, size * scale)))
     const [smalls, larges] = [await atSize(1), await atSize(10)]
@@ -94,16 +106,21 @@ async function growth() {
       const large = larges[i]
       const [before, after] = [small, large].map((runs) => `${figure(median(column(runs, 'time')))} ms`)
       const factor = withSpread(large.map(({ time }, run) => time / small[run].time), (value) => value.toFixed(1))
-      row(small[0].work, `${size.toLocaleString('en')} ${unit}`, before, after, factor, `${mebibytes(small, 'memory')} → ${mebibytes(large, 'memory')}`)
+      row(small[0].work, `${size.toLocaleString('en')} ${unit}`, before, after, factor,
+        `${mebibytes(small, 'memory')} → ${mebibytes(large, 'memory')}`)
     }
   }
 }
 
 async function timeEach(page, name, size) {
-  const works = await page.evaluate(async ([name, size]) => Object.keys(globalThis.works = await (await import('/growth.js'))[name](size)), [name, size])
+  const works = await page.evaluate(
+    async ([name, size]) => Object.keys(globalThis.works = await (await import('/growth.js'))[name](size)), [name, size]
+  )
   const results = []
   for (const work of works) {
-    const memory = await extraMemory(page, () => page.evaluate(async (work) => { await globalThis.works[work](0) }, work))
+    const memory = await extraMemory(page, () => page.evaluate(async (work) => {
+      await globalThis.works[work](0)
+    }, work))
     const [time] = await page.evaluate(async (work) => {
       const { race } = await import('/measure.js')
       const [once] = await race([globalThis.works[work]], { rounds: 1 })

@@ -5,14 +5,18 @@ import { CHUNKS, inBrowser, inFirefox, inModule, site, timePull, timePush } from
 import { median } from './page/measure.js'
 import { versus } from './report.js'
 
-const raceIn = (name, argument, open = inBrowser) => open((page) => inModule(page, name, name, argument), { withPeerGlobals: name !== 'files' })
+const raceIn = (name, argument, open = inBrowser) =>
+  open((page) => inModule(page, name, name, argument), { withPeerGlobals: name !== 'files' })
 
 /** Runs in a blank page. The peer needs a script of globals before its module. */
 async function coldStart([module, preloads = []]) {
   const start = performance.now()
-  for (const href of preloads) document.head.append(Object.assign(document.createElement('link'), { rel: 'modulepreload', href }))
+  for (const href of preloads) {
+    document.head.append(Object.assign(document.createElement('link'), { rel: 'modulepreload', href }))
+  }
   if (module === '/peer.js') {
-    await new Promise((onload) => document.head.append(Object.assign(document.createElement('script'), { src: '/peer-globals.js', onload })))
+    await new Promise((onload) =>
+      document.head.append(Object.assign(document.createElement('script'), { src: '/peer-globals.js', onload })))
     await globalThis.sodium.ready
   }
   await (await import(module)).deriveLockKey()
@@ -43,7 +47,8 @@ async function coldStarts(first) {
     }
   }
   const { peer, bare, ...ours } = times
-  return Object.entries(ours).map(([name, own]) => [`Cold import to first key, ${name}`, 'local-data-lock', ...[own, peer, bare].map(median)])
+  return Object.entries(ours)
+    .map(([name, own]) => [`Cold import to first key, ${name}`, 'local-data-lock', ...[own, peer, bare].map(median)])
 }
 
 async function sizes() {
@@ -58,13 +63,17 @@ async function sizes() {
 
 async function pulls() {
   const times = { ours: [], pouch: [], bare: [] }
-  for (let round = 0; round < 3; round++) for (const who of Object.keys(times)) times[who].push((await timePull(who, 10_000)).time)
+  for (let round = 0; round < 3; round++) {
+    for (const who of Object.keys(times)) times[who].push((await timePull(who, 10_000)).time)
+  }
   return [['A blank device pulls 10,000 entries of 1 KiB', 'PouchDB, unencrypted', ...Object.values(times).map(median)]]
 }
 
 async function pushes() {
   const times = { ours: [], pouch: [] }
-  for (let round = 0; round < 3; round++) for (const who of Object.keys(times)) times[who].push(await timePush(who, 10_000))
+  for (let round = 0; round < 3; round++) {
+    for (const who of Object.keys(times)) times[who].push(await timePush(who, 10_000))
+  }
   return [['A first upload of 10,000 entries of 1 KiB', 'PouchDB, unencrypted', ...Object.values(times).map(median)]]
 }
 

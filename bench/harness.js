@@ -56,7 +56,8 @@ export async function inFirefox(use, { withPeerGlobals } = {}) {
     await page.evaluate(async (withPeerGlobals) => {
       await new Promise((resolve) => setTimeout(resolve, 5000))
       if (!withPeerGlobals) return
-      await new Promise((onload) => document.head.append(Object.assign(document.createElement('script'), { src: '/peer-globals.js', onload })))
+      await new Promise((onload) =>
+        document.head.append(Object.assign(document.createElement('script'), { src: '/peer-globals.js', onload })))
       await globalThis.sodium.ready
     }, withPeerGlobals)
     return await use(page)
@@ -66,7 +67,8 @@ export async function inFirefox(use, { withPeerGlobals } = {}) {
 }
 
 export function inModule(page, module, name, ...args) {
-  return page.evaluate(async ([module, name, args]) => (await import(`/${module}.js`))[name](...args), [module, name, args])
+  return page.evaluate(async ([module, name, args]) => (await import(`/${module}.js`))[name](...args),
+    [module, name, args])
 }
 
 export function timePull(who, count) {
@@ -101,7 +103,8 @@ export function timePush(who, count) {
 /** How far the renderers' resident memory rises during `work`, in MiB. It reads /proc, so it is NaN except on Linux. */
 export async function extraMemory(page, work) {
   await (await page.context().newCDPSession(page)).send('HeapProfiler.collectGarbage')
-  const { processInfo } = await (await page.context().browser().newBrowserCDPSession()).send('SystemInfo.getProcessInfo')
+  const { processInfo } = await (await page.context().browser().newBrowserCDPSession())
+    .send('SystemInfo.getProcessInfo')
   const resident = () => processInfo.filter(({ type }) => type === 'renderer').reduce((sum, { id }) => {
     try {
       return sum + Number(/VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${id}/status`, 'utf8'))[1]) / 1024
@@ -116,12 +119,16 @@ export async function extraMemory(page, work) {
   return Math.max(peak, resident()) - before
 }
 
-/** The most that the page's heap and buffers grow by during `work`, in MiB, with garbage collected before each reading. */
+/**
+ * The most that the page's heap and buffers grow by during `work`, in MiB, with garbage collected before each reading.
+ */
 export async function liveMemory(page, work) {
   const devtools = await page.context().newCDPSession(page)
   async function read() {
     // Sent together, so that the page has no time to make new garbage between them.
-    const [, { usedSize, backingStorageSize }] = await Promise.all([devtools.send('HeapProfiler.collectGarbage'), devtools.send('Runtime.getHeapUsage')])
+    const [, { usedSize, backingStorageSize }] = await Promise.all([
+      devtools.send('HeapProfiler.collectGarbage'), devtools.send('Runtime.getHeapUsage')
+    ])
     return (usedSize + backingStorageSize) / 2 ** 20
   }
   await read()

@@ -8,7 +8,9 @@ export const figure = (value) => Number(value.toPrecision(3)).toLocaleString('en
 export const row = (...cells) => console.log(`| ${cells.join(' | ')} |`)
 export const heading = (...cells) => console.log(`\n| ${cells.join(' | ')} |\n${'|---'.repeat(cells.length)}|`)
 
-/** Runs `measure`, which gives a list of results, and gives for each place in that list its results from all the runs. */
+/**
+ * Runs `measure`, which gives a list of results, and gives for each place in that list its results from all the runs.
+ */
 export async function repeated(measure) {
   const runs = []
   for (let run = 0; run < RUNS; run++) runs.push(await measure())
@@ -31,6 +33,8 @@ export async function versus(measure, unit = 'ms') {
     const typical = (column) => `${figure(median(runs.map((run) => run[column])))} ${unit}`
     const ratios = (column) => runs.map((run) => run[3] / run[column])
     const twoPlaces = (value) => value.toFixed(2)
-    row(`${work}, against ${peer}`, typical(2), typical(3), withSpread(ratios(2), twoPlaces), hasFloor ? twoPlaces(median(ratios(4))) : '')
+    row(`${work}, against ${peer}`, typical(2), typical(3), withSpread(ratios(2), twoPlaces), hasFloor
+      ? twoPlaces(median(ratios(4)))
+      : '')
   }
 }

@@ -7,5 +7,6 @@ import { pouchServer } from './pouchdb/server.js'
 export function withRemotes(pages) {
   const vault = fromFetch(createRemoteHandler({ storage: memoryRemote() }))
   const pouch = pouchServer()
-  return (request, response) => (request.url === '/vault' ? vault : request.url.startsWith('/notes-') ? pouch : pages)(request, response)
+  return (request, response) =>
+    (request.url === '/vault' ? vault : request.url.startsWith('/notes-') ? pouch : pages)(request, response)
 }

@@ -30,15 +30,20 @@ const { output: [{ moduleIds }] } = await singleFiles.write({ ...single, format:
 await singleFiles.write({ ...single, format: 'iife', name: 'PasskeyVault', file: 'dist/index.global.min.js' })
 
 // Unbundled, so that an app's bundler can leave out whole files.
-await build({ entryPoints: ['src/**/*.ts'], format: 'esm', outdir: 'dist', target: 'es2022', sourcemap: true, logLevel: 'warning' })
+await build({
+  entryPoints: ['src/**/*.ts'], format: 'esm', outdir: 'dist', target: 'es2022', sourcemap: true, logLevel: 'warning'
+})
 
 const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc')
 const typesOnly = ['--noEmit', 'false', '--declaration', '--emitDeclarationOnly', '--outDir', 'dist']
 execFileSync(process.execPath, [tsc, ...typesOnly], { stdio: 'inherit' })
 
-writeFileSync('dist/index.global.min.d.ts', "declare global {\n  const PasskeyVault: typeof import('./index.js')\n}\nexport {}\n")
+writeFileSync(
+  'dist/index.global.min.d.ts', "declare global {\n  const PasskeyVault: typeof import('./index.js')\n}\nexport {}\n"
+)
 
-const bundled = new Set(moduleIds.filter((path) => !path.startsWith('\0')).flatMap((path) => path.replaceAll('\\', '/').match(/^.*node_modules\/(@[^/]+\/)?[^/]+/)?.[0] ?? []))
+const bundled = new Set(moduleIds.filter((path) => !path.startsWith('\0')).flatMap((path) =>
+  path.replaceAll('\\', '/').match(/^.*node_modules\/(@[^/]+\/)?[^/]+/)?.[0] ?? []))
 const notices = [...bundled].sort().map((folder) => {
   const file = readdirSync(folder).find((name) => /^licen[cs]e/i.test(name))
   return `${folder.split('node_modules/').pop()}\n\n${readFileSync(join(folder, file), 'utf8').trim()}\n`

@@ -4,7 +4,9 @@ import { join } from 'node:path'
 import { chromium } from 'playwright-core'
 import { findProgram } from './setup.js'
 
-const QUIET = ['--disable-gpu', '--disable-quic', '--disable-background-networking', '--disable-component-update', '--disable-sync']
+const QUIET = [
+  '--disable-gpu', '--disable-quic', '--disable-background-networking', '--disable-component-update', '--disable-sync'
+]
 
 export const launchOptions = () => ({ executablePath: findProgram('chromium'), args: QUIET })
 
@@ -15,7 +17,9 @@ export function launchChromium() {
 /** A browser with a blank profile on disk, where a plain context would keep its storage in memory. */
 export async function launchOnDisk(extraArguments = []) {
   const folder = mkdtempSync(join(tmpdir(), 'passkey-vault-profile-'))
-  const context = await chromium.launchPersistentContext(folder, { ...launchOptions(), args: [...QUIET, ...extraArguments], ignoreDefaultArgs: ['--disable-extensions'] })
+  const context = await chromium.launchPersistentContext(folder, {
+    ...launchOptions(), args: [...QUIET, ...extraArguments], ignoreDefaultArgs: ['--disable-extensions']
+  })
   return {
     context,
     folder,

@@ -5,7 +5,7 @@ const DECODING = /\(\w+=>\{for\(var [^"]*?new Uint8Array\(\d+-.{0,400}?\}\)\("(A
 
 const INFLATE = `
   async function inflateWasm(packed, length) {
-    const bytes = Uint8Array.fromBase64?.(packed) ?? Uint8Array.from(atob(packed), (character) => character.charCodeAt(0))
+    const bytes = Uint8Array.fromBase64?.(packed) ?? Uint8Array.from(atob(packed), (one) => one.charCodeAt(0))
     const { readable, writable } = new DecompressionStream('deflate')
     const reader = readable.getReader()
     const wasm = new Uint8Array(length)

@@ -7,7 +7,8 @@ import { root } from './setup.js'
 import { bundle, filesHandler, fromFetch } from './site.js'
 
 const POLICY = [
-  "default-src 'none'", "script-src 'self' 'wasm-unsafe-eval'", "style-src 'self'", "img-src 'self'", "connect-src 'self'",
+  "default-src 'none'", "script-src 'self' 'wasm-unsafe-eval'", "style-src 'self'", "img-src 'self'",
+  "connect-src 'self'",
   "base-uri 'none'", "form-action 'none'", "frame-ancestors 'none'", "require-trusted-types-for 'script'"
 ].join('; ')
 
@@ -19,11 +20,16 @@ export const NOTES_APP = [
   ['/helpers.html', 'pages/helpers', 'Helpers', true]
 ]
 
-/** A request handler. A page is its HTML inside the layout, in which `<!-- include name -->` stands for common/name.html. */
+/**
+ * A request handler. A page is its HTML inside the layout, in which `<!-- include name -->` stands for
+ * common/name.html.
+ */
 export async function exampleHandler(pages) {
   const read = (name) => readFileSync(join(root, 'example', `${name}.html`), 'utf8')
   const expand = (html) => html.replace(/<!-- include (\S+) -->/g, (_, name) => expand(read(`common/${name}`)))
-  const entries = ['example/common/style.css', 'example/common/icon.svg', ...pages.map(([, source]) => `example/${source}.js`)]
+  const entries = [
+    'example/common/style.css', 'example/common/icon.svg', ...pages.map(([, source]) => `example/${source}.js`)
+  ]
   const files = await bundle(entries, { entryNames: '[name]' })
   // The library loads these on first need. Fetching them now lets the first unlock start sooner.
   const preloads = [...files.keys()].filter((path) => /^\/(engine|after-prompt|pasted-base64)-/.test(path))

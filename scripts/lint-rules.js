@@ -50,13 +50,16 @@ export const rules = {
     const [from, to] = [file, target].map((path) => relative(SOURCE, path).split(sep)[0])
     const [own, theirs] = [from, to].map((name) => layers.findIndex((layer) => layer.includes(name)))
     if (own < 0) return `Give ${from} a row in eslint.config.js and docs/architecture.md.`
-    return from !== to && theirs <= own && `Imports point only down the table in docs/architecture.md, and ${to} is not below.`
+    return from !== to && theirs <= own &&
+      `Imports point only down the table in docs/architecture.md, and ${to} is not below.`
   }),
   width: {
     meta: { schema: false },
     create: ({ sourceCode, options: [limit], report }) => ({
       Program: () => sourceCode.lines.forEach(({ length }, i) => {
-        if (length > limit) report({ loc: { line: i + 1, column: limit }, message: `This line is over ${limit} columns.` })
+        if (length > limit) {
+          report({ loc: { line: i + 1, column: limit }, message: `This line is over ${limit} columns.` })
+        }
       })
     })
   }

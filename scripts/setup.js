@@ -14,7 +14,11 @@ const PROGRAMS = {
   xauth: { setting: 'XAUTH', names: ['xauth'], debian: 'xauth' },
   apache: { setting: 'APACHE', names: ['apache2'], debian: 'apache2-bin' },
   nginx: { setting: 'NGINX', names: ['nginx'], debian: 'nginx' },
-  'nginx-dav': { setting: 'NGINX_DAV', names: ['/usr/lib/nginx/modules/ngx_http_dav_ext_module.so'], debian: 'libnginx-mod-http-dav-ext' },
+  'nginx-dav': {
+    setting: 'NGINX_DAV',
+    names: ['/usr/lib/nginx/modules/ngx_http_dav_ext_module.so'],
+    debian: 'libnginx-mod-http-dav-ext'
+  },
   rclone: { setting: 'RCLONE', names: ['rclone'], debian: 'rclone' },
   zbarimg: { setting: 'ZBARIMG', names: ['zbarimg'], debian: 'zbar-tools' },
   openssl: { setting: 'OPENSSL', names: ['openssl'], debian: 'openssl' },
@@ -25,7 +29,8 @@ const PROGRAMS = {
 /** Installs a folder's packages if they are missing or older than its lock file. */
 export function installPackages(folder) {
   const installed = join(folder, 'node_modules/.package-lock.json')
-  const fresh = existsSync(installed) && statSync(installed).mtimeMs >= statSync(join(folder, 'package-lock.json')).mtimeMs - 1000
+  const fresh = existsSync(installed) &&
+    statSync(installed).mtimeMs >= statSync(join(folder, 'package-lock.json')).mtimeMs - 1000
   if (!fresh && !run('npm', ['ci', '--ignore-scripts', '--prefix', folder])) process.exit(1)
 }
 
@@ -51,7 +56,9 @@ export function installPrograms(programs = Object.keys(PROGRAMS)) {
   }
   for (const program of missing()) {
     const { setting, debian } = PROGRAMS[program]
-    console.error(`${program} was not found. Install it (Debian: sudo apt-get install ${debian}), or set ${setting} to its path.`)
+    console.error(
+      `${program} was not found. Install it (Debian: sudo apt-get install ${debian}), or set ${setting} to its path.`
+    )
   }
   if (missing().includes('chromium')) process.exit(1)
 }
@@ -63,5 +70,7 @@ function onPath(names) {
 }
 
 function run(command, args) {
-  return spawnSync(command, args, { cwd: root, stdio: 'inherit', shell: command === 'npm' && process.platform === 'win32' }).status === 0
+  return spawnSync(command, args, {
+    cwd: root, stdio: 'inherit', shell: command === 'npm' && process.platform === 'win32'
+  }).status === 0
 }

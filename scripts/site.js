@@ -21,7 +21,8 @@ export async function bundle(entryPoints, options = {}) {
     loader: { '.html': 'copy', '.svg': 'copy' },
     ...options
   })
-  return new Map(outputFiles.map(({ path, contents }) => [`/${relative(`${root}/site`, path).replaceAll('\\', '/')}`, contents]))
+  return new Map(outputFiles.map(({ path, contents }) =>
+    [`/${relative(`${root}/site`, path).replaceAll('\\', '/')}`, contents]))
 }
 
 /** A request handler for those files, and no others. */
@@ -29,7 +30,8 @@ export function filesHandler(files, headers = {}) {
   return (request, response) => {
     const path = request.url.split('?')[0].replace(/\/$/, '/index.html')
     if (!files.has(path)) return response.writeHead(404).end('Not found')
-    response.writeHead(200, { 'content-type': `${TYPES[extname(path)] ?? 'text/plain'}; charset=utf-8`, ...headers }).end(files.get(path))
+    response.writeHead(200, { 'content-type': `${TYPES[extname(path)] ?? 'text/plain'}; charset=utf-8`, ...headers })
+      .end(files.get(path))
   }
 }
 

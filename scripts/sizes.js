@@ -17,10 +17,14 @@ export async function measureApp(contents) {
     bundle: true, splitting: true, minify: true, metafile: true, write: false
   })
   const first = new Set(['app/stdin.js'])
-  for (const name of first) outputs[name].imports.filter(({ kind }) => kind === 'import-statement').forEach(({ path }) => first.add(path))
+  for (const name of first) {
+    outputs[name].imports.filter(({ kind }) => kind === 'import-statement').forEach(({ path }) => first.add(path))
+  }
   const summary = (names) => ({
-    size: names.reduce((sum, name) => sum + gzipped(outputFiles.find(({ path }) => path === join(root, name)).contents), 0),
-    sources: names.flatMap((name) => Object.entries(outputs[name].inputs).filter(([, { bytesInOutput }]) => bytesInOutput).map(([path]) => path))
+    size: names.reduce((sum, name) => sum + gzipped(outputFiles.find(({ path }) => path === join(root, name)).contents),
+      0),
+    sources: names.flatMap((name) =>
+      Object.entries(outputs[name].inputs).filter(([, { bytesInOutput }]) => bytesInOutput).map(([path]) => path))
   })
   return { upFront: summary([...first]), lazy: summary(Object.keys(outputs).filter((name) => !first.has(name))) }
 }

@@ -23,10 +23,12 @@ async function runFile(file) {
   const started = Date.now()
   const { error, output } = await new Promise((resolve) => {
     const options = { cwd: root, timeout: FILE_TIME_LIMIT, maxBuffer: 2 ** 26 }
-    execFile(process.execPath, [join('test', file)], options, (error, out, err) => resolve({ error, output: out + err }))
+    execFile(process.execPath, [join('test', file)], options, (error, out, err) =>
+      resolve({ error, output: out + err }))
   })
   const count = (pattern) => output.match(pattern)?.length ?? 0
-  const skips = [...output.matchAll(/^(?:ok \d+ .*)?# SKIP.*/gm)].map(([line]) => line.replace(/^ok \d+ |# SKIP ?/g, ''))
+  const skips = [...output.matchAll(/^(?:ok \d+ .*)?# SKIP.*/gm)]
+    .map(([line]) => line.replace(/^ok \d+ |# SKIP ?/g, ''))
   const skipped = skips.length
   const passed = count(/^ok (?!.*# SKIP)/gm)
   // A file that crashes, or that neither checks nor skips anything, has failed.
@@ -35,7 +37,9 @@ async function runFile(file) {
   total.failed += failed
   total.skipped += skipped
   const seconds = ((Date.now() - started) / 1000).toFixed(1)
-  console.log(`${failed ? 'FAIL' : 'ok  '} ${file} (${passed} checks${skipped ? `, ${skipped} skipped` : ''}, ${seconds} s)`)
+  console.log(
+    `${failed ? 'FAIL' : 'ok  '} ${file} (${passed} checks${skipped ? `, ${skipped} skipped` : ''}, ${seconds} s)`
+  )
   for (const skip of skips) console.log(`     skipped: ${skip}`)
   if (failed) console.log(output.replace(/^ok .*\n|^ +at .*(node_modules|node:internal).*\n/gm, ''))
 }

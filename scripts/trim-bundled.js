@@ -18,12 +18,15 @@ function namesInUse() {
 async function trimLoader(source) {
   await sodium.ready
   // A wrapper's own code names the exports that it needs, and a constant is read from the export of its name.
-  const needed = new Set([...namesInUse()].flatMap((name) => [name, `_${name.toLowerCase()}`, ...String(sodium[name]).match(/\w+/g) ?? []]))
+  const needed = new Set([...namesInUse()].flatMap((name) =>
+    [name, `_${name.toLowerCase()}`, ...String(sodium[name]).match(/\w+/g) ?? []]))
   return source.replace(/\w+\.(_crypto_\w+)=\w+\.[\w$]+,/g, (assignment, name) => needed.has(name) ? assignment : '')
 }
 
 function trimWrappers(source) {
-  if (!FUNCTIONS.test(source) || !source.match(CONSTANTS)) throw new Error('libsodium-wrappers no longer has the form that this plugin knows.')
+  if (!FUNCTIONS.test(source) || !source.match(CONSTANTS)) {
+    throw new Error('libsodium-wrappers no longer has the form that this plugin knows.')
+  }
   const used = namesInUse()
   const keep = (names, items = names) => items.split(',').filter((_, i) => used.has(JSON.parse(names.split(',')[i])))
   return source

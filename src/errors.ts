@@ -102,5 +102,7 @@ export function isOutOfMemory(error: unknown): boolean {
 }
 
 export function outOfMemory(): VaultError {
-  return new VaultError('TOO_LARGE', 'This device has too little memory for data of this size. The data is not damaged.')
+  return new VaultError(
+    'TOO_LARGE', 'This device has too little memory for data of this size. The data is not damaged.'
+  )
 }

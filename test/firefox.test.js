@@ -14,7 +14,8 @@ test('Firefox', needsFirefox, async (t) => {
   }
 
   await withAuthenticator('internal', async () => t.equal((await mainFlow(t, page)).passkeys[0].protection, 'handle'))
-  await withAuthenticator('usb', async () => t.equal((await mainFlow(t, page, { attachment: 'cross-platform' })).passkeys[0].protection, 'prf'))
+  await withAuthenticator('usb', async () =>
+    t.equal((await mainFlow(t, page, { attachment: 'cross-platform' })).passkeys[0].protection, 'prf'))
   await withAuthenticator('usb', async () => t.deepEqual(await page.evaluate(async () => {
     const made = await vault.create(kit.keys(3), { attachment: 'any' })
     const without = await kit.code(vault.auth())
@@ -28,9 +29,11 @@ test('Firefox', needsFirefox, async (t) => {
 test('A18: Firefox remembers a failed load, so the error says to reload', needsFirefox, async (t) => {
   const handler = filesHandler(await testSiteFiles())
   let online = false
-  const url = await serve((request, response) => online || !request.url.includes('engine') ? handler(request, response) : response.destroy())
+  const url = await serve((request, response) =>
+    online || !request.url.includes('engine') ? handler(request, response) : response.destroy())
   const page = await openFirefox(t, url)
-  const load = () => page.evaluate(() => vault.ready().then(() => 'loaded', ({ code, message }) => `${code} ${message}`))
+  const load = () =>
+    page.evaluate(() => vault.ready().then(() => 'loaded', ({ code, message }) => `${code} ${message}`))
   t.match(await load(), /^ENGINE_UNAVAILABLE .*reload the page/)
   online = true
   await page.reload()

@@ -59,7 +59,8 @@ test('A1: a lock holds for a page in the back/forward cache', needsWebKit, async
     })
   }
 
-  t.deepEqual(await roundTrip(() => {}), ['no error', 'unlocked'], 'the page is really cached, and stays unlocked with no lock')
+  t.deepEqual(await roundTrip(() => {}), ['no error', 'unlocked'],
+    'the page is really cached, and stays unlocked with no lock')
   t.deepEqual(await roundTrip(() => globalThis.session.lock()), ['LOCKED', 'locked'])
   t.deepEqual(await roundTrip(async () => {
     await globalThis.session.lock()

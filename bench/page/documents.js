@@ -2,14 +2,20 @@ import * as vault from 'passkey-vault'
 import { nextVersion } from '../../dist/documents/version.js'
 import { check, median } from './measure.js'
 
-/** Built from the parts, as a thousand calls of grant() would each seal to everyone. Its chain has not been checked yet. */
+/**
+ * Built from the parts, as a thousand calls of grant() would each seal to everyone. Its chain has not been checked yet.
+ */
 export async function documentWith(members, entriesByAdmin = 0) {
   const [owner, admin] = [await vault.deriveLockKey(), await vault.deriveLockKey()]
   const plaintext = new TextEncoder().encode('1')
   const changes = [{ member: vault.stringify(admin), role: 'admin', expires: null }]
-  while (changes.length < members - 1) changes.push({ member: vault.stringify(await vault.deriveLockKey()), role: 'read', expires: null })
+  while (changes.length < members - 1) {
+    changes.push({ member: vault.stringify(await vault.deriveLockKey()), role: 'read', expires: null })
+  }
   const doc = await nextVersion(await vault.createDocument(0, owner), changes, plaintext, owner)
-  return { owner, doc: entriesByAdmin ? await nextVersion(doc, Array(entriesByAdmin).fill(changes[1]), plaintext, admin) : doc }
+  return {
+    owner, doc: entriesByAdmin ? await nextVersion(doc, Array(entriesByAdmin).fill(changes[1]), plaintext, admin) : doc
+  }
 }
 
 /** The times of a first and a second read. */

@@ -5,7 +5,8 @@ import { MiB, check, race, randomBytes } from './measure.js'
 
 function useLibsodium() {
   const { importKey } = SubtleCrypto.prototype
-  crypto.subtle.importKey = (...args) => args[0] === 'raw-secret' ? Promise.reject(new TypeError('Hidden')) : importKey.apply(crypto.subtle, args)
+  crypto.subtle.importKey = (...args) =>
+    args[0] === 'raw-secret' ? Promise.reject(new TypeError('Hidden')) : importKey.apply(crypto.subtle, args)
 }
 
 /** `total` bytes in pieces of 1 MiB. */
@@ -38,7 +39,10 @@ export async function files({ native, path, inputs = ['a stream', 'a Blob', 'byt
   decrypter.addIdentity(vault.exportAgeIdentity(keys))
 
   const rows = []
-  const directions = [['encryptFile', plaintext, (input) => encrypter.encrypt(input)], ['decryptFile', file, (input) => decrypter.decrypt(input)]]
+  const directions = [
+    ['encryptFile', plaintext, (input) => encrypter.encrypt(input)],
+    ['decryptFile', file, (input) => decrypter.decrypt(input)]
+  ]
   for (const [method, bytes, peer] of directions) {
     const blob = new Blob([bytes])
     // The peer takes a Blob only as its stream. Given bytes, it gives bytes.
@@ -72,13 +76,18 @@ export async function longStream({ native, method, mebibytes, passphrase }) {
 /** The cipher alone over the same chunks, with no format and no stream: the floor for either direction. */
 async function bareCipher(plaintext, native) {
   const [key, iv] = [randomBytes(32), new Uint8Array(12)]
-  const chunks = Array.from({ length: plaintext.length / 65536 }, (_, i) => plaintext.subarray(i * 65536, (i + 1) * 65536))
-  if (!native) return () => chunks.forEach((chunk) => sodium.crypto_aead_chacha20poly1305_ietf_encrypt(chunk, null, null, iv, key))
+  const chunks = Array.from({ length: plaintext.length / 65536 }, (_, i) =>
+    plaintext.subarray(i * 65536, (i + 1) * 65536))
+  if (!native) {
+    return () => chunks.forEach((chunk) => sodium.crypto_aead_chacha20poly1305_ietf_encrypt(chunk, null, null, iv, key))
+  }
   const name = 'ChaCha20-Poly1305'
   const imported = await crypto.subtle.importKey('raw-secret', key, name, false, ['encrypt'])
   return async () => {
     const inFlight = []
-    for (const chunk of chunks) if (inFlight.push(crypto.subtle.encrypt({ name, iv }, imported, chunk)) > 16) await inFlight.shift()
+    for (const chunk of chunks) {
+      if (inFlight.push(crypto.subtle.encrypt({ name, iv }, imported, chunk)) > 16) await inFlight.shift()
+    }
     await Promise.all(inFlight)
   }
 }

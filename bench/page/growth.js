@@ -8,7 +8,9 @@ export async function identities(count) {
   const credentials = createAuthenticator()
   const { record, localID } = await vault.create({ credentials })
   const other = (i) => ({ ...record, passkeys: [{ ...record.passkeys[0], credentialID: btoa(i) }] })
-  await vault.storeLocalIdentities({ ...Object.fromEntries(Array.from({ length: count - 1 }, (_, i) => [`id ${i}`, other(i)])), [localID]: record })
+  await vault.storeLocalIdentities({
+    ...Object.fromEntries(Array.from({ length: count - 1 }, (_, i) => [`id ${i}`, other(i)])), [localID]: record
+  })
   return {
     '`localIdentities`': () => vault.localIdentities(),
     '`pushLocalIdentity`': () => vault.pushLocalIdentity(localID, record),
@@ -19,7 +21,9 @@ export async function identities(count) {
 export async function entries(count) {
   const store = await vault.openStore(await vault.deriveLockKey())
   const value = randomText(1024)
-  for (let at = 0; at < count; at += 1000) await store.setMany(Array.from({ length: 1000 }, (_, i) => [`note ${at + i}`, value]))
+  for (let at = 0; at < count; at += 1000) {
+    await store.setMany(Array.from({ length: 1000 }, (_, i) => [`note ${at + i}`, value]))
+  }
   const backup = await store.export()
   return {
     'Store `get`': (i) => store.get(`note ${i * 7 % count}`),

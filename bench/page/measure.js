@@ -11,7 +11,8 @@ export function randomBytes(length) {
   return bytes
 }
 
-export const randomText = (length) => btoa(String.fromCharCode(...randomBytes(768))).repeat(Math.ceil(length / 1024)).slice(0, length)
+export const randomText = (length) =>
+  btoa(String.fromCharCode(...randomBytes(768))).repeat(Math.ceil(length / 1024)).slice(0, length)
 
 /** The median ms per call of each contender. They take turns, in alternating order, after a round of warm-up. */
 export async function race(contenders, { rounds, calls = 1 }) {

@@ -15,7 +15,9 @@ export async function rotation(count) {
   const session = vault.createSession({ credentials: createAuthenticator(), remote })
   await session.create()
   const store = await session.store('notes', options)
-  for (let at = 0; at < count; at += 1000) await store.setMany(Array.from({ length: 1000 }, (_, i) => [`note ${at + i}`, randomText(1024)]))
+  for (let at = 0; at < count; at += 1000) {
+    await store.setMany(Array.from({ length: 1000 }, (_, i) => [`note ${at + i}`, randomText(1024)]))
+  }
   await store.sync()
 
   const copy = await vault.openStore(session.keys, 'copy', options)

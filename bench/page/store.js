@@ -24,7 +24,11 @@ export async function store() {
   for (const [method, work] of [['set', setting], ['get', getting]]) {
     // In pairs, as local-vault's garbage would slow whichever came after it.
     for (const [peerName, other] of [['idb-keyval, unencrypted', unencrypted], ['local-vault', peer]]) {
-      rows.push([`Store \`${method}\`, 1,000 entries of 1 KiB`, peerName, ...await race([work(ours), work(other)], { rounds: 41, calls: other === peer ? 5 : 25 })])
+      rows.push([
+        `Store \`${method}\`, 1,000 entries of 1 KiB`,
+        peerName,
+        ...await race([work(ours), work(other)], { rounds: 41, calls: other === peer ? 5 : 25 })
+      ])
     }
   }
   const more = Array.from({ length: 9000 }, (_, i) => [`more ${i}`, randomText(1024)])
@@ -33,7 +37,8 @@ export async function store() {
   const { name: database } = (await indexedDB.databases()).find(({ name }) => name.startsWith('passkey-vault/store/'))
   // The floor is reading our records without opening them.
   const sealed = idb.createStore(database, 'records')
-  const times = await race([ours.entries, () => idb.entries(plain), () => idb.entries(sealed)].map(listing), { rounds: 15 })
+  const times = await race([ours.entries, () => idb.entries(plain), () => idb.entries(sealed)].map(listing),
+    { rounds: 15 })
   rows.push(['Store `entries`, 10,000 entries of 1 KiB', 'idb-keyval, unencrypted', ...times])
   check(await ours.get(name(1)) === value && await peer.get(name(1)) === value, 'stores')
   return rows

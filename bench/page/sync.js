@@ -25,7 +25,8 @@ export const pulls = {
     const store = await vault.openStore(await keysOf(count), 'notes', options)
     const steps = []
     await store.sync({ onProgress: (done, total) => steps.push(done / total) })
-    return async () => check((await store.keys()).length === count && steps.length > count / 1000 && steps.at(-1) === 1, 'our pull')
+    return async () =>
+      check((await store.keys()).length === count && steps.length > count / 1000 && steps.at(-1) === 1, 'our pull')
   },
   async pouch(count) {
     const db = new PouchDB('notes')
@@ -35,12 +36,16 @@ export const pulls = {
   async bare(count) {
     const store = idb.createStore('bare', 'values')
     const value = randomText(1024)
-    for (let at = 0; at < count; at += 1000) await idb.setMany(Array.from({ length: 1000 }, (_, i) => [`note ${at + i}`, value]), store)
+    for (let at = 0; at < count; at += 1000) {
+      await idb.setMany(Array.from({ length: 1000 }, (_, i) => [`note ${at + i}`, value]), store)
+    }
     return () => {}
   }
 }
 
-/** Each stores so many entries of 1 KiB in a blank profile, and gives the upload. That gives the check of its result. */
+/**
+ * Each stores so many entries of 1 KiB in a blank profile, and gives the upload. That gives the check of its result.
+ */
 export const pushes = {
   async ours(count) {
     const store = await vault.openStore(await vault.deriveLockKey(), 'notes', options)
@@ -60,7 +65,9 @@ export async function largeValue(step, fill) {
   const store = await vault.openStore(await vault.deriveLockKey(new Uint8Array(32).fill(fill)), 'large', options)
   if (step === 'set') await store.set('large', new Uint8Array(64 * MiB).fill(7))
   if (step === 'sync') await store.sync()
-  if (step === 'check') check((await store.get('large')).at(-1) === 7 && store.getSyncState().pending === 0, 'a large value')
+  if (step === 'check') {
+    check((await store.get('large')).at(-1) === 7 && store.getSyncState().pending === 0, 'a large value')
+  }
 }
 
 export async function sync() {

@@ -22,11 +22,16 @@ const BY_CODE = {
   REMOTE: "The server can't be reached. Try again later."
 }
 
-/** The library's own words are plain enough here, and more exact: on the recovery words, a link, a pasted text or a backup. */
+/**
+ * The library's own words are plain enough here, and more exact: on the recovery words, a link, a pasted text or a
+ * backup.
+ */
 const speaksForItself = ({ reason, message }) => reason || /\b(link|digits|backup)\b|^This text holds two/.test(message)
 
 export function inPlainWords(error) {
-  if (error.code === 'NOT_ALLOWED' && error.unfinished) return 'Your new passkey must be tried once. Press the button again.'
+  if (error.code === 'NOT_ALLOWED' && error.unfinished) {
+    return 'Your new passkey must be tried once. Press the button again.'
+  }
   const suggestions = error.suggestions?.length ? ` Did you mean ${error.suggestions.join(' or ')}?` : ''
   return (!speaksForItself(error) && BY_CODE[error.code]) || error.message + suggestions
 }

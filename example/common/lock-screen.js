@@ -97,7 +97,8 @@ $('#friends').ontoggle = action(async () => {
 $('#from-friends').onsubmit = action(async (fields, { finish }) => {
   const owner = await importPublicKey(fields.owner.value)
   // One text for each share. A greeting before the first is none.
-  const shares = fields.shares.value.split(/(?=pv-released-)/i).filter((text, i, all) => all.length === 1 || /^pv-released-/i.test(text))
+  const shares = fields.shares.value.split(/(?=pv-released-)/i)
+    .filter((text, i, all) => all.length === 1 || /^pv-released-/i.test(text))
   const keys = await combineShares(shares, requestKeys, { owner })
   await session.recover(keys, { ...passkeyFor(fields), onFound, finish }).finally(() => wipe(keys))
   $('#from-friends').reset()

@@ -36,7 +36,10 @@ export function protectionOf(fields) {
 
 let canKeep = { handle: true, prf: true, key: true }
 
-/** Leaves only the choices that this device has. With `needsPRF`, the keys' other passkeys have that, so this one must too. */
+/**
+ * Leaves only the choices that this device has. With `needsPRF`, the keys' other passkeys have that, so this one must
+ * too.
+ */
 export function offerChoices(select, needsPRF = false) {
   const isOffered = ({ value }) => canKeep[value] && !(needsPRF && value === 'handle')
   for (const option of select.options) option.hidden = option.disabled = !isOffered(option)
@@ -50,7 +53,9 @@ function adaptTo({ webAuthn, platformAuthenticator, prf }) {
   canKeep = { handle: demo || platformAuthenticator, prf: demo || (platformAuthenticator && prf), key: !demo && prf }
   for (const select of document.querySelectorAll('.protection select')) offerChoices(select)
   $('#demo').hidden = platformAuthenticator && !demo
-  $('#demo-why').textContent = webAuthn ? "This device can't keep a passkey itself." : "Passkeys don't work in this browser, or at this address."
+  $('#demo-why').textContent = webAuthn
+    ? "This device can't keep a passkey itself."
+    : "Passkeys don't work in this browser, or at this address."
 }
 
 export const abilities = capabilities()

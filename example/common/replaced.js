@@ -13,7 +13,8 @@ function showRemains(remains) {
     showRemains([])
   })
   $('#remains').hidden = remains.length === 0
-  $('#remains ul').replaceChildren(...remains.flatMap(({ entries }) => entries).map(([, note]) => element('li', {}, String(note?.title ?? 'A shared note'))))
+  $('#remains ul').replaceChildren(...remains.flatMap(({ entries }) => entries).map(([, note]) =>
+    element('li', {}, String(note?.title ?? 'A shared note'))))
   $('#adopt').onclick = settle('adopt')
   $('#discard').onclick = settle('discard')
 }

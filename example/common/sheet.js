@@ -14,7 +14,8 @@ export function showRecoverySheet() {
 
 function sheetAsText() {
   const words = [...$('#words').children].map((item, i) => `${i + 1}. ${item.textContent}`)
-  const facts = [...$('#sheet dl').querySelectorAll('dt')].map((term) => `${term.textContent}: ${term.nextElementSibling.textContent}`)
+  const facts = [...$('#sheet dl').querySelectorAll('dt')]
+    .map((term) => `${term.textContent}: ${term.nextElementSibling.textContent}`)
   return ['Private Notes: recovery sheet', $('#sheet-advice').textContent, '', ...words, '', ...facts, ''].join('\n')
 }
 

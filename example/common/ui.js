@@ -63,7 +63,9 @@ export async function withProgress(work) {
   $('#work button').onclick = () => controller.abort()
   $('#work').hidden = false
   try {
-    return await work({ signal: controller.signal, onProgress: (done, total) => { bar.value = total ? done / total : 1 } })
+    return await work({
+      signal: controller.signal, onProgress: (done, total) => { bar.value = total ? done / total : 1 }
+    })
   } finally {
     $('#work').hidden = true
   }

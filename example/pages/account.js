@@ -16,7 +16,8 @@ whileUnlocked(async () => {
 session.subscribe(({ localID, publicKey, identities }) => {
   const passkeys = identities[localID]?.passkeys ?? []
   $('#own-fingerprint').textContent = publicKey ? fingerprint(publicKey) : ''
-  $('#passkeys').replaceChildren(...passkeys.map((passkey) => element('li', {}, describe(passkey), passkeys.length > 1 ? remover(passkey) : '')))
+  $('#passkeys').replaceChildren(...passkeys.map((passkey) =>
+    element('li', {}, describe(passkey), passkeys.length > 1 ? remover(passkey) : '')))
 })
 
 function describe({ protection, deviceID, createdAt, backedUp }) {
@@ -32,7 +33,10 @@ function remover({ credentialID, wrappedSeed }) {
   return button('Remove', async () => {
     if (!confirm('Remove this passkey from the list?')) return
     await session.removePasskey(credentialID)
-    say(wrappedSeed ? 'Removed. It still opens your keys on devices that already know it.' : 'Removed from the list. It still opens your keys, and is listed again if it is used, so delete it from its device.')
+    say(wrappedSeed
+      ? 'Removed. It still opens your keys on devices that already know it.'
+      : 'Removed from the list. It still opens your keys, and is listed again if it is used, ' +
+        'so delete it from its device.')
   })
 }
 
@@ -61,7 +65,9 @@ $('#add').onsubmit = action(async (fields, { finish }) => {
 $('#split').onsubmit = action(async (fields) => {
   const trustees = await Promise.all(linesOf(fields.trustees.value).map(importPublicKey))
   const threshold = fields.needed.valueAsNumber
-  if (threshold > trustees.length) throw new Error(`It can't take ${threshold} friends if you list only ${trustees.length}.`)
+  if (threshold > trustees.length) {
+    throw new Error(`It can't take ${threshold} friends if you list only ${trustees.length}.`)
+  }
   // Shares give the keys away as the recovery sheet does.
   await session.unlock(session.getState().localID)
   const shares = await splitKey(session.keys, { trustees, threshold }).catch((error) => {

@@ -34,16 +34,23 @@ async function convert(start, rename) {
 }
 
 $('#encrypt').onsubmit = action(async ({ self, others, passphrase, asText }) => {
-  const listed = await Promise.all(linesOf(others.value).map((line) => /^(age1|#)/.test(line) ? line : importPublicKey(line)))
+  const listed = await Promise.all(linesOf(others.value).map((line) =>
+    /^(age1|#)/.test(line) ? line : importPublicKey(line)))
   if (passphrase.value && listed.length) throw new Error('Use either a passphrase or public keys.')
   if (!passphrase.value && !listed.length && !self.checked) throw new Error('Choose who may open the file.')
-  const recipients = passphrase.value ? { passphrase: passphrase.value } : [...self.checked ? [session.keys] : [], ...listed]
-  await convert((file, options) => encryptFile(file, recipients, { ...options, armor: asText.checked }), (name) => `${name}.age`)
+  const recipients = passphrase.value
+    ? { passphrase: passphrase.value }
+    : [...self.checked ? [session.keys] : [], ...listed]
+  await convert((file, options) => encryptFile(file, recipients, { ...options, armor: asText.checked }),
+    (name) => `${name}.age`)
 })
 
 $('#decrypt').onsubmit = action(async ({ passphrase }) => {
-  const identities = [session.keys, ...session.formerKeys, ...passphrase.value ? [{ passphrase: passphrase.value }] : []]
-  await convert((file, options) => decryptFile(file, identities, options), (name) => name.replace(/\.age$/, '')).catch((error) => {
+  const identities = [
+    session.keys, ...session.formerKeys, ...passphrase.value ? [{ passphrase: passphrase.value }] : []
+  ]
+  await convert((file, options) => decryptFile(file, identities, options),
+    (name) => name.replace(/\.age$/, '')).catch((error) => {
     if (/takes a passphrase/.test(error.message)) throw new Error("This file takes a passphrase, and that isn't it.")
     throw error.code === 'INVALID_INPUT' ? new Error("That isn't an encrypted file.") : error
   })

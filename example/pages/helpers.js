@@ -1,4 +1,6 @@
-import { auth, create, decrypt, encrypt, getKeys, localIdentities, pushLocalIdentity, signData, stringify, verify, wipe } from 'passkey-vault'
+import {
+  auth, create, decrypt, encrypt, getKeys, localIdentities, pushLocalIdentity, signData, stringify, verify, wipe
+} from 'passkey-vault'
 import { ceremony, protectionOf } from '../common/passkeys.js'
 import { $, action, button, complain, element, say } from '../common/ui.js'
 
@@ -37,14 +39,18 @@ $('#create').onsubmit = action(async (fields) => {
 $('#unlock').onclick = action(() => unlock())
 
 sealing.encrypt.onclick = action(() => { sealing.box.value = encrypt(sealing.text.value, keys()) })
-sealing.decrypt.onclick = action(() => { sealing.text.value = decrypt(sealing.box.value, keys(), { parseJSON: false }) })
+sealing.decrypt.onclick = action(() => {
+  sealing.text.value = decrypt(sealing.box.value, keys(), { parseJSON: false })
+})
 
 signing.sign.onclick = action(async () => {
   signing.signature.value = await signData(signing.text.value, keys())
   signing.signer.value = stringify(keys())
 })
 signing.verify.onclick = action(async () => {
-  if (!await verify(signing.text.value, signing.signature.value, { publicKey: signing.signer.value })) throw new Error("The signature doesn't match.")
+  if (!await verify(signing.text.value, signing.signature.value, { publicKey: signing.signer.value })) {
+    throw new Error("The signature doesn't match.")
+  }
   say('The signature is good.')
 })
 

@@ -6,7 +6,9 @@ import { $, action, say, showStep } from '../common/ui.js'
 import { retireOwnedNotes } from './sharing.js'
 
 const dialog = $('#lost')
-const DOING = { pull: 'Fetching your latest notes…', move: 'Moving your notes to the new keys…', send: 'Sending them to the server…' }
+const DOING = {
+  pull: 'Fetching your latest notes…', move: 'Moving your notes to the new keys…', send: 'Sending them to the server…'
+}
 
 function showProgress(done, total, { step }) {
   $('#lost-working p').textContent = DOING[step]
@@ -20,7 +22,8 @@ function askToGoOn(counts, leaveOut) {
   $('#lost-pulled p').textContent = [
     changed + deleted === 0
       ? 'This device has all your notes.'
-      : `Another device has changed ${changed} and deleted ${deleted} of your notes. If that wasn't you, leave those changes out.`,
+      : `Another device has changed ${changed} and deleted ${deleted} of your notes. If that wasn't you, ` +
+        `leave those changes out.`,
     sumOf('unreadable') ? "Some changes on the server can't be read, and would stay behind." : ''
   ].join(' ')
   $('#leave-out').hidden = changed + deleted === 0

@@ -1,4 +1,5 @@
-// Where the members of one note leave messages for each other. The server sees only ciphertext, and anyone with the link can write.
+// Where the members of one note leave messages for each other. The server sees only ciphertext, and anyone with the
+// link can write.
 import { decrypt, deriveLockKey, encrypt, fromBase64String, toBase64String } from 'passkey-vault'
 import { remote } from '../common/session.js'
 
@@ -9,7 +10,9 @@ export const newSecret = () => toBase64String(random(32))
 
 export async function openMailbox(secret) {
   const keys = await deriveLockKey(fromBase64String(secret))
-  const space = hex(new Uint8Array(await crypto.subtle.digest('SHA-256', new TextEncoder().encode(`example/mailbox/${secret}`))))
+  const space = hex(
+    new Uint8Array(await crypto.subtle.digest('SHA-256', new TextEncoder().encode(`example/mailbox/${secret}`)))
+  )
   const messages = new Map()
 
   async function fetchMessage(name) {

@@ -1,5 +1,8 @@
-// Notes in the encrypted store. A private one is `{ title, text }`. A shared one is `{ doc, value, mailbox }`, with its last readable value.
-import { createDocument, documentMembers, mergeDocuments, readDocument, rebaseDocument, stringify, updateDocument } from 'passkey-vault'
+// Notes in the encrypted store. A private one is `{ title, text }`. A shared one is `{ doc, value, mailbox }`, with its
+// last readable value.
+import {
+  createDocument, documentMembers, mergeDocuments, readDocument, rebaseDocument, stringify, updateDocument
+} from 'passkey-vault'
 import { session } from '../common/session.js'
 import { edited, fieldsIn, joined } from './shared-text.js'
 
@@ -76,7 +79,9 @@ export async function changeShared(store, name, change) {
     const after = await change(before)
     const overtaken = new Error('The note has changed meanwhile.')
     try {
-      if (after !== before) await store.update(name, (note) => note?.doc.signature === before.doc.signature ? after : raise(overtaken))
+      if (after !== before) {
+        await store.update(name, (note) => note?.doc.signature === before.doc.signature ? after : raise(overtaken))
+      }
       return after
     } catch (error) {
       if (error !== overtaken) throw error

@@ -24,7 +24,8 @@ whileUnlocked(async () => {
   await (lastOpen ? editor.show(lastOpen) : showList())
   $('#persistence').textContent = await navigator.storage.persist()
     ? 'This browser has agreed to keep your notes. A backup guards against losing both it and the server.'
-    : 'This browser may clear your notes to free space. They then come back from the server, or from a backup that only your keys open.'
+    : 'This browser may clear your notes to free space. They then come back from the server, ' +
+      'or from a backup that only your keys open.'
 }, () => {
   lastOpen = editor.note()?.name
   editor.forget()
@@ -41,14 +42,17 @@ async function open(name) {
 
 async function hearOf(news, name, formerName) {
   if ((await editor.saved().catch(editor.note))?.name === formerName) await editor.show(name)
-  say(news === 'arrived' ? 'A shared note has arrived.' : 'A note is no longer shared with you. Your last copy is now a private note.')
+  say(news === 'arrived'
+    ? 'A shared note has arrived.'
+    : 'A note is no longer shared with you. Your last copy is now a private note.')
 }
 
 async function followChanges() {
   const shown = await editor.saved()
   const note = shown && await store.get(shown.name)
   const latest = note && await viewOf(shown.name, note)
-  const isOutdated = shown && (['title', 'text', 'role'].some((field) => latest?.[field] !== shown[field]) || latest.doc?.signature !== shown.doc?.signature)
+  const isOutdated = shown && (['title', 'text', 'role'].some((field) => latest?.[field] !== shown[field]) ||
+    latest.doc?.signature !== shown.doc?.signature)
   await (isOutdated ? editor.refresh() : showList())
 }
 
@@ -67,7 +71,9 @@ async function showList() {
   const labelOf = (view) => titleOf(view) + (view.doc ? ' (shared)' : conflicts.has(view.name) ? ' (two versions)' : '')
   $('#no-notes').hidden = views.length > 0
   $('#notes').replaceChildren(...views.sort((a, b) => titleOf(a).localeCompare(titleOf(b))).map((view) =>
-    element('li', {}, button(labelOf(view), () => open(view.name), { ariaCurrent: String(view.name === current?.name) }))))
+    element('li', {}, button(labelOf(view), () => open(view.name), {
+      ariaCurrent: String(view.name === current?.name)
+    }))))
   if (hadFocus) $('#notes [aria-current=true]')?.focus()
   showConflict(conflicts.get(current?.name) ?? [])
 }

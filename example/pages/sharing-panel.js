@@ -9,7 +9,10 @@ const ROLE_NAMES = { read: 'reader', write: 'writer', admin: 'admin', owner: 'ow
 const INTERVAL = 1500
 let invitation
 
-/** Runs until the function that it gives is called. It has a handle of its own, as `session.store()` would keep the session awake. */
+/**
+ * Runs until the function that it gives is called. It has a handle of its own, as `session.store()` would keep the
+ * session awake.
+ */
 export function startExchange(report) {
   const { keys, formerKeys } = session
   const opening = openStore(keys, 'notes')
@@ -18,7 +21,8 @@ export function startExchange(report) {
   async function run() {
     const store = await opening
     while (isRunning) {
-      const round = retireOwnedNotes(store, session.getState().unconfirmed ? [] : formerKeys).then(() => exchange(store, keys, report))
+      const round = retireOwnedNotes(store, session.getState().unconfirmed ? [] : formerKeys)
+        .then(() => exchange(store, keys, report))
       await round.catch((error) => !isRunning || error.code === 'REMOTE' || complain(error))
       await new Promise((resolve) => setTimeout(resolve, INTERVAL))
     }
@@ -51,7 +55,8 @@ export async function prepareMembers(store, view, onRevoke) {
       element('div', {},
         element('strong', {}, name ?? 'No name yet'), `, ${ROLE_NAMES[member.role]}`,
         element('small', { className: 'fingerprint', translate: false }, fingerprint(member.publicKey))),
-      element('div', { className: 'row' }, isSelf ? '' : button('Rename', rename), mayManage && !isSelf ? button('Remove', () => onRevoke(member)) : ''))
+      element('div', { className: 'row' }, isSelf ? '' : button('Rename', rename),
+        mayManage && !isSelf ? button('Remove', () => onRevoke(member)) : ''))
   }
 
   const invitedRow = ([name, { contact }]) => element('li', {},
@@ -61,14 +66,17 @@ export async function prepareMembers(store, view, onRevoke) {
     $('#sharing').hidden = !view
     $('#role').textContent = role ? `Your role: ${ROLE_NAMES[role]}.` : ''
     $('#share').hidden = !mayManage
-    $('#invitation').hidden = waiting.length === 0 || !$('#invitation-link').value || $('#invitation-link').dataset.note !== view.name
+    $('#invitation').hidden = waiting.length === 0 || !$('#invitation-link').value ||
+      $('#invitation-link').dataset.note !== view.name
     $('#members').replaceChildren(...members.map(memberRow), ...waiting.map(invitedRow))
   }
 }
 
 function showInvitation() {
   $('#invited').hidden = !invitation
-  if (invitation && session.getState().status === 'unlocked') $('#invited .fingerprint').textContent = fingerprint(invitation.owner)
+  if (invitation && session.getState().status === 'unlocked') {
+    $('#invited .fingerprint').textContent = fingerprint(invitation.owner)
+  }
 }
 
 function readAddress() {

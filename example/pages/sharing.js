@@ -1,7 +1,9 @@
 // Invitations, and the loop that carries shared notes between their members. Besides notes, the store has
-// `invitation/<token>` for a link that was sent, `request/<id>` for one that was opened, `contact/<public key>` for names,
-// and `deletion/<id>` for a last version that is still to be sent.
-import { decrypt, deleteDocument, encrypt, grant, importPublicKey, mergeDocuments, revoke, stringify } from 'passkey-vault'
+// `invitation/<token>` for a link that was sent, `request/<id>` for one that was opened, `contact/<public key>` for
+// names, and `deletion/<id>` for a last version that is still to be sent.
+import {
+  decrypt, deleteDocument, encrypt, grant, importPublicKey, mergeDocuments, revoke, stringify
+} from 'passkey-vault'
 import { session } from '../common/session.js'
 import { newSecret, openMailbox } from './mailbox.js'
 import { changeShared, entriesOf, roleIn, startSharing, valueOf, viewOf, withVersion } from './notebook.js'
@@ -14,7 +16,8 @@ const mailboxes = new Map()
 /** Gives the name of the note, and a link that lets one person in. */
 export async function invite(store, view, contact, role) {
   const name = view.doc ? view.name : await startSharing(store, view)
-  const { doc, mailbox } = await changeShared(store, name, (note) => note.mailbox ? note : { ...note, mailbox: newSecret() })
+  const { doc, mailbox } = await changeShared(store, name, (note) =>
+    note.mailbox ? note : { ...note, mailbox: newSecret() })
   const token = newSecret()
   await store.set(`invitation/${token}`, { id: doc.id, contact, role })
   const invitation = new URLSearchParams({ note: doc.id, owner: stringify(session.keys), mailbox, token })
@@ -25,7 +28,9 @@ export async function invite(store, view, contact, role) {
 export function invitationIn(hash) {
   const { note: id, owner, mailbox, token } = Object.fromEntries(new URLSearchParams(hash.slice(1)))
   if (!id) return undefined
-  if (![owner, mailbox, token].every((part) => /^[A-Za-z0-9+/]{43}=$/.test(part))) throw new Error('That invitation is not whole. Copy all of the link.')
+  if (![owner, mailbox, token].every((part) => /^[A-Za-z0-9+/]{43}=$/.test(part))) {
+    throw new Error('That invitation is not whole. Copy all of the link.')
+  }
   return { id, owner, mailbox, token }
 }
 
@@ -37,7 +42,8 @@ export async function accept(store, { id, owner, mailbox, token }, contact) {
 }
 
 export function revokeMember(store, name, member) {
-  return changeShared(store, name, async (note) => ({ ...note, doc: await revoke(note.doc, member, session.keys, { value: note.value }) }))
+  return changeShared(store, name, async (note) =>
+    ({ ...note, doc: await revoke(note.doc, member, session.keys, { value: note.value }) }))
 }
 
 /**
@@ -48,7 +54,9 @@ export async function retireOwnedNotes(store, formerKeys) {
   for (const [name, note] of await entriesOf(store, 'shared')) {
     const owner = formerKeys.find((former) => stringify(former) === note.doc.membership[0].member)
     if (!owner || !note.doc.content) continue
-    if (note.mailbox) await store.set(`deletion/${note.doc.id}`, { ...note, doc: await deleteDocument(note.doc, owner) })
+    if (note.mailbox) {
+      await store.set(`deletion/${note.doc.id}`, { ...note, doc: await deleteDocument(note.doc, owner) })
+    }
     await startSharing(store, await viewOf(name, note))
   }
   for (const [name, { doc, mailbox }] of await entriesOf(store, 'deletion')) {
@@ -111,7 +119,9 @@ async function collect(store, keys, { id, owner, mailbox }) {
     const doc = message.doc?.id === id && await unlessRefused(mergeDocuments(undefined, message.doc))
     if (!doc || doc.membership[0].member !== owner || !await roleIn(doc, keys)) continue
     const known = await store.get(`shared/${id}`)
-    await store.set(`shared/${id}`, known ? await withVersion(known, doc, keys) : { doc, mailbox, value: await valueOf(doc, keys) })
+    await store.set(`shared/${id}`, known
+      ? await withVersion(known, doc, keys)
+      : { doc, mailbox, value: await valueOf(doc, keys) })
     return true
   }
   return false
@@ -124,4 +134,5 @@ function mailboxOf(secret) {
 
 export const closeMailboxes = () => mailboxes.clear()
 
-const unlessRefused = (promise, instead) => promise.catch((error) => REFUSALS.includes(error.code) ? instead : Promise.reject(error))
+const unlessRefused = (promise, instead) =>
+  promise.catch((error) => REFUSALS.includes(error.code) ? instead : Promise.reject(error))

@@ -23,7 +23,9 @@ export function accountRoutes({ db, challenges, signIns, origin }) {
   routes.put('/key', async (request, response) => {
     const { account, body: { publicKey, signature } = {} } = request
     const message = bindingMessage(origin(), account.id, challenges.take(request, 'bind').challenge)
-    if (typeof publicKey !== 'string' || !await verify(message, signature, { publicKey })) throw refusal(400, 'The signature is wrong.')
+    if (typeof publicKey !== 'string' || !await verify(message, signature, { publicKey })) {
+      throw refusal(400, 'The signature is wrong.')
+    }
     if ((account.publicKey ??= publicKey) !== publicKey) throw refusal(409, 'This account has another key.')
     db.save()
     response.json(account)

@@ -21,7 +21,9 @@ export async function startServer({ port, folder }) {
   })))
   app.use('/api', (request, response, next) => {
     // SameSite doesn't tell one port of localhost from another.
-    if (request.method !== 'GET' && request.headers.origin !== server.url) throw refusal(403, `The request came from another origin. Open this page at ${server.url}.`)
+    if (request.method !== 'GET' && request.headers.origin !== server.url) {
+      throw refusal(403, `The request came from another origin. Open this page at ${server.url}.`)
+    }
     response.set('cache-control', 'no-store')
     next()
   }, express.json({ limit: '64kb' }), passkeyRoutes(context), accountRoutes(context))

@@ -33,7 +33,9 @@ export function createChallenges() {
     issue(response, purpose, details) {
       dropExpired(pending)
       if (pending.size >= MAX_CHALLENGES) throw refusal(503, 'The server is busy. Try again soon.')
-      pending.set(setToken(response, 'challenge', CHALLENGE_LIFETIME), { ...details, purpose, expires: Date.now() + CHALLENGE_LIFETIME })
+      pending.set(setToken(response, 'challenge', CHALLENGE_LIFETIME), {
+        ...details, purpose, expires: Date.now() + CHALLENGE_LIFETIME
+      })
     },
     /** A challenge is gone once it has been tried, whatever comes of that. */
     take(request, purpose) {
@@ -52,7 +54,9 @@ export function createSignIns({ signIns, accounts, save }) {
     start(request, response, accountID) {
       dropExpired(signIns)
       signIns.delete(tokenOf(request, 'session'))
-      signIns.set(setToken(response, 'session', SIGN_IN_LIFETIME), { accountID, expires: Date.now() + SIGN_IN_LIFETIME })
+      signIns.set(setToken(response, 'session', SIGN_IN_LIFETIME), {
+        accountID, expires: Date.now() + SIGN_IN_LIFETIME
+      })
       save()
     },
     end(request, response) {

@@ -13,7 +13,9 @@ export function openDatabase(folder) {
   }
 
   const saved = JSON.parse(read('data.json') ?? '{}')
-  const tables = { accounts: new Map(saved.accounts), credentials: new Map(saved.credentials), signIns: new Map(saved.signIns) }
+  const tables = {
+    accounts: new Map(saved.accounts), credentials: new Map(saved.credentials), signIns: new Map(saved.signIns)
+  }
   return {
     ...tables,
     save: () => write('data.json', JSON.stringify(tables, (_, value) => value instanceof Map ? [...value] : value))

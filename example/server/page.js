@@ -14,7 +14,9 @@ const session = createSession({
 })
 
 async function api(method, path, body) {
-  const response = await fetch(`/api${path}`, { method, body: JSON.stringify(body), headers: { 'content-type': 'application/json' } })
+  const response = await fetch(`/api${path}`, {
+    method, body: JSON.stringify(body), headers: { 'content-type': 'application/json' }
+  })
   if (!response.ok) throw new Error((await response.json()).error)
   return response.json()
 }
@@ -24,11 +26,14 @@ async function enter() {
   const { publicKey } = session.getState()
   if (account.publicKey !== publicKey) {
     const { challenge } = await api('POST', '/key/options')
-    await api('PUT', '/key', { publicKey, signature: await signData(bindingMessage(location.origin, account.id, challenge), session.keys) })
+    await api('PUT', '/key', {
+      publicKey, signature: await signData(bindingMessage(location.origin, account.id, challenge), session.keys)
+    })
   }
   $('#account-name').textContent = account.username
   const store = await session.store('notes')
-  const render = async () => $('#notes').replaceChildren(...(await store.entries()).map(([, text]) => element('li', {}, text)))
+  const render = async () =>
+    $('#notes').replaceChildren(...(await store.entries()).map(([, text]) => element('li', {}, text)))
   store.subscribe(() => render().catch(complain))
   showSyncStatus(store)
   await render()

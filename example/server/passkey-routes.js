@@ -1,6 +1,8 @@
 // Registration and sign-in. No user handle ever arrives, so accounts are found by credential id.
 import { randomUUID } from 'node:crypto'
-import { generateAuthenticationOptions, generateRegistrationOptions, verifyAuthenticationResponse, verifyRegistrationResponse } from '@simplewebauthn/server'
+import {
+  generateAuthenticationOptions, generateRegistrationOptions, verifyAuthenticationResponse, verifyRegistrationResponse
+} from '@simplewebauthn/server'
 import { Router } from 'express'
 import { refusal } from './cookies.js'
 
@@ -10,7 +12,9 @@ export function passkeyRoutes({ db, challenges, signIns, origin }) {
   const routes = Router()
 
   async function verified(verify, response, challenge, extra) {
-    const result = await verify({ response, expectedChallenge: challenge, expectedOrigin: origin(), expectedRPID: rpID, ...extra }).catch(() => undefined)
+    const result = await verify({
+      response, expectedChallenge: challenge, expectedOrigin: origin(), expectedRPID: rpID, ...extra
+    }).catch(() => undefined)
     if (!result?.verified) throw refusal(400, "The passkey's answer was not accepted.")
     return result
   }
@@ -36,7 +40,9 @@ export function passkeyRoutes({ db, challenges, signIns, origin }) {
     // Or a new account could claim the id of someone else's passkey.
     if (db.credentials.has(credential.id)) throw refusal(409, 'This passkey is registered already.')
     db.accounts.set(account.id, account)
-    db.credentials.set(credential.id, { accountID: account.id, publicKey: Buffer.from(credential.publicKey).toString('base64') })
+    db.credentials.set(credential.id, {
+      accountID: account.id, publicKey: Buffer.from(credential.publicKey).toString('base64')
+    })
     signIns.start(request, response, account.id)
     response.json(account)
   })

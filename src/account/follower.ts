@@ -120,7 +120,9 @@ export async function followRecord(
   const channel = openChannel(RECORDS_CHANNEL, () => { if (hasPulled) reconcile().catch(ignore) })
   onAbort(replica.closed, channel.close)
   replica.subscribe(() => { lockersAreDue = true })
-  const syncing = await startSyncing(replica, { remote, interval, onDamaged: ignore, gate: gateOf(localID), afterRound })
+  const syncing = await startSyncing(replica, {
+    remote, interval, onDamaged: ignore, gate: gateOf(localID), afterRound
+  })
 
   return {
     replica,

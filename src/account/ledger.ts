@@ -40,7 +40,9 @@ export function entryFor(
 
 /** Takes each name with all its values, the winner first. */
 export function readLedger(entries: [string, unknown[]][]): Ledger {
-  const ledger: Ledger = { passkeys: new Map(), lockers: new Map(), removed: new Set(), stores: new Set(), former: new Set() }
+  const ledger: Ledger = {
+    passkeys: new Map(), lockers: new Map(), removed: new Set(), stores: new Set(), former: new Set()
+  }
   for (const [name, texts] of entries) {
     const [, kind, id = ''] = /^(\w+)\/([^]*)$/.exec(name) ?? []
     const fitting = texts.filter((text): text is string => typeof text === 'string' && fits([name, text]))
@@ -82,7 +84,8 @@ export function withLedger(stored: Identity, ledger: Ledger, keys: LockKey, spar
   const held = new Set(stored.former)
   const room = MAX_FORMERS - held.size
   const boxes = room > 0 ? inOrder(keys, [...former].filter((box) => !held.has(box))).slice(0, room) : []
-  return withFormer({ ...record, ...(!record.username && names), ...(listed.length > 0 && { passkeys: listed }) }, boxes)
+  const named = { ...record, ...(!record.username && names) }
+  return withFormer({ ...named, ...(listed.length > 0 && { passkeys: listed }) }, boxes)
 }
 
 /** The entries that tell the ledger what only this device knows. */
@@ -91,7 +94,9 @@ export function missingFrom(ledger: Ledger, record: Identity): LedgerEntry[] {
     const known = ledger.passkeys.get(passkey.credentialID)
     const merged = filledIn(known ?? passkey, passkey)
     const addsNothing = known && factCount(merged) === factCount(known)
-    return addsNothing || ledger.removed.has(passkey.credentialID) ? [] : [entryFor('passkey', passkey.credentialID, merged)]
+    return addsNothing || ledger.removed.has(passkey.credentialID)
+      ? []
+      : [entryFor('passkey', passkey.credentialID, merged)]
   })
   return [
     ...news,

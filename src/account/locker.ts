@@ -1,4 +1,5 @@
-// A locker is a space of its own with one wrapped seed in it, which is all that a wrapped passkey needs on a blank device.
+// A locker is a space of its own with one wrapped seed in it, which is all that a wrapped passkey needs on a blank
+// device.
 import { fromBase64String, toBase64String } from '../platform/base64.js'
 import { WRAPPED_SEED_BYTES } from '../records/record.js'
 import { notReadBack } from '../remote/failures.js'

@@ -20,7 +20,8 @@ export interface RemoteRecord {
 export async function fetchRecord(remote: Remote, keys: LockKey, callerSignal: AbortSignal): Promise<RemoteRecord> {
   const done = new AbortController()
   const { signal, release } = anyOf(callerSignal, done.signal)
-  const reading = unlessAborted(signal, loadRemoteCode(loadAccount())).then(({ readRemoteRecord }) => readRemoteRecord(remote, keys, signal))
+  const reading = unlessAborted(signal, loadRemoteCode(loadAccount()))
+    .then(({ readRemoteRecord }) => readRemoteRecord(remote, keys, signal))
   const soon = <T>(work: Promise<T>) => within(RECORD_PATIENCE, work.catch(ignore), ignore)
   const [replacedBy = [], record] = await Promise.all([
     soon(reading.then(({ notices }) => notices)),
@@ -32,6 +33,10 @@ export async function fetchRecord(remote: Remote, keys: LockKey, callerSignal: A
   return { replacedBy, record }
 }
 
-export async function fetchWrappedSeed(remote: Remote, locker: string, signal: AbortSignal): Promise<string | undefined> {
+export async function fetchWrappedSeed(
+  remote: Remote,
+  locker: string,
+  signal: AbortSignal
+): Promise<string | undefined> {
   return (await loadRemoteCode(loadAccount())).readWrappedSeed(remote, locker, signal)
 }

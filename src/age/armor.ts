@@ -35,7 +35,8 @@ export function armorIn(pasted: string): string {
   const isAlone = trimmed.startsWith(BEGIN) && (trimmed.endsWith(END) || !trimmed.includes(END))
   if (pasted.length > MAX_PASTED_DATA && isAlone) return trimmed
   checkLength(pasted, 'an encrypted file', MAX_PASTED_DATA)
-  const bodies = pemBlocksIn(plainText(pasted)).filter(({ label }) => label === 'AGEENCRYPTEDFILE').map(({ body }) => body)
+  const bodies = pemBlocksIn(plainText(pasted)).filter(({ label }) => label === 'AGEENCRYPTEDFILE')
+    .map(({ body }) => body)
   const body = onlyOne(bodies, 'encrypted files')
   return body ? `${BEGIN}\n${inLines(body.padEnd(Math.ceil(body.length / 4) * 4, '='))}${END}\n` : pasted
 }
@@ -85,7 +86,9 @@ async function* decodeBody(input: Reader): AsyncGenerator<Bytes, undefined> {
     if (!bytes) throw damaged('armor', 'it is not plain base64')
     if (endAt >= 0) {
       const after = [...lines.slice(endAt + 1), unfinished].join('\n') + latin1(await input.read(MAX_WHITE_SPACE + 1))
-      if (after.length > MAX_WHITE_SPACE || /[^ \t\r\n]/.test(after)) throw damaged('armor', 'something follows its last line')
+      if (after.length > MAX_WHITE_SPACE || /[^ \t\r\n]/.test(after)) {
+        throw damaged('armor', 'something follows its last line')
+      }
       return void (yield bytes)
     }
     if (unfinished.length > COLUMNS + 1) throw wrongLines()

@@ -42,7 +42,8 @@ export async function encryptFile(
         stanzas.push(await wrap(fileKey, party, job.signal))
       }
       const reader = new Reader(job.source)
-      const file = await encryptPayload(job, reader, fileKey, writeHeader(stanzas, fileKey), measuring(reader, source, onProgress))
+      const header = writeHeader(stanzas, fileKey)
+      const file = await encryptPayload(job, reader, fileKey, header, measuring(reader, source, onProgress))
       return armor ? armored(file) : file
     } finally {
       zero(fileKey, ...parties.map(({ key }) => key))
@@ -85,7 +86,9 @@ export async function decryptFile(
 /** A key file that `age -p` has encrypted, with the passphrases among `given`. */
 async function openKeyFile(file: string | Bytes, given: unknown[], signal: AbortSignal): Promise<Party[]> {
   const stream = await decryptFile(file, given.filter(isPassphrase), { signal }).catch((error: unknown) => {
-    throw hasCode(error, 'DECRYPT_FAILED') ? new VaultError('DECRYPT_FAILED', `The key file did not open. ${error.message}`) : error
+    throw hasCode(error, 'DECRYPT_FAILED')
+      ? new VaultError('DECRYPT_FAILED', `The key file did not open. ${error.message}`)
+      : error
   })
   const text = await new Reader(sourceOf(stream, 'The key file')).read(MAX_KEY_FILE + 1)
   try {

@@ -31,7 +31,8 @@ export interface Header {
 export function writeHeader(stanzas: Stanza[], fileKey: Bytes): Bytes {
   // A body ends with a short line, which may be empty.
   const wrap = (body: Bytes) => toUnpadded(body).replace(/.{64}/g, '$&\n')
-  const text = `${VERSION_LINE}\n${stanzas.map(({ args, body }) => `-> ${args.join(' ')}\n${wrap(body)}\n`).join('')}---`
+  const text =
+    `${VERSION_LINE}\n${stanzas.map(({ args, body }) => `-> ${args.join(' ')}\n${wrap(body)}\n`).join('')}---`
   return toUTF8(`${text} ${toUnpadded(macOf(text, fileKey))}\n`)
 }
 
@@ -39,7 +40,8 @@ export function writeHeader(stanzas: Stanza[], fileKey: Bytes): Bytes {
 export function countingPieces(source: Pick<Source, 'next'>): Pick<Source, 'next'> & { stop: () => void } {
   let left = MAX_HEADER_PIECES
   return {
-    next: () => left-- > 0 ? source.next() : Promise.reject(new VaultError('TOO_LARGE', "The file's header does not end.")),
+    next: () =>
+      left-- > 0 ? source.next() : Promise.reject(new VaultError('TOO_LARGE', "The file's header does not end.")),
     stop() { left = Infinity }
   }
 }

@@ -33,7 +33,10 @@ const TYPES = {
 /** Recipients and identities that other tools know. */
 const UNUSABLE: [pattern: RegExp, what: string][] = [
   [/\bage1tag(pq)?1/i, 'a tagged recipient (age1tag), as hardware keys have'],
-  [/\bAGE-PLUGIN-|\bage1(?!pq1)[a-z][a-z\d.+-]{0,15}1[a-z\d]{20}/i, 'the key of an age plugin, such as one for a YubiKey'],
+  [
+    /\bAGE-PLUGIN-|\bage1(?!pq1)[a-z][a-z\d.+-]{0,15}1[a-z\d]{20}/i,
+    'the key of an age plugin, such as one for a YubiKey'
+  ],
   [/\b(ssh-(?!ed25519\s)|ecdsa-|sk-)\S{1,50}\s+AAAA/, 'an SSH key of another type than ssh-ed25519, such as RSA'],
   [/\bgithub:\w|github\.com\/[\w-]+\.keys/, "a link to someone's keys"]
 ]
@@ -102,7 +105,8 @@ function faultOf(line: string, side: Side, othersAreKeys: boolean): string {
   if (another ?? (key ?? (othersAreKeys && !KEY_LIKE.test(line)))) {
     return 'is not a key alone, and the text holds two keys or more. List several one to a line, with nothing else.'
   }
-  return 'is not an age key, or has a typing error. Other public keys go through importPublicKey(), and a passphrase in { passphrase }.'
+  return 'is not an age key, or has a typing error. Other public keys go through importPublicKey(), ' +
+    'and a passphrase in { passphrase }.'
 }
 
 /**

@@ -84,7 +84,8 @@ export function isPassphrase(item: unknown): item is { passphrase: string } {
 
 function readPassphrase(item: unknown, side: Side): Party[] {
   if (!isPassphrase(item)) throw invalid(`Each of the ${side} must be keys, an age string or { passphrase }.`)
-  const { passphrase, workFactor } = checkOptions<Record<string, unknown>>(item, { passphrase: 'any', workFactor: 'any' })
+  const { passphrase, workFactor } = checkOptions<Record<string, unknown>>(item,
+    { passphrase: 'any', workFactor: 'any' })
   if (typeof passphrase !== 'string' || !passphrase || !isWellFormed(passphrase)) {
     throw invalid('passphrase must be well-formed text that is not empty.')
   }

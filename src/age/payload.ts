@@ -30,8 +30,11 @@ export async function encryptPayload(
 ): Promise<AsyncGenerator<Bytes>> {
   const nonce = randomBytes(NONCE_BYTES)
   const cipher = await cipherFor(job, fileKey, nonce)
-  const transform: Transform = async (chunk, index, isLast) => ({ output: await cipher.seal(nonceOf(index, isLast), chunk) })
-  return inOrder(job, reader, { size: CHUNK_BYTES, depth: cipher.depth, transform, measure, first: concat(header, nonce) })
+  const transform: Transform = async (chunk, index, isLast) =>
+    ({ output: await cipher.seal(nonceOf(index, isLast), chunk) })
+  return inOrder(job, reader, {
+    size: CHUNK_BYTES, depth: cipher.depth, transform, measure, first: concat(header, nonce)
+  })
 }
 
 export async function decryptPayload(
@@ -61,7 +64,9 @@ export async function decryptPayload(
 async function* inOrder(
   job: Job,
   reader: Reader,
-  { size, depth, transform, measure, first }: { size: number, depth: number, transform: Transform, measure: Measure, first?: Bytes }
+  { size, depth, transform, measure, first }: {
+    size: number, depth: number, transform: Transform, measure: Measure, first?: Bytes
+  }
 ): AsyncGenerator<Bytes> {
   if (first) yield first
   let index = 0

@@ -19,7 +19,9 @@ const DEFAULT_WORK_FACTOR = 18
 const SSH_LABEL = 'age-encryption.org/v1/ssh-ed25519'
 
 /** For each type: the length of its share or salt, how many arguments follow the type, and which of them that is. */
-const SHAPES = { X25519: [32, 1, 0], mlkem768x25519: [1120, 1, 0], scrypt: [16, 2, 0], 'ssh-ed25519': [32, 2, 1] } as const
+const SHAPES = {
+  X25519: [32, 1, 0], mlkem768x25519: [1120, 1, 0], scrypt: [16, 2, 0], 'ssh-ed25519': [32, 2, 1]
+} as const
 
 /** One side of a file. `key` is a recipient's public key, an identity's secret, or a passphrase in UTF-8. */
 export interface Party {
@@ -42,12 +44,15 @@ interface Encapsulated {
 export async function wrap(fileKey: Bytes, recipient: Party, signal: AbortSignal): Promise<Stanza> {
   const { type, key, workFactor = DEFAULT_WORK_FACTOR } = recipient
   if (type === 'Ed25519') return wrap(fileKey, { type: 'X25519', key: publicKeyFrom(key).encPK as Bytes }, signal)
-  const stanza = (wrapping: Wrapping, ...args: string[]) => ({ args: [type, ...args], body: applying(wrapping, seal, fileKey) })
+  const stanza = (wrapping: Wrapping, ...args: string[]) =>
+    ({ args: [type, ...args], body: applying(wrapping, seal, fileKey) })
   if (type === 'scrypt') {
     const salt = randomBytes(16)
     return stanza(await stretch(key, salt, workFactor, signal), toUnpadded(salt), String(workFactor))
   }
-  const encapsulate = { X25519: encapsulateX25519, mlkem768x25519: encapsulateXWing, 'ssh-ed25519': encapsulateSSH }[type]
+  const encapsulate = {
+    X25519: encapsulateX25519, mlkem768x25519: encapsulateXWing, 'ssh-ed25519': encapsulateSSH
+  }[type]
   const made = attempt(() => encapsulate(key))
   if (!made) throw invalid("A recipient's key is not usable: it is a low-order point, or malformed.")
   return stanza(made.wrapping, ...type === 'ssh-ed25519' ? [sshTag(key)] : [], toUnpadded(made.share))
@@ -65,7 +70,9 @@ export async function unwrap(
   const [shareBytes, count, shareAt] = SHAPES[type]
   const share = fromUnpadded(args[shareAt])
   // A longer body could be made to open under many keys, and so test many guesses at once.
-  if (args.length !== count || share?.length !== shareBytes || body.length !== FILE_KEY_BYTES + TAG_BYTES) throw malformed()
+  if (args.length !== count || share?.length !== shareBytes || body.length !== FILE_KEY_BYTES + TAG_BYTES) {
+    throw malformed()
+  }
 
   const wrapping = type === 'scrypt'
     ? await stretch(key, share, workFactorOf(args[1]), signal)
@@ -86,7 +93,9 @@ function applying<T>(
 }
 
 function decapsulate(type: Party['type'], key: Bytes, share: Bytes): Wrapping {
-  const { crypto_scalarmult, crypto_scalarmult_base, crypto_kem_xwing_dec, crypto_sign_ed25519_sk_to_curve25519 } = sodium()
+  const {
+    crypto_scalarmult, crypto_scalarmult_base, crypto_kem_xwing_dec, crypto_sign_ed25519_sk_to_curve25519
+  } = sodium()
   if (type === 'mlkem768x25519') return hpkeWrapping(crypto_kem_xwing_dec(share, key))
   if (type === 'X25519') return x25519Wrapping(crypto_scalarmult(key, share), share, crypto_scalarmult_base(key))
   const secret = crypto_sign_ed25519_sk_to_curve25519(key)
@@ -116,7 +125,9 @@ function encapsulateXWing(recipient: Bytes): Encapsulated {
 /** With a new X25519 key, whose public half is the share. */
 function agreeWith(recipient: Uint8Array): { share: Uint8Array, shared: Uint8Array } {
   const secret = randomBytes(32)
-  const agreed = { share: sodium().crypto_scalarmult_base(secret), shared: sodium().crypto_scalarmult(secret, recipient) }
+  const agreed = {
+    share: sodium().crypto_scalarmult_base(secret), shared: sodium().crypto_scalarmult(secret, recipient)
+  }
   zero(secret)
   return agreed
 }
@@ -152,14 +163,17 @@ function hpkeWrapping(shared: Uint8Array): Wrapping {
   const info = toUTF8('age-encryption.org/mlkem768x25519')
   const context = concat([0], extract(sha256, labelled('psk_id_hash')), extract(sha256, labelled('info_hash', info)))
   const secret = extract(sha256, labelled('secret'), shared)
-  const derive = (label: string, length: number) => expand(sha256, secret, concat([0, length], labelled(label, context)), length)
+  const derive = (label: string, length: number) =>
+    expand(sha256, secret, concat([0, length], labelled(label, context)), length)
   const wrapping = { key: derive('key', 32), nonce: derive('base_nonce', 12) }
   zero(shared, secret)
   return wrapping
 }
 
 async function stretch(passphrase: Bytes, salt: Bytes, workFactor: number, signal: AbortSignal): Promise<Wrapping> {
-  const cost = { N: 2 ** workFactor, r: 8, p: 1, maxmem: 2 ** 31, asyncTick: 5, onProgress: () => signal.throwIfAborted() }
+  const cost = {
+    N: 2 ** workFactor, r: 8, p: 1, maxmem: 2 ** 31, asyncTick: 5, onProgress: () => signal.throwIfAborted()
+  }
   try {
     return { key: await scryptAsync(passphrase, concat(toUTF8('age-encryption.org/v1/scrypt'), salt), cost) }
   } catch (cause) {

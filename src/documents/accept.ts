@@ -54,7 +54,8 @@ function checkDescent(known: SharedDocument, doc: SharedDocument): void {
   const isRestart = known.version > RESTART_AFTER && doc.version <= RESTART_AFTER && (added.length > 0 || !doc.content)
   const steps = doc.version - known.version
   // Only the owner has the last word over an admin's deletion.
-  const overrules = known.author !== owner && (added.some(({ by }) => by === owner) || (!doc.content && doc.author === owner))
+  const overrules = known.author !== owner &&
+    (added.some(({ by }) => by === owner) || (!doc.content && doc.author === owner))
 
   if (steps < 0 && !isRestart) throw conflict('it is older')
   if (steps !== 0 && !known.content && !overrules) throw conflict('the document has been deleted')
@@ -78,5 +79,7 @@ function continuesHistory(known: SharedDocument, doc: SharedDocument, steps: num
 }
 
 function conflict(why: string): VaultError {
-  return new VaultError('CONFLICT', `This cannot replace the current version: ${why}. mergeDocuments() says which of the two stands.`)
+  return new VaultError(
+    'CONFLICT', `This cannot replace the current version: ${why}. mergeDocuments() says which of the two stands.`
+  )
 }

@@ -38,6 +38,7 @@ export function lateEntries(doc: SharedDocument, group: Group, known: SharedDocu
 }
 
 export function notVouchedFor(): VaultError {
-  const advice = 'The owner vouches for it by any grant or revocation, or undoes its grants by revoking that admin with cascade.'
+  const advice =
+    'The owner vouches for it by any grant or revocation, or undoes its grants by revoking that admin with cascade.'
   return forbidden(`This version rests on a change by an admin who has expired. ${advice}`)
 }

@@ -49,7 +49,8 @@ async function checkEntry(entry: Entry, roleList: RoleList | undefined): Promise
   const known = checked.get(entry.signature)
   if (known && known.roles === roles && sameEntry(entry, known.entry)) return known.hash
 
-  if (!await verifyPromptly(fromBase64String(entry.by), signedEntry(entry, roleList), fromBase64String(entry.signature))) {
+  const signature = fromBase64String(entry.signature)
+  if (!await verifyPromptly(fromBase64String(entry.by), signedEntry(entry, roleList), signature)) {
     throw forged('the signature of a membership entry is wrong')
   }
   // Nobody could seal to a bad key, so one such member would stop every later version.

@@ -46,7 +46,8 @@ export function openContent({ content, ...place }: SharedDocument, keys: LockKey
   if (!box) throw forbidden('This version was not shared with these keys: they are not a member, or have expired.')
   const key = unseal(fromBase64String(box), keys)
   const ciphertext = parseBase64(content.ciphertext)
-  const plaintext = key && ciphertext && commitmentTo(key) === content.keyHash && unlock(key, ciphertext, contextOf(place))
+  const plaintext = key && ciphertext && commitmentTo(key) === content.keyHash &&
+    unlock(key, ciphertext, contextOf(place))
   zero(key)
   if (!plaintext) throw unreadable()
   return plaintext

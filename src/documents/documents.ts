@@ -34,7 +34,9 @@ export interface DocumentOptions {
 }
 
 interface ValueOption {
-  /** Replaces the value in the same version. It is needed if the current one can't be read, or an admin has deleted it. */
+  /**
+   * Replaces the value in the same version. It is needed if the current one can't be read, or an admin has deleted it.
+   */
   value?: unknown
 }
 
@@ -46,11 +48,17 @@ export interface GrantOptions extends ValueOption {
 export interface RevokeOptions extends ValueOption {
   /** Also revokes those whose present role this member gave them. */
   cascade?: boolean
-  /** For someone whose grant lost a race, and who could still bring it back. It is no error that they are not a member. */
+  /**
+   * For someone whose grant lost a race, and who could still bring it back. It is no error that they are not a member.
+   */
   evenIfAbsent?: boolean
 }
 
-export async function createDocument(value: unknown, keys: LockKey, options?: DocumentOptions): Promise<SharedDocument> {
+export async function createDocument(
+  value: unknown,
+  keys: LockKey,
+  options?: DocumentOptions
+): Promise<SharedDocument> {
   assertUnlocked(keys)
   const plaintext = plaintextOf(value)
   const listed = listRoles(checkOptions(options, { roles: 'object' }).roles ?? {})
@@ -117,11 +125,15 @@ export async function revoke(
   keys: LockKey,
   options?: RevokeOptions
 ): Promise<SharedDocument> {
-  const { value, cascade, evenIfAbsent } = checkOptions(options, { value: 'any', cascade: 'boolean', evenIfAbsent: 'boolean' })
+  const { value, cascade, evenIfAbsent } = checkOptions(options, {
+    value: 'any', cascade: 'boolean', evenIfAbsent: 'boolean'
+  })
   const name = nameOf(member)
   return changeMembership(document, keys, value, (doc, group) => {
     const granters = new Map(doc.membership.map((entry) => [entry.member, entry.by]))
-    const letIn = cascade ? [...group.members.keys()].filter((other) => other !== name && granters.get(other) === name) : []
+    const letIn = cascade
+      ? [...group.members.keys()].filter((other) => other !== name && granters.get(other) === name)
+      : []
     const others = letIn.map(revocationOf).filter((change) => mayChange(group, { ...change, by: stringify(keys) }))
     if (group.members.has(name) || !evenIfAbsent) return [revocationOf(name), ...others]
     if (group.members.size < MAX_MEMBERS) return [...revocationsOf(group, name), ...others]

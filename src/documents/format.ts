@@ -64,7 +64,9 @@ export function hashOf(...fields: unknown[]): string {
   return toBase64URL(isReady() ? blake2b(32, bytes) : portableBlake2b(bytes, { dkLen: 32 }))
 }
 
-/** Names a version in later ones' history. It can be short: it catches accidents, and an author can claim any history. */
+/**
+ * Names a version in later ones' history. It can be short: it catches accidents, and an author can claim any history.
+ */
 export function tagOf({ signature }: SharedDocument): string {
   return hashOf(signature).slice(0, 8)
 }
@@ -115,7 +117,9 @@ export function ownerOf({ membership }: Pick<SharedDocument, 'membership'>): str
 export function checkChainSize(entries: (Entry | undefined)[]): void {
   if (entries.length <= MAX_ENTRIES) return
   if (entries.length > MAX_CHAIN || entries.filter((entry) => entry?.by !== entries[0]?.by).length > MAX_ENTRIES) {
-    throw new VaultError('TOO_LARGE', "A document can have 10,000 changes of membership by admins at most. Only its owner can make more.")
+    throw new VaultError(
+      'TOO_LARGE', "A document can have 10,000 changes of membership by admins at most. Only its owner can make more."
+    )
   }
 }
 
@@ -140,7 +144,8 @@ function parseContent(value: unknown): Content {
   if (members.length > MAX_MEMBERS) throw tooManyMembers()
   if (typeof ciphertext === 'string' && ciphertext.length > MAX_CIPHERTEXT_TEXT) throw valueTooLarge()
   return {
-    keys: Object.fromEntries(members.map((member) => [text(member, PUBLIC_KEY, 'keys'), text(keys[member], SEALED_KEY, 'keys')])),
+    keys: Object.fromEntries(members.map((member) =>
+      [text(member, PUBLIC_KEY, 'keys'), text(keys[member], SEALED_KEY, 'keys')])),
     keyHash: text(keyHash, HASH, 'keyHash'),
     ciphertext: text(ciphertext, BASE64, 'ciphertext')
   }
@@ -162,15 +167,21 @@ function malformed(name: string): VaultError {
 }
 
 export function tooManyMembers(): VaultError {
-  return new VaultError('TOO_LARGE', 'A document can have 1,024 members at most. Expired ones count until they are revoked.')
+  return new VaultError(
+    'TOO_LARGE', 'A document can have 1,024 members at most. Expired ones count until they are revoked.'
+  )
 }
 
 export function valueTooLarge(): VaultError {
-  return new VaultError('TOO_LARGE', "A document's value can be 16 MiB of JSON at most. Send large data with encryptFile().")
+  return new VaultError(
+    'TOO_LARGE', "A document's value can be 16 MiB of JSON at most. Send large data with encryptFile()."
+  )
 }
 
 export function forged(what: string): VaultError {
-  return new VaultError('VERIFICATION_FAILED', `The document was changed after it was signed: ${what}. Get a fresh copy.`)
+  return new VaultError(
+    'VERIFICATION_FAILED', `The document was changed after it was signed: ${what}. Get a fresh copy.`
+  )
 }
 
 export function forbidden(message: string): VaultError {

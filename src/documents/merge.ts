@@ -41,7 +41,9 @@ export async function mergeDocuments(
   // Wherever `doc` was let in, it has beaten a change of the owner's. Keeping `known` would hide that from her.
   if (known?.membership.slice(commonLength(known.membership, doc.membership)).some(({ by }) => by === ownerOf(doc))) {
     if (!adopt) {
-      throw forbidden("This version came too late, but it outranks a change of the owner's. She must merge it with adopt, and rebase.")
+      throw forbidden(
+        "This version came too late, but it outranks a change of the owner's. She must merge it with adopt, and rebase."
+      )
     }
     checkAdopter(group, adopt)
     const plaintext = isWhole && readable(doc, adopt)

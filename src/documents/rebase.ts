@@ -81,7 +81,8 @@ function changesToRepeat(winner: SharedDocument, lost: SharedDocument, group: Gr
       ? onWinner.get(member)?.role !== null
       : !onWinner.has(member) && onLost.get(member) === entry && isNews(group, entry)
     const repeated = role === null ? revocationsOf(group, member) : [entry]
-    const fits = changes.length + repeated.length <= room && (group.members.has(member) || group.members.size < MAX_MEMBERS)
+    const fits = changes.length + repeated.length <= room &&
+      (group.members.has(member) || group.members.size < MAX_MEMBERS)
     if (!isDue || !fits || !mayChange(group, entry)) continue
     for (const change of repeated) apply(group, { ...change, by })
     changes.push(...repeated)

@@ -92,9 +92,13 @@ export function allows(rights: Rights, role: string, action: string): boolean {
 function whyUnresolved(waiting: RoleList): VaultError {
   const orphan = waiting.find(([, inherits]) => !waiting.some(([name]) => name === inherits))
   if (!orphan) {
-    return invalid(`The role "${waiting[0]?.[0]}" inherits in a cycle, and so never reaches 'read', 'write' or 'admin'.`)
+    return invalid(
+      `The role "${waiting[0]?.[0]}" inherits in a cycle, and so never reaches 'read', 'write' or 'admin'.`
+    )
   }
-  return invalid(`The role "${orphan[0]}" inherits "${orphan[1]}", which is neither one of the roles nor 'read', 'write' or 'admin'.`)
+  return invalid(
+    `The role "${orphan[0]}" inherits "${orphan[1]}", which is neither one of the roles nor 'read', 'write' or 'admin'.`
+  )
 }
 
 function isName(name: unknown): name is string {

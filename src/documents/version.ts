@@ -54,7 +54,9 @@ function numberAfter(
 ): Pick<SharedDocument, 'version' | 'history'> {
   const version = Math.max(mayRestart && current.version > RESTART_AFTER ? 2 : current.version + 1, entries)
   if (!Number.isSafeInteger(version)) {
-    throw new VaultError('TOO_LARGE', 'This document has run out of version numbers. A grant or a revocation starts them again.')
+    throw new VaultError(
+      'TOO_LARGE', 'This document has run out of version numbers. A grant or a revocation starts them again.'
+    )
   }
   const steps = Math.min(Math.max(version - current.version, 1), HISTORY_LENGTH)
   const tags = [...current.history, ...Array<string>(steps).fill(tagOf(current))]
@@ -88,7 +90,8 @@ async function checkRules(doc: SharedDocument, trusted: SharedDocument | undefin
 export function isSealedToMembers({ content }: SharedDocument, { members }: Group, time: number): boolean {
   if (!content) return true
   const due = [...members.values()].filter(({ expires }) => (expires ?? Infinity) >= time)
-  return Object.keys(content.keys).every((reader) => members.has(reader)) && due.every(({ publicKey }) => content.keys[publicKey])
+  return Object.keys(content.keys).every((reader) => members.has(reader)) &&
+    due.every(({ publicKey }) => content.keys[publicKey])
 }
 
 export function notSealed(): VaultError {

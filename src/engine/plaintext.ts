@@ -21,7 +21,9 @@ export function toPlaintext(data: unknown, checkSize: (bytes: number) => void): 
 
 export function fromPlaintext(plaintext: Uint8Array, parseJSON: boolean | undefined): unknown {
   const text = fromUTF8(plaintext)
-  if (text === undefined) throw invalid("The decrypted data is not UTF-8 text. Pass outputFormat: 'raw' to get its bytes.")
+  if (text === undefined) {
+    throw invalid("The decrypted data is not UTF-8 text. Pass outputFormat: 'raw' to get its bytes.")
+  }
   if (parseJSON === false) return text
   const value = attempt(() => JSON.parse(text) as unknown)
   // An id such as '9876543210987654321' or '4e2' reads as a number, but would not come back as it went in.

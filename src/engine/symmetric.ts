@@ -16,10 +16,13 @@ export function blake2b(length: number, data: Uint8Array, key: Uint8Array | null
   return sodium().crypto_generichash(length, data, key) as Bytes
 }
 
-/** After any `prefix`, a random nonce, then XChaCha20-Poly1305 of `plaintext`. It opens only with the same `context`. */
+/**
+ * After any `prefix`, a random nonce, then XChaCha20-Poly1305 of `plaintext`. It opens only with the same `context`.
+ */
 export function lock(key: Uint8Array, plaintext: Uint8Array, context: Uint8Array, prefix: number[] = []): Bytes {
   const nonce = randomBytes(NONCE_BYTES)
-  return concat(prefix, nonce, sodium().crypto_aead_xchacha20poly1305_ietf_encrypt(plaintext, context, null, nonce, key))
+  const box = sodium().crypto_aead_xchacha20poly1305_ietf_encrypt(plaintext, context, null, nonce, key)
+  return concat(prefix, nonce, box)
 }
 
 /** Undefined for a wrong key, a wrong context or damage. */

@@ -14,7 +14,11 @@ const KINDS = {
 } as const
 
 /** Where one starts. Base64 that starts with "age1" by chance goes on in mixed case. */
-const START = /(?<![A-Za-z\d])(?:[Pp]vkey1|PVKEY1|AGE-SECRET-KEY-(?:PQ-)?1|[Aa]ge1(?:pq1)?(?![a-z\d]*[A-Z])|AGE1(?:PQ1)?(?![A-Z\d]*[a-z]))/g
+const PREFIXES = [
+  /[Pp]vkey1|PVKEY1|AGE-SECRET-KEY-(?:PQ-)?1/,
+  /[Aa]ge1(?:pq1)?(?![a-z\d]*[A-Z])|AGE1(?:PQ1)?(?![A-Z\d]*[a-z])/
+]
+const START = /* @__PURE__ */ new RegExp(`(?<![A-Za-z\\d])(?:${PREFIXES.map(({ source }) => source).join('|')})`, 'g')
 
 export type Kind = keyof typeof KINDS
 
@@ -31,7 +35,8 @@ export function parseBech32(text: string): Bech32Key | undefined {
   return attempt(() => {
     const { prefix, words } = bech32.decode(text.toLowerCase() as `${string}1${string}`, 2048)
     const bytes = bech32.fromWords(words) as Bytes
-    const kind = (Object.keys(KINDS) as Kind[]).find((name) => KINDS[name][0] === prefix && KINDS[name][1] === bytes.length)
+    const kind = (Object.keys(KINDS) as Kind[])
+      .find((name) => KINDS[name][0] === prefix && KINDS[name][1] === bytes.length)
     return kind && { kind, bytes }
   })
 }
@@ -39,8 +44,12 @@ export function parseBech32(text: string): Bech32Key | undefined {
 /** The keys in a text, each undefined if it is damaged, and the text that is left without them. */
 export function bech32KeysIn(plain: string): { keys: (Bech32Key | undefined)[], rest: string } {
   const starts = Array.from(plain.matchAll(START), ({ index, 0: prefix }) => ({ index, prefix }))
-  const read = starts.map(({ index, prefix }, i) => readAtStart(plain.slice(index, starts[i + 1]?.index), prefix.toLowerCase()))
-  return { keys: read.map(({ key }) => key), rest: [plain.slice(0, starts[0]?.index), ...read.map(({ rest }) => rest)].join('.') }
+  const read = starts.map(({ index, prefix }, i) =>
+    readAtStart(plain.slice(index, starts[i + 1]?.index), prefix.toLowerCase()))
+  return {
+    keys: read.map(({ key }) => key),
+    rest: [plain.slice(0, starts[0]?.index), ...read.map(({ rest }) => rest)].join('.')
+  }
 }
 
 export function isSecret({ kind }: Bech32Key): boolean {

@@ -28,7 +28,7 @@ export function exportPublicKey(keys: PublicKey, format: PublicKeyFormat = 'base
     case 'base64': return toBase64String(publicKey)
     case 'pvkey': return toBech32('publicKey', publicKey)
     case 'jwk': return { kty: 'OKP', crv: 'Ed25519', x: toBase64URL(publicKey) }
-    case 'pem': return `-----BEGIN PUBLIC KEY-----\n${toBase64String(concat(ED25519_SPKI, publicKey))}\n-----END PUBLIC KEY-----\n`
+    case 'pem': return pemOf(concat(ED25519_SPKI, publicKey))
     case 'did': return `did:key:z${base58.encode(concat(ED25519_MULTICODEC, publicKey))}`
     case 'ssh': return `ssh-ed25519 ${toBase64String(concat(ED25519_SSH, publicKey))}`
     case 'age': return ageRecipient(keys)
@@ -52,4 +52,8 @@ export async function toCryptoKeys(keys: LockKey): Promise<CryptoKeyPair> {
   } finally {
     zero(pkcs8)
   }
+}
+
+function pemOf(spki: Uint8Array): string {
+  return `-----BEGIN PUBLIC KEY-----\n${toBase64String(spki)}\n-----END PUBLIC KEY-----\n`
 }

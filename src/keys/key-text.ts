@@ -39,7 +39,9 @@ export function findKey(pasted: string): DecodedKey {
   const isSure = found.type && !/^[ \t]*>/m.test(pasted)
   if (hasDamagedKey(unmarked, isSure ? NEAR_MISS : FRAGMENT)) throw several('keys')
   // A part of a longer form can be as long as a bare key.
-  if (/ssh-ed25519/.test(rest) ? !all.some(({ form }) => form === 'ssh') : /did:key:/i.test(rest) && !found.type) throw truncated()
+  if (/ssh-ed25519/.test(rest) ? !all.some(({ form }) => form === 'ssh') : /did:key:/i.test(rest) && !found.type) {
+    throw truncated()
+  }
   return all.find(({ form }) => form) ?? found
 }
 
@@ -67,7 +69,9 @@ function jsonKeysIn(pasted: string, plain: string): [DecodedKey[], string] {
 }
 
 function fromBech32(key: Bech32Key | undefined): DecodedKey {
-  if (!key) throw invalid('This public key is truncated or has a typing error: its checksum fails. Copy it again, whole.')
+  if (!key) {
+    throw invalid('This public key is truncated or has a typing error: its checksum fails. Copy it again, whole.')
+  }
   if (key.kind === 'publicKey') return { bytes: key.bytes, type: 'Ed25519', form: 'pvkey' }
   return { bytes: key.bytes, type: key.kind === 'recipient' ? 'X25519' : 'X-Wing', form: 'age' }
 }

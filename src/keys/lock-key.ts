@@ -88,7 +88,8 @@ export function stringify(keys: Pick<PublicKey, 'publicKey'>): string {
 }
 
 export function isLockKey(keys: unknown): keys is LockKey {
-  return isPublicKey(keys) && hasBytes(keys, 'iv', 32) && hasBytes(keys, 'privateKey', 64) && hasBytes(keys, 'encSK', 32)
+  return isPublicKey(keys) && hasBytes(keys, 'iv', 32) && hasBytes(keys, 'privateKey', 64) &&
+    hasBytes(keys, 'encSK', 32)
 }
 
 export function isPublicKey(keys: unknown): keys is PublicKey {

@@ -48,7 +48,9 @@ export async function verify(
 ): Promise<boolean> {
   if (!isObject(signer)) throw invalid('The third argument must be { publicKey }.')
   const message = messageOf(data)
-  const [signatureBytes, publicKey] = await Promise.all([bytesOf(signature, SIGNATURE_BYTES), bytesOf(signer.publicKey, 32)])
+  const [signatureBytes, publicKey] = await Promise.all([
+    bytesOf(signature, SIGNATURE_BYTES), bytesOf(signer.publicKey, 32)
+  ])
   return message && signatureBytes && publicKey ? verifySignature(publicKey, message, signatureBytes) : false
 }
 

@@ -32,7 +32,10 @@ export async function signSuccession(from: LockKey, to: LockKey): Promise<string
 }
 
 /** It proves only that the statement's maker had both keys. A thief can make one too, so compare fingerprints. */
-export async function verifySuccession(statement: string, options?: { from?: PublicKey | string }): Promise<Succession> {
+export async function verifySuccession(
+  statement: string,
+  options?: { from?: PublicKey | string }
+): Promise<Succession> {
   const { from: expected } = checkOptions(options, { from: 'any' })
   const expectedKey = expected === undefined ? undefined : bytesOfKey(expected, 'options.from')
   const readings = readingsOf(statement)

@@ -27,7 +27,10 @@ export interface Joiner extends Side {
 
 export function startOffer(): [Offerer, Code] {
   const side = { secret: randomBytes(32), own: ephemeralKeys(), outbox: {} }
-  return [withMessage(side, OPEN, new Uint8Array()), { secret: side.secret, commitment: commitmentTo(side.secret, side.own.publicKey) }]
+  return [
+    withMessage(side, OPEN, new Uint8Array()),
+    { secret: side.secret, commitment: commitmentTo(side.secret, side.own.publicKey) }
+  ]
 }
 
 /** Takes the opened content of any message in the mailbox, in any order and as often as it comes. */

@@ -49,7 +49,9 @@ function readPayload(payload: Bytes): { keys: LockKey, identity: LinkedIdentity 
     const said = parseJSONBytes(payload.subarray(SEED_BYTES))
     if (!isObject(said)) throw failureOf('tampered')
     const { username, displayName } = identityOf(null, [], said)
-    const identity = Object.freeze({ username, displayName, protection: said.protection === 'handle' ? 'handle' : 'prf' } as const)
+    const identity = Object.freeze({
+      username, displayName, protection: said.protection === 'handle' ? 'handle' : 'prf'
+    } as const)
     return { keys: introduce(keysFromSeed(payload.subarray(0, SEED_BYTES)), identity), identity }
   } finally {
     zero(payload)

@@ -22,7 +22,9 @@ const MAX_MESSAGES = 16
 export interface Rules<S extends Side> {
   hears: (side: S, name: string, content: Bytes) => S
   end: (side: S, ending: Exclude<Ending, 'linked'>) => S
-  /** Only the offerer has it, as only it deletes the mailbox: after the ending, whether there is no more to wait for. */
+  /**
+   * Only the offerer has it, as only it deletes the mailbox: after the ending, whether there is no more to wait for.
+   */
   mayClear?: (side: S) => boolean
 }
 
@@ -36,7 +38,12 @@ export interface Mailbox<S extends Side> {
   over: Promise<VaultError | undefined>
 }
 
-export function runMailbox<S extends Side>(remote: Remote, initial: S, rules: Rules<S>, signal: AbortSignal): Mailbox<S> {
+export function runMailbox<S extends Side>(
+  remote: Remote,
+  initial: S,
+  rules: Rules<S>,
+  signal: AbortSignal
+): Mailbox<S> {
   const address = spaceFor(initial.secret)
   const [wall, steady] = [Date.now(), performance.now()]
   const waiters = new Map<() => void, (side: S) => unknown>()
@@ -107,7 +114,9 @@ export function runMailbox<S extends Side>(remote: Remote, initial: S, rules: Ru
       try {
         strikes.unreadable = await poll(space) ? 0 : strikes.unreadable + 1
         strikes.failing = 0
-        if (strikes.unreadable === 0) for (const [resolve, reached] of waiters) if (!side.ending && reached(side)) resolve()
+        if (strikes.unreadable === 0) {
+          for (const [resolve, reached] of waiters) if (!side.ending && reached(side)) resolve()
+        }
       } catch (error) {
         latest = error as VaultError
         const isHopeless = isRefusal(latest) || performance.now() - failingSince >= PATIENCE
@@ -139,7 +148,8 @@ export function runMailbox<S extends Side>(remote: Remote, initial: S, rules: Ru
 
   /** Gives whether the mailbox is gone. A joiner writes only while our messages are there, so they go first. */
   async function clear(space: Space): Promise<boolean> {
-    const remove = (names: string[]) => Promise.all(names.map((name) => space.delete(name).then(() => true, () => false)))
+    const remove = (names: string[]) =>
+      Promise.all(names.map((name) => space.delete(name).then(() => true, () => false)))
     const ours = await remove(Object.keys(side.outbox))
     const joiners = (await space.list()).filter((name) => [ANSWER, GOODBYE].includes(name.slice(0, 2)))
     const theirs = await remove(joiners.slice(0, MAX_MESSAGES))
@@ -177,7 +187,8 @@ export function runMailbox<S extends Side>(remote: Remote, initial: S, rules: Ru
   return {
     state: () => side,
     step,
-    until: (reached) => Promise.race([new Promise<void>((resolve) => waiters.set(resolve, reached)), over.then(ignore)]),
+    until: (reached) =>
+      Promise.race([new Promise<void>((resolve) => waiters.set(resolve, reached)), over.then(ignore)]),
     over
   }
 }

@@ -46,7 +46,8 @@ export function failureOf(ending: Exclude<Ending, 'linked'>): VaultError {
 /** For an offer that has ended with no word of whether the keys arrived. */
 export function failureAfterSending(cause: VaultError): VaultError {
   const message = 'The link ended after the keys were sent, so the other device may have them.'
-  return new VaultError(cause.code, `${message} If that device is not yours, replace the keys.`, { cause, keysSent: true })
+  return new VaultError(cause.code, `${message} If that device is not yours, replace the keys.`,
+    { cause, keysSent: true })
 }
 
 export function spaceFor(secret: Bytes): string {
@@ -64,7 +65,8 @@ export function commitmentTo(secret: Bytes, offererKey: Bytes): Bytes {
 
 /**
  * Both follow from the version, the secret and the two keys, and from nothing else. With any field that was not
- * committed to, someone in the middle could try values until the digits match. Undefined if the other's key is unusable.
+ * committed to, someone in the middle could try values until the digits match. Undefined if the other's key is
+ * unusable.
  */
 export function agree({ secret, own }: Side, offererKey: Bytes, joinerKey: Bytes): Side['agreed'] {
   const theirs = own.publicKey === offererKey ? joinerKey : offererKey
@@ -78,7 +80,10 @@ export function agree({ secret, own }: Side, offererKey: Bytes, joinerKey: Bytes
 }
 
 export function withMessage<S extends Side>(side: S, name: string, content: Bytes): S {
-  return { ...side, outbox: { ...side.outbox, [name]: lock(deriveKey(side.secret, `${LABEL}/messages`), content, toUTF8(name)) } }
+  return {
+    ...side,
+    outbox: { ...side.outbox, [name]: lock(deriveKey(side.secret, `${LABEL}/messages`), content, toUTF8(name)) }
+  }
 }
 
 /** Undefined for a message that was altered, or that belongs under another name. */

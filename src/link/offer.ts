@@ -72,7 +72,8 @@ export async function makeOffer(keys: LockKey, options: LinkOptions): Promise<Li
 }
 
 async function describe(keys: LockKey): Promise<LinkedIdentity> {
-  const records = [...(await readStoredIfPossible()).records.values()].filter(({ publicKey }) => publicKey === stringify(keys))
+  const records = [...(await readStoredIfPossible()).records.values()]
+    .filter(({ publicKey }) => publicKey === stringify(keys))
   const { username = '', displayName = '' } = records[0] ?? {}
   const protection = protectionFor(undefined, 'platform', { seed: keys.iv, keys, records, hasRemote: true })
   return { username, displayName, protection }

@@ -27,7 +27,9 @@ interface Added {
   provenance: Provenance
 }
 
-export const ADD_PASSKEY_RULES: Rules<AddPasskeyOptions> = { ...CREATE_RULES, onRegistration: 'function', remote: 'remote' }
+export const ADD_PASSKEY_RULES: Rules<AddPasskeyOptions> = {
+  ...CREATE_RULES, onRegistration: 'function', remote: 'remote'
+}
 
 /**
  * Makes another passkey for a stored identity, and saves the record. A `'prf'` one needs that record, or a remote, to
@@ -48,7 +50,12 @@ export async function addPasskey(localID: string, keys: LockKey, options?: AddPa
   return record
 }
 
-async function enrolAnother(localID: string, keys: LockKey, createOptions: CreateOptions, load: Enrolment['load']): Promise<Added> {
+async function enrolAnother(
+  localID: string,
+  keys: LockKey,
+  createOptions: CreateOptions,
+  load: Enrolment['load']
+): Promise<Added> {
   let before: Identity | undefined
   const leftover: Leftover = {}
   const made = await enrol(createOptions, {
@@ -58,10 +65,14 @@ async function enrolAnother(localID: string, keys: LockKey, createOptions: Creat
       const record = before = (await readStored()).records.get(localID)
       if (!record) throw unknownIdentity()
       if (!belongsTo(keys, record)) {
-        throw new VaultError('KEY_MISMATCH', "These keys are not known to be that identity's. Get them from auth(localID).")
+        throw new VaultError(
+          'KEY_MISMATCH', "These keys are not known to be that identity's. Get them from auth(localID)."
+        )
       }
       const { passkeys } = record
-      return { seed: copySeed(keys), keys, records: [record], usedSeqs: passkeys.map(({ seq }) => seq), exclude: passkeys }
+      return {
+        seed: copySeed(keys), keys, records: [record], usedSeqs: passkeys.map(({ seq }) => seq), exclude: passkeys
+      }
     }
   })
   wipe(made.keys)

@@ -13,7 +13,10 @@ import type { CreateResult } from './new-passkey.js'
  * no other passkey or recovery phrase.
  */
 export function create(options?: CreateOptions): Promise<CreateResult>
-export function create(lockKey: LockKey | PromiseLike<LockKey> | undefined, options?: CreateOptions): Promise<CreateResult>
+export function create(
+  lockKey: LockKey | PromiseLike<LockKey> | undefined,
+  options?: CreateOptions
+): Promise<CreateResult>
 export async function create(first?: unknown, second?: CreateOptions): Promise<CreateResult> {
   const optionsFirst = second === undefined && isOptions(first)
   const given = optionsFirst || first == null ? undefined : Promise.resolve(first)

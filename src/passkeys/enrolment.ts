@@ -71,7 +71,9 @@ export async function enrol(options: CreateOptions, enrolment: Enrolment = {}): 
   const { findExisting, predecessor, leftover = {}, load } = enrolment
   const server = readCreationOptions(options.publicKey)
   const begun = options.finish && waiting.get(options.finish)
-  if (options.finish && !begun) throw invalid('options.finish must be the unfinished of an error, and not finished yet.')
+  if (options.finish && !begun) {
+    throw invalid('options.finish must be the unfinished of an error, and not finished yet.')
+  }
   if (begun) Object.assign(leftover, { credentialID: options.finish?.credentialID, unfinished: options.finish })
   const settled = begun ? { ...options, relyingPartyID: begun.rpID } : options
 
@@ -126,7 +128,11 @@ function newHandle(protection: Protection, seq: number, existing: Existing | und
   return handle
 }
 
-function namesOf(options: CreateOptions, { user }: CreationOptions, existing: Existing | undefined): NewPasskey['names'] {
+function namesOf(
+  options: CreateOptions,
+  { user }: CreationOptions,
+  existing: Existing | undefined
+): NewPasskey['names'] {
   const known = existing?.records[0] ?? introductionOf(existing?.keys)
   // An existing identity's record gets no made-up name, which a merge would put over its real one.
   const username = options.username || user?.name || known?.username || (existing ? '' : DEFAULT_NAME)

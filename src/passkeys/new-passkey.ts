@@ -49,7 +49,10 @@ export async function acceptPasskey(
 }
 
 /** The second prompt. Browsers often refuse one that follows the first, so a failure leaves it open to repeat. */
-export async function finishPasskey({ ceremony, existing, leftover }: Enrolling, made: NewPasskey): Promise<CreateResult> {
+export async function finishPasskey(
+  { ceremony, existing, leftover }: Enrolling,
+  made: NewPasskey
+): Promise<CreateResult> {
   const none = new Uint8Array()
   if (!equal(existing ? digestOf(existing.seed) : none, made.seedDigest ?? none)) {
     throw new VaultError('KEY_MISMATCH', 'The unfinished passkey is for other keys. Repeat the call that made it.')
@@ -77,8 +80,11 @@ async function prove(ceremony: Ceremony, made: NewPasskey): Promise<Assertion> {
   const proof = await readAssertion(ceremony, await requestAssertion(ceremony, request))
   try {
     parseHandle(proof.userHandle)
-    if (!equal(proof.credentialID, made.credentialID) || !equal(digestOf(proof.userHandle as Bytes), made.handleDigest)) {
-      throw new VaultError('KEY_MISMATCH', 'The passkey that answered did not give back what was just stored. Try again.')
+    const hasHandle = equal(digestOf(proof.userHandle as Bytes), made.handleDigest)
+    if (!equal(proof.credentialID, made.credentialID) || !hasHandle) {
+      throw new VaultError(
+        'KEY_MISMATCH', 'The passkey that answered did not give back what was just stored. Try again.'
+      )
     }
     await checkSignature(made.publicKey, proof)
     return proof

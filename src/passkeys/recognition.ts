@@ -34,7 +34,9 @@ interface Claim {
   localID: string
   record: Identity
   passkey: Passkey
-  /** The entry's public key made the assertion's signature. Any server that knows the passkey can write such an entry. */
+  /**
+   * The entry's public key made the assertion's signature. Any server that knows the passkey can write such an entry.
+   */
   signed: boolean
   /** The entry was written by someone who had the passkey. */
   bound: boolean
@@ -54,12 +56,15 @@ export async function recognize(
     const agreeing = claims.filter((claim) => claim.localID === derivedID || namesKey(claim, publicKey, handle))
     // A signature doesn't cover the PRF output, and any output makes valid keys.
     if (handle.kind === 'derived' && wantedID !== derivedID && weightOf(claims, handle) > weightOf(agreeing, handle)) {
-      throw mismatch('This passkey gave a key that is not the recorded one. Try the browser or device that it was made on.')
+      throw mismatch(
+        'This passkey gave a key that is not the recorded one. Try the browser or device that it was made on.'
+      )
     }
 
     const withKey = [...stored.records].filter(([, record]) => record.publicKey === publicKey).map(([id]) => id)
     const homes = [...agreeing.map((claim) => claim.localID), ...withKey].filter((id) => mayHold(id, publicKey))
-    const localID = wantedID ?? (agreeing.some((claim) => claim.localID === derivedID) ? derivedID : homes[0] ?? derivedID)
+    const localID = wantedID ??
+      (agreeing.some((claim) => claim.localID === derivedID) ? derivedID : homes[0] ?? derivedID)
     if (localID !== derivedID && !homes.includes(localID)) {
       throw mismatch('This passkey cannot be matched to that localID. Choose another, or call auth() with no id.')
     }

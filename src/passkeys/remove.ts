@@ -41,8 +41,12 @@ export async function removePasskey(
   const record = await changeRecord(localID, ({ record: stored }) => {
     if (!stored) throw unknownIdentity()
     const passkeys = stored.passkeys.filter((passkey) => passkey.credentialID !== removed)
-    if (passkeys.length === stored.passkeys.length) throw invalid('That identity has no passkey with this credentialID.')
-    if (passkeys.length === 0) throw new VaultError('FORBIDDEN', 'The last passkey cannot be removed. Add another first.')
+    if (passkeys.length === stored.passkeys.length) {
+      throw invalid('That identity has no passkey with this credentialID.')
+    }
+    if (passkeys.length === 0) {
+      throw new VaultError('FORBIDDEN', 'The last passkey cannot be removed. Add another first.')
+    }
     recordedID = findPasskey(stored, removed)?.relyingPartyID
     return { ...stored, passkeys }
   }, { removed })

@@ -14,7 +14,9 @@ export interface AuthResponse {
   id: string
   rawId: ArrayBuffer
   type: 'public-key'
-  response: { userHandle: ArrayBuffer, clientDataJSON: ArrayBuffer, authenticatorData: ArrayBuffer, signature: ArrayBuffer }
+  response: {
+    userHandle: ArrayBuffer, clientDataJSON: ArrayBuffer, authenticatorData: ArrayBuffer, signature: ArrayBuffer
+  }
   localID: string
   /** The stored record brought up to date, or one rebuilt from the passkey. Push it to keep it. */
   record: Identity
@@ -42,7 +44,10 @@ export function responseOf(
   }, () => ({ ...json.response }))
   secrets.set(response.signature, { seed: new Uint8Array(keys.iv), provenance: provenanceOf(keys) })
   wipe(keys)
-  const whole = { id: json.id, rawId: assertion.credentialID.buffer, type: json.type, response, localID, record, verified, unrecognized }
+  const whole = {
+    id: json.id, rawId: assertion.credentialID.buffer, type: json.type, response, localID, record, verified,
+    unrecognized
+  }
   return conceal(whole, () => structuredClone(json)) as AuthResponse
 }
 

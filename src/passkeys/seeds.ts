@@ -11,7 +11,9 @@ export interface PRFResult {
   prfOutput: Bytes | undefined
 }
 
-/** The seed that a passkey stands for, as a copy that the caller wipes. Undefined if it opens none of `wrappedSeeds`. */
+/**
+ * The seed that a passkey stands for, as a copy that the caller wipes. Undefined if it opens none of `wrappedSeeds`.
+ */
 export function seedOf(
   handle: Handle,
   result: PRFResult,

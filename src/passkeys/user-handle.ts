@@ -37,7 +37,9 @@ export function hasBoundEnding(salt: Bytes): boolean {
 /** Any 32 bytes make a valid key, so whatever isn't exactly ours is refused, never padded or hashed to fit. */
 export function parseHandle(userHandle: Bytes | undefined): Handle {
   if (userHandle?.length === 0) {
-    throw new VaultError('NO_USER_HANDLE', 'The passkey gave no user handle, so it cannot unlock here. Try another browser or passkey.')
+    throw new VaultError(
+      'NO_USER_HANDLE', 'The passkey gave no user handle, so it cannot unlock here. Try another browser or passkey.'
+    )
   }
   // A buffer that was wiped or never filled would give keys that everyone knows.
   if (userHandle?.length === SEED_BYTES + 2 && userHandle.some(Boolean)) {

@@ -11,7 +11,8 @@ const LONG_GROUPS = 24
 const MAX_READINGS = 64
 
 /** Addresses, hashes and ids look like data but are not what anyone pastes. */
-const LOOKALIKES = /https?:\/\/[^\s#?]*|(?<![\w.+-])[\w.+-]+@[\w.-]+|\bsha-?256: ?[\w+/]+|\b\w{8}(?:-\w{4}){3}-\w{12}\b/gi
+const LOOKALIKES =
+  /https?:\/\/[^\s#?]*|(?<![\w.+-])[\w.+-]+@[\w.-]+|\bsha-?256: ?[\w+/]+|\b\w{8}(?:-\w{4}){3}-\w{12}\b/gi
 /** As in "key", "Thanks", "PublicKey", "OK", "Ed25519" and "2026". */
 const WORD = /^(?:[a-z]*(?:[A-Z][a-z]{2,})*|[A-Z][a-z]|[A-Z]+)\d*$/
 
@@ -25,7 +26,8 @@ export interface Run {
 /** With `bridging`, short pieces between two runs join them, as when lines have been wrapped twice. */
 export function runsIn(plain: string, bridging = false): Run[] {
   // Underscores are in base64url, but one that follows the padding is Markdown's. A ">" must close something.
-  const text = plain.replace(LOOKALIKES, '.').replace(/<([^<>]*)>/g, '.$1.').replace(/(?<![\w+/-])(__?)([\w+/-]+=+)\1/g, '$2')
+  const text = plain.replace(LOOKALIKES, '.').replace(/<([^<>]*)>/g, '.$1.')
+    .replace(/(?<![\w+/-])(__?)([\w+/-]+=+)\1/g, '$2')
   // Only white space parts the pieces of one chain. Punctuation and padding end it.
   const chains = text.split(/[^\w\s+/=>-]+|(?<![\w+/])>|(?<==)(?!=)/).filter(({ length }) => length >= LONG_PIECE)
   return chains.flatMap((chain) => runsAmong(chain.trim().split(/\s+/), bridging))
@@ -37,7 +39,9 @@ export function runsIn(plain: string, bridging = false): Run[] {
  */
 export function readingsOf({ before, body, after }: Run, { withWords = false } = {}): string[] {
   const ends = (piece: string) => withWords || !isWord(piece) ? ['', piece] : ['']
-  return [...new Set(ends(before).flatMap((head) => ends(after).map((tail) => (head + body + tail).replaceAll('=', ''))))]
+  return [
+    ...new Set(ends(before).flatMap((head) => ends(after).map((tail) => (head + body + tail).replaceAll('=', ''))))
+  ]
 }
 
 /** What `open` makes of the one box in a text, which has `least` bytes or more. Only the right reading opens. */
@@ -74,7 +78,9 @@ function runsAmong(pieces: string[], bridging: boolean): Run[] {
   for (let start = isData.indexOf(true), end; start >= 0; start = isData.indexOf(true, end)) {
     end = isData.indexOf(false, start)
     if (end < 0) end = pieces.length
-    runs.push({ before: pieces[start - 1] ?? '', body: once(pieces.slice(start, end).join('')), after: pieces[end] ?? '' })
+    runs.push({
+      before: pieces[start - 1] ?? '', body: once(pieces.slice(start, end).join('')), after: pieces[end] ?? ''
+    })
   }
   return runs
 }

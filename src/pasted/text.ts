@@ -85,7 +85,8 @@ export function afterPrefix(plain: string, prefix: string, length: number, plura
 /** Each PEM block that has both its ends, with no white space in its label or body. */
 export function pemBlocksIn(plain: string): { label: string, body: string }[] {
   const text = compact(plain).replace(/\p{Pd}+/gu, (dashes) => /[^-]/.test(dashes) ? '-----' : dashes)
-  return Array.from(text.matchAll(/-BEGIN([A-Z\d]+)-+([^-]*)-{1,9}END\1-----/g), ([, label = '', body = '']) => ({ label, body }))
+  return Array.from(text.matchAll(/-BEGIN([A-Z\d]+)-+([^-]*)-{1,9}END\1-----/g),
+    ([, label = '', body = '']) => ({ label, body }))
 }
 
 /** The one candidate, if there is any. The same one may come twice, as in a reply that quotes it. */

@@ -58,7 +58,8 @@ export function database(name: string, storeName: string, settings: Settings = {
   async function open(version: number | undefined): Promise<IDBDatabase> {
     const missingIn = (db: IDBDatabase) => scopeOf(db).filter((wanted) => !db.objectStoreNames.contains(wanted))
     const request = version ? indexedDB.open(name, version) : indexedDB.open(name)
-    request.onupgradeneeded = () => missingIn(request.result).forEach((added) => request.result.createObjectStore(added))
+    request.onupgradeneeded = () =>
+      missingIn(request.result).forEach((added) => request.result.createObjectStore(added))
     const db = await promisifyRequest(request).catch((error: Error) => {
       if (error.name !== 'VersionError') throw error
       return open(undefined)

@@ -31,7 +31,9 @@ export function sourceOf(input: ByteInput, name: string): Source {
     cancel: (reason) => void reader.cancel(reason).catch(ignore),
     async next() {
       const { done, value } = await reader.read().catch((cause: unknown) => {
-        throw cause instanceof VaultError ? cause : invalid(`${name} could not be read to its end. See the cause.`, { cause })
+        throw cause instanceof VaultError
+          ? cause
+          : invalid(`${name} could not be read to its end. See the cause.`, { cause })
       })
       return done ? undefined : viewOf(value, `Each piece of ${name}`)
     }
@@ -87,7 +89,9 @@ export class Reader {
       const part = this.#take(found < 0 ? length - filled : found + 1)
       if (filled === 0) gathered = part
       else {
-        if (filled + part.length > gathered.length) gathered = grown(gathered, Math.min(length, 2 * (filled + part.length)))
+        if (filled + part.length > gathered.length) {
+          gathered = grown(gathered, Math.min(length, 2 * (filled + part.length)))
+        }
         gathered.set(part, filled)
       }
       filled += part.length
@@ -106,7 +110,9 @@ export class Reader {
     const bytes = await this.read(length)
     const rest = this.#piece
     const adjoins = bytes.buffer === rest.buffer && bytes.byteOffset + bytes.length === rest.byteOffset
-    this.#piece = adjoins ? new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length + rest.length) : join([bytes, rest])
+    this.#piece = adjoins
+      ? new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length + rest.length)
+      : join([bytes, rest])
     this.position -= bytes.length
     return bytes
   }

@@ -38,7 +38,12 @@ export async function withYieldingLock<T>(name: string, signal: AbortSignal, wor
 }
 
 /** It rejects if the signal aborts before the lock is had, and as soon as another page takes it. */
-async function hold(locks: LockManager, name: string, signal: AbortSignal, work: () => Promise<unknown>): Promise<void> {
+async function hold(
+  locks: LockManager,
+  name: string,
+  signal: AbortSignal,
+  work: () => Promise<unknown>
+): Promise<void> {
   const impatience = new AbortController()
   const waiting = anyOf(signal, impatience.signal)
   let isHolding = false

@@ -35,7 +35,8 @@ export function formerOpener(keys: LockKey): (boxes: Iterable<string>) => Former
 
   return (boxes) => {
     for (const box of boxes) if (!opened.has(box)) opened.set(box, open(box))
-    const newestFirst = [...opened.values()].filter((former) => former !== undefined).sort((a, b) => b.number - a.number)
+    const newestFirst = [...opened.values()].filter((former) => former !== undefined)
+      .sort((a, b) => b.number - a.number)
     const seen = new Set<string>()
     return newestFirst.filter((former) => !seen.has(stringify(former.keys)) && seen.add(stringify(former.keys)))
   }

@@ -25,7 +25,8 @@ export function rawEntriesOf(stored: unknown): unknown[] {
 }
 
 export function marksIn(stored: unknown, kind: MarkKind): string[] {
-  return rawEntriesOf(stored).flatMap((entry) => isObject(entry) && typeof entry[kind] === 'string' ? [entry[kind]] : [])
+  return rawEntriesOf(stored)
+    .flatMap((entry) => isObject(entry) && typeof entry[kind] === 'string' ? [entry[kind]] : [])
 }
 
 /** The first mark of these kinds that the user has not dismissed. */

@@ -27,7 +27,9 @@ export function mergeInto(saved: Saved, incoming: Identity): Identity {
 /** What an earlier release has stored under the wrong id may stay there. */
 export function checkFits({ localID, record }: Saved, { publicKey }: Identity): void {
   if (mayHold(localID, publicKey) || record?.publicKey === publicKey) return
-  throw new VaultError('CONFLICT', "This localID follows from another identity's key. Use the one that came with the record.")
+  throw new VaultError(
+    'CONFLICT', "This localID follows from another identity's key. Use the one that came with the record."
+  )
 }
 
 /** Keeps every passkey of both. What is stored about a passkey stands; the newcomer only fills gaps. */
@@ -36,7 +38,9 @@ export function mergeRecords(stored: Identity | undefined, incoming: Identity): 
   const sameIdentity = stored.publicKey && incoming.publicKey
     ? stored.publicKey === incoming.publicKey
     : sharePasskey(stored, incoming)
-  if (!sameIdentity) throw new VaultError('CONFLICT', 'Another identity is stored under this localID. Use a different one.')
+  if (!sameIdentity) {
+    throw new VaultError('CONFLICT', 'Another identity is stored under this localID. Use a different one.')
+  }
 
   const passkeys = new Map(stored.passkeys.map((passkey) => [passkey.credentialID, passkey]))
   for (const passkey of incoming.passkeys) {
@@ -88,14 +92,17 @@ export function losingNothing(record: Identity, stored: unknown, amendments: Ame
     const { credentialID, wrappedSeed } = passkey
     if (credentialID === removed || !wrappedSeed || wrappedSeeds.includes(wrappedSeed)) return []
     // With no credentialID, no release lists an entry, and none drops it.
-    return hidden?.has(credentialID) || findPasskey(record, credentialID) ? [{ spare: credentialID, wrappedSeed }] : [entry]
+    return hidden?.has(credentialID) || findPasskey(record, credentialID)
+      ? [{ spare: credentialID, wrappedSeed }]
+      : [entry]
   })
 
   function isOutdated(entry: unknown): boolean {
     if (!isObject(entry)) return false
     if (unmark.some(([kind, value]) => entry[kind] === value)) return true
     if (typeof entry.removed === 'string') return findPasskey(record, entry.removed) !== undefined
-    return typeof entry.spare === 'string' && (entry.spare === removed || wrappedSeeds.includes(entry.wrappedSeed as string))
+    return typeof entry.spare === 'string' &&
+      (entry.spare === removed || wrappedSeeds.includes(entry.wrappedSeed as string))
   }
 
   const marks = [...mark, ...(record.former ?? []).map((box): Mark => ['former', box])]

@@ -87,7 +87,9 @@ export function identityOf(
 ): Identity {
   const text = (name: unknown) => typeof name === 'string' ? name : ''
   const lastSeq = passkeys.reduce((highest, { seq }) => Math.max(highest, seq), 0)
-  return { version: 1, publicKey, username: text(names.username), displayName: text(names.displayName), lastSeq, passkeys }
+  return {
+    version: 1, publicKey, username: text(names.username), displayName: text(names.displayName), lastSeq, passkeys
+  }
 }
 
 export function withFormer(record: Identity, boxes: Iterable<string>): Identity {
@@ -110,7 +112,9 @@ export function checkRecord(value: unknown): Identity {
   if (isNewer(value)) throw newerRecord()
   const record = salvageRecord(value)
   if (!record || record.passkeys.length !== (value as Identity).passkeys.length) {
-    throw invalid(`record${badFieldOf(value)} is missing or malformed. Pass an identity record, as create() and auth() give.`)
+    throw invalid(
+      `record${badFieldOf(value)} is missing or malformed. Pass an identity record, as create() and auth() give.`
+    )
   }
   return record
 }
@@ -161,7 +165,9 @@ export function readPasskey(entry: unknown): Passkey | undefined {
   const id = parseBase64(entry.credentialID)
   const publicKey = entry.publicKey == null ? null : readPublicKey(entry.publicKey)
   const wrappedSeed = entry.wrappedSeed == null ? null : wrappedSeedOf(entry)
-  if (!id?.length || !isInteger(seq, 0, 0xffff) || publicKey === undefined || wrappedSeed === undefined) return undefined
+  if (!id?.length || !isInteger(seq, 0, 0xffff) || publicKey === undefined || wrappedSeed === undefined) {
+    return undefined
+  }
   if (protection !== 'handle' && protection !== 'prf') return undefined
   return passkeyEntry(id, {
     seq,
@@ -187,5 +193,7 @@ function base64Of(value: unknown, length?: number): string | undefined {
 }
 
 export function unknownIdentity(): VaultError {
-  return new VaultError('UNKNOWN_IDENTITY', 'No record is stored under this localID. Save it with pushLocalIdentity() first.')
+  return new VaultError(
+    'UNKNOWN_IDENTITY', 'No record is stored under this localID. Save it with pushLocalIdentity() first.'
+  )
 }

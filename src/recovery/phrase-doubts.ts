@@ -33,7 +33,8 @@ export function refuseStrayEdge(tokens: Token[], typed: string[]): void {
   })
   // With no start, numbers have put the words in order.
   if (starts.length === 0 || starts.some((start) => isAllAlike(words, start))) return
-  const doubt = 'The first or last words are set apart from the others, so they may be a note, and a word may be missing.'
+  const doubt =
+    'The first or last words are set apart from the others, so they may be a note, and a word may be missing.'
   throw invalid(`${doubt} Paste only the ${WORD_COUNT} words, all written alike.`, { reason: 'count' })
 }
 

@@ -43,7 +43,8 @@ function tighterOf(forward: Reading, backward: Reading): Reading {
   const isTie = tight.slack === loose.slack
   if (!isWhole(tight) || !isWhole(loose)) return isTie && isWhole(loose) ? loose : tight
   if (!isTie && (!tight.endsInNote || loose.endsInNote)) return tight
-  throw invalid('The numbers could belong to the words before them or after them. Paste only the 24 words.', { reason: 'numbering' })
+  throw invalid('The numbers could belong to the words before them or after them. Paste only the 24 words.',
+    { reason: 'numbering' })
 }
 
 /** "1.", "1:" and "1)" come before their word. */
@@ -60,7 +61,8 @@ function read(tokens: Token[], side: Side): Reading {
     const all = pairs.filter((pair) => pair.number === number)
     return all.some(({ joint }) => joint === usual) ? all.filter(({ joint }) => joint === usual) : all
   }
-  const wordsAt = (number: number) => withNumber(number).flatMap(({ at }) => completeWord(tokens[at]?.value as string) ?? [])
+  const wordsAt = (number: number) =>
+    withNumber(number).flatMap(({ at }) => completeWord(tokens[at]?.value as string) ?? [])
   const goesOn = withNumber(WORD_COUNT + 1).some(({ at, joint }) => joint === usual && isListWord(tokens[at]))
   const choices = Array.from({ length: WORD_COUNT }, (_, i) => goesOn ? [] : [...new Set(wordsAt(i + 1))])
   const outermost = side > 0 ? WORD_COUNT : 1
@@ -72,7 +74,8 @@ function slackOf(tokens: Token[], outermost: Pair | undefined, side: Side, usual
   if (!outermost) return 3
   if (outermost.joint !== usual) return 2
   if (!usual.includes('\n')) return 0
-  const sharesLine = tokens[outermost.at + side] && !tokens[Math.max(outermost.at, outermost.at + side)]?.gap.includes('\n')
+  const sharesLine = tokens[outermost.at + side] &&
+    !tokens[Math.max(outermost.at, outermost.at + side)]?.gap.includes('\n')
   return sharesLine ? 2 : 1
 }
 

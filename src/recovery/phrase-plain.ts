@@ -67,7 +67,9 @@ function phraseAt(words: Word[], start: number): string[] {
 function partingsOf(words: Word[]): number[] {
   const marksOf = ({ gap }: Word) => gap.replace(/\s/g, '')
   const inLists = words.filter((word, i) => isListWord(word) && isListWord(words[i - 1]))
-  const [usualMarks, usualCase] = [commonest(inLists.map(marksOf)), commonest(inLists.map(({ isCapital }) => isCapital))]
+  const [usualMarks, usualCase] = [
+    commonest(inLists.map(marksOf)), commonest(inLists.map(({ isCapital }) => isCapital))
+  ]
 
   const partings = words.map((word, i) => {
     if ((marksOf(word) && marksOf(word) !== usualMarks) || isLatin(word) !== isLatin(words[i - 1] ?? word)) {

@@ -54,7 +54,8 @@ export async function seedFromPhrase(pasted: unknown, owner?: KeyOrText): Promis
   if (owned) return seedOf({ typed: owned })
   zero(seedOf(byLayout(text, tokens)))
   throw new VaultError('KEY_MISMATCH', owner === undefined
-    ? "The words do not give the public key that is written with them. Check each word, or leave that key out if it is someone else's."
+    ? "The words do not give the public key that is written with them. Check each word, " +
+      "or leave that key out if it is someone else's."
     : "These words give another identity's keys. Check each word, and whose phrase it is.")
 }
 
@@ -84,8 +85,10 @@ async function fingerprintsIn(pasted: string): Promise<string[]> {
   const plain = plainText(pasted).replace(/\n-- ?\n[^]*/, '')
   const checked = bech32KeysIn(plain).keys.flatMap((key) => key?.kind === 'publicKey' ? { publicKey: key.bytes } : [])
   const base64 = [...new Set(plain.match(/(?<![\w+/])[\w+/]{43}=/g))].slice(0, 16)
-  const usable = await Promise.all(base64.map(async (text) => checkedPublicKey(bytesOfKey(text, 'key'))).map((key) => key.catch(ignore)))
-  const written = Array.from(plain.matchAll(/(?<!\d)\d{5}(?:\s+\d{5}){5}(?!\d)/g), ([digits]) => digits.replace(/\s+/g, ' '))
+  const check = async (text: string) => checkedPublicKey(bytesOfKey(text, 'key'))
+  const usable = await Promise.all(base64.map((text) => check(text).catch(ignore)))
+  const written = Array.from(plain.matchAll(/(?<!\d)\d{5}(?:\s+\d{5}){5}(?!\d)/g),
+    ([digits]) => digits.replace(/\s+/g, ' '))
   return [...[...checked, ...usable].flatMap((key) => key ? fingerprintOf(key.publicKey) : []), ...written]
 }
 
@@ -94,11 +97,13 @@ function seedOf({ typed, misnumbered }: Reading): Bytes {
   const position = words.indexOf(undefined) + 1
   if (position && typed.length >= WORD_COUNT / 2 && words.filter(Boolean).length < typed.length / 3) {
     const advice = 'A phrase in another language, or one that a browser has translated, cannot be read.'
-    throw invalid(`Many of these words are not on the English list. ${advice}`, { reason: 'word', position, suggestions: [] })
+    throw invalid(`Many of these words are not on the English list. ${advice}`,
+      { reason: 'word', position, suggestions: [] })
   }
   if (position) {
     const suggestions = nearWords(typed[position - 1] as string)
-    throw invalid(`Word ${position} is not a recovery word. Check its spelling.`, { reason: 'word', position, suggestions })
+    throw invalid(`Word ${position} is not a recovery word. Check its spelling.`,
+      { reason: 'word', position, suggestions })
   }
   if (words.length !== WORD_COUNT) {
     const hint = misnumbered ? ` Check number ${misnumbered}.` : ''
@@ -111,7 +116,8 @@ function seedOf({ typed, misnumbered }: Reading): Bytes {
   }
   const seed = attempt(() => mnemonicToEntropy(words.join(' '), wordlist))
   if (!seed) {
-    throw invalid('The checksum of the phrase fails: a word is wrong, or some are out of order.', { reason: 'checksum' })
+    throw invalid('The checksum of the phrase fails: a word is wrong, or some are out of order.',
+      { reason: 'checksum' })
   }
   return seed
 }

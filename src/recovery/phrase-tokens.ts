@@ -8,7 +8,10 @@ const HIDDEN = '\u200b'
 /** A number, or a word. A digit inside a Latin word is a typing error, and stays in it. */
 const TOKEN = /\d+|\p{sc=Latin}(?:[\p{sc=Latin}\p{M}\u200b]|\d(?=\p{sc=Latin}))*|(?:(?!\p{sc=Latin})[\p{L}\p{M}])+/gu
 /** Keys, addresses, dates, times and long numbers. */
-const NOISE = /[\w+/]{43}=|pvkey1\w+|https?:\/\/[^\s#]+|(?<![\w.])[\w.]+@[\w.]+|\d{3,}(?:[:/.-]\d+)*|\d+(?:[:/.-]\d+)+|\b24[ -]word(?= \D)/gi
+const NOISE = /* @__PURE__ */ new RegExp([
+  /[\w+/]{43}=|pvkey1\w+|https?:\/\/[^\s#]+|(?<![\w.])[\w.]+@[\w.]+/,
+  /\d{3,}(?:[:/.-]\d+)*|\d+(?:[:/.-]\d+)+|\b24[ -]word(?= \D)/
+].map(({ source }) => source).join('|'), 'gi')
 const LABEL = /\bword ?#?(?=\d)/gi
 const PART = /\bpart ?(\d+)(?: ?(?:of|\/) ?\d+)? ?:/gi
 const LETTER = /(?<![\p{L}\d'’.])([a-z])(?:\)|[.:](?=\s))/giu
@@ -39,7 +42,8 @@ export function tokensOf(text: string): Token[] {
     const gap = text.slice(end, index).replaceAll(HIDDEN, '')
     end = index + typed.length
     const values = /^\d/.test(typed) ? [Number(typed)] : splitHidden(typed.toLowerCase())
-    return values.map((value, i): Token => ({ value, gap: i ? ' ' : gap, isCapital: i === 0 && /^\p{Lu}/u.test(typed) }))
+    return values.map((value, i): Token =>
+      ({ value, gap: i ? ' ' : gap, isCapital: i === 0 && /^\p{Lu}/u.test(typed) }))
   })
   return withoutLabels(tokens)
 }
@@ -94,7 +98,8 @@ function splitHidden(typed: string): string[] {
 
 /** A word of no list that comes with nearly every number is a label, such as "Palabra 1". */
 function withoutLabels(tokens: Token[]): Token[] {
-  const counts = countsOf(tokens.flatMap((token) => typeof token.value === 'string' && !isListWord(token) ? token.value : []))
+  const counts = countsOf(tokens.flatMap((token) =>
+    typeof token.value === 'string' && !isListWord(token) ? token.value : []))
   let carried = ''
   return tokens.flatMap((token) => {
     const gap = carried + token.gap

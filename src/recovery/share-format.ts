@@ -48,7 +48,8 @@ export function readShare(stage: Stage, text: unknown, candidates: LockKey[], po
   const pasted = typeof text === 'string' ? text : ''
   checkLength(pasted, position ? `share ${position}` : 'a share')
   const plain = plainText(pasted)
-  const bodies = afterPrefix(plain, PREFIXES[stage], CHARACTERS, position ? `shares, in place of share ${position},` : 'shares')
+  const plural = position ? `shares, in place of share ${position},` : 'shares'
+  const bodies = afterPrefix(plain, PREFIXES[stage], CHARACTERS, plural)
   if (bodies.length === 0) throw invalid(`${name} ${whyNot(stage, compact(plain).toLowerCase())}`, { position })
 
   // Words after the share have run into it. Only the right length opens.
@@ -79,7 +80,9 @@ export function readShare(stage: Stage, text: unknown, candidates: LockKey[], po
 }
 
 function whyNot(stage: Stage, text: string): string {
-  if (stage === 'released' && text.includes(PREFIXES.held)) return 'has not been released. Its trustee must do that first.'
+  if (stage === 'released' && text.includes(PREFIXES.held)) {
+    return 'has not been released. Its trustee must do that first.'
+  }
   if (stage === 'held' && text.includes(PREFIXES.released)) {
     return 'has been released already. Pass it to whoever is recovering.'
   }

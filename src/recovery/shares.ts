@@ -46,7 +46,8 @@ export async function splitKey(keys: LockKey, options: SplitOptions): Promise<st
   try {
     await ready()
     const common = { owner: keys.publicKey, splitID: randomBytes(SPLIT_ID_BYTES), threshold }
-    return trustees.map((trustee, i) => writeShare('held', signShare({ ...common, secret: secrets[i] as Bytes }, keys), trustee))
+    return trustees.map((trustee, i) =>
+      writeShare('held', signShare({ ...common, secret: secrets[i] as Bytes }, keys), trustee))
   } finally {
     zero(seed, ...secrets)
   }
@@ -75,7 +76,11 @@ export async function releaseShare(
 }
 
 /** The owner's keys. `keys` are those that the shares were released to. An error gives the bad share's `position`. */
-export async function combineShares(released: readonly string[], keys: LockKey, options?: ShareOptions): Promise<LockKey> {
+export async function combineShares(
+  released: readonly string[],
+  keys: LockKey,
+  options?: ShareOptions
+): Promise<LockKey> {
   assertUnlocked(keys)
   const owner = ownerOf(options)
   const texts = listOfUpTo255(released, 'The shares')
@@ -100,7 +105,8 @@ export async function combineShares(released: readonly string[], keys: LockKey, 
 function checkSet(shares: Share[], texts: unknown[], owner: PublicKey | undefined): Share {
   const stranger = shares.findIndex((share) => owner && !equal(share.owner, owner.publicKey)) + 1
   if (stranger) {
-    throw new VaultError('KEY_MISMATCH', `Share ${stranger} is of someone else's key. Leave it out.`, { position: stranger })
+    throw new VaultError('KEY_MISMATCH', `Share ${stranger} is of someone else's key. Leave it out.`,
+      { position: stranger })
   }
 
   // The odd one out is judged against the majority, as the first share may be the wrong one.
@@ -116,7 +122,8 @@ function checkSet(shares: Share[], texts: unknown[], owner: PublicKey | undefine
     throw new VaultError('CONFLICT', message, { position: odd })
   }
   if (odd) {
-    throw new VaultError('CONFLICT', `Share ${odd} is from another split than the rest. Leave it out.`, { position: odd })
+    throw new VaultError('CONFLICT', `Share ${odd} is from another split than the rest. Leave it out.`,
+      { position: odd })
   }
 
   // The last byte of a Shamir share is its number. At a threshold of 1 there are no numbers.

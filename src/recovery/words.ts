@@ -23,7 +23,8 @@ export function completeWord(typed: string): string | undefined {
 export function nearWords(typed: string): string[] {
   const short = typed.slice(0, 12)
   return wordlist
-    .map((word) => ({ word, cost: Math.min(editDistance(short, word), word.startsWith(short.slice(0, 4)) ? 2 : Infinity) }))
+    .map((word) =>
+      ({ word, cost: Math.min(editDistance(short, word), word.startsWith(short.slice(0, 4)) ? 2 : Infinity) }))
     .filter(({ cost }) => cost <= 2)
     .sort((a, b) => a.cost - b.cost)
     .slice(0, MAX_SUGGESTIONS)

@@ -31,7 +31,9 @@ export function clientOf(
   options: HTTPOptions | undefined,
   rules: Rules<HTTPOptions> = HTTP_RULES
 ): (call: Call) => Promise<Reply> {
-  const { fetch: send = (url: string, init: RequestInit) => fetch(url, init), headers: given } = checkOptions(options, rules)
+  const {
+    fetch: send = (url: string, init: RequestInit) => fetch(url, init), headers: given
+  } = checkOptions(options, rules)
   if (typeof given !== 'function' && !attempt(() => new Headers(given))) {
     throw invalid('options.headers must be HTTP headers.')
   }
@@ -45,7 +47,9 @@ export function clientOf(
     const headers = new Headers(typeof given === 'function' ? await given() : given)
     for (const [name, value] of Object.entries(call.headers ?? {})) headers.set(name, value)
     // A redirect is most likely to a login page, and following it would take our headers along.
-    const response = await send(url, { method, headers: Object.fromEntries(headers), body, signal, cache: 'no-store', redirect: 'manual' })
+    const response = await send(url, {
+      method, headers: Object.fromEntries(headers), body, signal, cache: 'no-store', redirect: 'manual'
+    })
     const bytes = await readBody(response, MAX_RESPONSE_BYTES, onBytes)
     if (!bytes) throw new Oversized(response.status)
     return { status: response.status, headers: response.headers, body: bytes }

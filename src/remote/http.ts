@@ -48,7 +48,9 @@ export function httpRemote(url: string | URL, options?: HTTPOptions): Remote {
     async get(space, name, signal) {
       const reply = await read({ [SPACE_HEADER]: space, [NAME_HEADER]: name }, signal)
       // A proxy may put a page of its own in place of the handler's 404. Then only a listing tells.
-      if (reply.status === 404 && (isFromHandler(reply) || !(await list(space, signal)).includes(name))) return undefined
+      if (reply.status === 404 && (isFromHandler(reply) || !(await list(space, signal)).includes(name))) {
+        return undefined
+      }
       return accepted(reply).body
     },
     put: (space, name, bytes, signal) => change(space, name, signal, bytes),

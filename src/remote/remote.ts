@@ -61,7 +61,8 @@ export function adapterOf(backend: Backend): Remote {
 
   return {
     // A folder may hold other things, such as a file manager's or a half-written upload.
-    list: (space, options) => call(space, [], options, async (signal) => (await backend.list(space, signal)).filter(isName)),
+    list: (space, options) =>
+      call(space, [], options, async (signal) => (await backend.list(space, signal)).filter(isName)),
     get: (space, name, options) => call(space, [name], options, (signal) => backend.get(space, name, signal)),
     put: (space, name, bytes, options) =>
       call(space, [name], options, (signal) => backend.put(space, name, copyOf(viewOf(bytes, 'bytes')), signal)),

@@ -94,7 +94,9 @@ function failureIn(reply: Reply): VaultError {
 
 /** A listing goes to the bucket itself, whose name is given, in the host, or the first part of the path. */
 function locate(url: string, given: S3Options): { bucket: string, prefix: string } {
-  if (given.bucket !== undefined && !/^\w[\w.-]*$/.test(given.bucket)) throw invalid("options.bucket must be a bucket's name.")
+  if (given.bucket !== undefined && !/^\w[\w.-]*$/.test(given.bucket)) {
+    throw invalid("options.bucket must be a bucket's name.")
+  }
   const parsed = attempt(() => new URL(url, (globalThis.location as Location | undefined)?.href))
   const parts = [...parsed?.pathname.split('/') ?? [], given.bucket].filter(Boolean) as string[]
   const isGuessed = given.bucket === undefined && given.prefix === undefined

@@ -99,9 +99,13 @@ function cipherOf(subkeys: Record<'names' | 'records' | 'writes', Bytes>, check:
 }
 
 export function closedStore(): VaultError {
-  return locked('This store was closed, or its keys were locked. Unlock, and call session.store() or openStore() again.')
+  return locked(
+    'This store was closed, or its keys were locked. Unlock, and call session.store() or openStore() again.'
+  )
 }
 
 export function damagedRecord(): VaultError {
-  return new VaultError('DECRYPT_FAILED', 'An entry is damaged, or was not written here. Restore it from a backup, or write over it.')
+  return new VaultError(
+    'DECRYPT_FAILED', 'An entry is damaged, or was not written here. Restore it from a backup, or write over it.'
+  )
 }

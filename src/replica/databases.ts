@@ -15,7 +15,8 @@ export async function openReplica(keys: LockKey, name: StoreName, settings: Stor
   const cipher = storeCipher(keys, name)
   const storage = storageOf(databaseOf(cipher), settings)
   const catchUp = async () => foldJournal(replica, await replica.run('readonly', journalKeys))
-  const replica: Replica = replicaOf({ keys, name, cipher }, storage, openChanges(cipher, () => void catchUp().catch(ignore)))
+  const changes = openChanges(cipher, () => void catchUp().catch(ignore))
+  const replica: Replica = replicaOf({ keys, name, cipher }, storage, changes)
   // Fails now, and not at the first write, if IndexedDB is unusable.
   await catchUp().then(cipher.assertOpen).catch((error: unknown) => {
     replica.close()

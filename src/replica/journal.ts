@@ -78,7 +78,9 @@ async function fold(tables: Tables, cipher: Cipher, key: string): Promise<StoreC
     entry: head?.value,
     turn: { seen: () => seen[i] ?? undefined, nextID: () => idOf(head as WriteID), wrote: ignore }
   })))
-  return [{ type: present.includes(true) ? 'set' : 'delete', keys: decoded.registers.map(({ name }) => name), local: false }]
+  return [
+    { type: present.includes(true) ? 'set' : 'delete', keys: decoded.registers.map(({ name }) => name), local: false }
+  ]
 }
 
 function digits(number: number): string {

@@ -63,7 +63,8 @@ export function replicaOf(
     }
 
     puts.push(put)
-    gathering ??= { puts, sent: (page.isLeaving() ? storage.runFirst(send) : storage.run('readwrite', send)).finally(endGathering) }
+    const begin = () => page.isLeaving() ? storage.runFirst(send) : storage.run('readwrite', send)
+    gathering ??= { puts, sent: begin().finally(endGathering) }
     return gathering.sent
   }
 

@@ -71,7 +71,9 @@ export function saveRow(tables: Tables, cipher: Cipher, row: Row, register: Regi
   if (!unsent && stored.unsent) tables.delete('unsent', slot)
   if (stored.plain === 'taken') tables.delete('records', slot)
   if (row.damaged) askForRereading(tables)
-  Object.assign(row, { register, damaged: false, stored: { unsent, plain: stored.plain === 'damaged' ? 'damaged' : 'none' } })
+  Object.assign(row, {
+    register, damaged: false, stored: { unsent, plain: stored.plain === 'damaged' ? 'damaged' : 'none' }
+  })
 }
 
 export function askForRereading(tables: Tables): void {
@@ -115,9 +117,13 @@ function withPlain(cipher: Cipher, row: Row, record: unknown): Row {
   if (record === undefined) return row
   const value = cipher.open(row.slot, record)
   const name = value && attempt(() => nameOfEntry(value))
-  if (!value || name === undefined) return { ...row, damaged: !row.register, stored: { ...row.stored, plain: 'damaged' } }
+  if (!value || name === undefined) {
+    return { ...row, damaged: !row.register, stored: { ...row.stored, plain: 'damaged' } }
+  }
   // Two devices' copies of an entry from before sync are one write. A later record is a write of its own.
-  const id = row.register ? { chain: cipher.chainOf(record as Uint8Array) } : { chain: cipher.chainOf(value), rank: EARLY_RANK }
+  const id = row.register
+    ? { chain: cipher.chainOf(record as Uint8Array) }
+    : { chain: cipher.chainOf(value), rank: EARLY_RANK }
   const register = write(row.register ?? emptyRegister(name), [], { ...id, step: 1, value })
   return { ...row, register, stored: { ...row.stored, plain: 'taken' } }
 }

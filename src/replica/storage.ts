@@ -37,7 +37,11 @@ export function storageOf(name: string, settings: StorageSettings): Storage {
     for (const listener of listeners) listener()
   }
 
-  function transact<T>(mode: IDBTransactionMode, work: (tables: Tables) => T | Promise<T>, lost: Place[] = []): Promise<T> {
+  function transact<T>(
+    mode: IDBTransactionMode,
+    work: (tables: Tables) => T | Promise<T>,
+    lost: Place[] = []
+  ): Promise<T> {
     return db.run(mode, ({ transaction }) => work(tablesOf(transaction, found, lost)))
   }
 
@@ -48,7 +52,8 @@ export function storageOf(name: string, settings: StorageSettings): Storage {
   function clearAway(places: Place[]): Promise<void> {
     return exclusively(`${name}/lost`, new AbortController().signal, async () => {
       const still: Place[] = []
-      await transact('readonly', (tables) => Promise.all(places.map(([table, key]) => tables.get(table, [key as string]))), still)
+      const readAll = (tables: Tables) => Promise.all(places.map(([table, key]) => tables.get(table, [key as string])))
+      await transact('readonly', readAll, still)
       await transact('readwrite', (tables) => {
         for (const [table, key] of still) {
           if (table === 'records' || table === 'versions') tables.put(table, key as string, LOST)

@@ -84,7 +84,8 @@ export function tablesOf(transaction: IDBTransaction, found: Findings, lost: Pla
     versioned,
     get(table, keys) {
       if (table === 'records' && found.noRecords) return Promise.resolve([])
-      return (keys.length < MANY_KEYS ? getEach : getMany)(at(table), keys).then((values) => noteLost(table, keys, values))
+      return (keys.length < MANY_KEYS ? getEach : getMany)(at(table), keys)
+        .then((values) => noteLost(table, keys, values))
     },
     async page(table, after, count) {
       const range = after === undefined ? null : IDBKeyRange.lowerBound(after, true)
@@ -115,7 +116,8 @@ function unlessLost<T>(request: IDBRequest<T>): Promise<T | null> {
   return new Promise((resolve, reject) => {
     request.onsuccess = () => resolve(request.result)
     request.onerror = (event) => {
-      if (!LOST_VALUE.includes(request.error?.name ?? '')) return reject(request.error as DOMException)
+      const error = request.error as DOMException
+      if (!LOST_VALUE.includes(error.name)) return reject(error)
       event.preventDefault()
       resolve(null)
     }

@@ -73,7 +73,9 @@ export function encodeEntry(name: string, value: unknown): Bytes {
       return Object.fromEntries(Object.entries(item).map(([key, inner]) => [tag(key) as string, tagAt(inner, key)]))
     }
     const what = DESCRIPTIONS[type] ?? `a ${type}`
-    throw invalid(`The value holds ${what}${placeOf(path)}. A store takes JSON values, bytes, Date, Map, Set and BigInt.`)
+    throw invalid(
+      `The value holds ${what}${placeOf(path)}. A store takes JSON values, bytes, Date, Map, Set and BigInt.`
+    )
   }
 
   const json = toUTF8(JSON.stringify([name, tag(value)]))

@@ -36,7 +36,9 @@ export const versionedLayout: LayoutOf = (tables, cipher) => {
   function asConflict(register: Register, value: Bytes, position: number): Register | undefined {
     if (register.heads.some((head) => equal(head.value, value))) return undefined
     const id = { chain: cipher.chainOf(value), step: 1 }
-    return write(register, [], { ...knows(register, id) ? freshID() : id, value, rank: Math.min(position, EARLY_RANK - 1) })
+    return write(register, [], {
+      ...knows(register, id) ? freshID() : id, value, rank: Math.min(position, EARLY_RANK - 1)
+    })
   }
 
   return {
@@ -54,7 +56,9 @@ export const versionedLayout: LayoutOf = (tables, cipher) => {
     },
     async write(writes) {
       const present = await changeEach(writes, (register, { entry, turn, replacing }) => {
-        const replaces = replacing === 'all' ? register.heads : replacedBy(register, replacing ? undefined : turn.seen())
+        const replaces = replacing === 'all'
+          ? register.heads
+          : replacedBy(register, replacing ? undefined : turn.seen())
         const added = entry && { ...turn.nextID(replaces), value: entry }
         turn.wrote(added ? [idOf(added)] : [])
         return write(register, replaces, added)
@@ -65,7 +69,9 @@ export const versionedLayout: LayoutOf = (tables, cipher) => {
     async clear() {
       for await (const rows of scanRows(tables, cipher)) {
         for (const row of rows) {
-          if (row.damaged || row.register?.heads.length) save(row, row.register && write(row.register, row.register.heads))
+          if (row.damaged || row.register?.heads.length) {
+            save(row, row.register && write(row.register, row.register.heads))
+          }
         }
       }
       tables.clear('records')
@@ -96,7 +102,9 @@ export const versionedLayout: LayoutOf = (tables, cipher) => {
 }
 
 function foundIn({ slot, register, damaged }: Row): Found {
-  return { slot, values: register ? valuesOf(register) : damaged ? undefined : [], ids: register ? winnersOf(register) : [] }
+  return {
+    slot, values: register ? valuesOf(register) : damaged ? undefined : [], ids: register ? winnersOf(register) : []
+  }
 }
 
 function replacedBy(register: Register, seen: WriteID[] | undefined): WriteID[] {

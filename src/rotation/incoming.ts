@@ -78,16 +78,18 @@ export async function fetchIncoming(keys: LockKey, given: string[], reach: Reach
 }
 
 function takeCounted(keys: LockKey, store: string, counted: Counted, reach: Reach): Promise<void> {
-  return betweenRounds(keys, store, reach.signal, (replica, signal) => withIntake(replica, new Map(), async (intake) => {
+  return betweenRounds(keys, store, reach.signal, (replica, signal) => {
     const { packs, space } = placeOf(keys, store, { ...reach, signal })
-    for (const [name, kept] of counted) {
-      // A pack's name is its hash, so a second fetch gives what the first did, or nothing.
-      const pack = kept ?? await packs.fetch(space, name)
-      if (typeof pack === 'string') throw remoteFailure('The remote has changed since it was counted. Try again.')
-      await intake.take(name, pack)
-    }
-    await intake.finish()
-  }))
+    return withIntake(replica, new Map(), async (intake) => {
+      for (const [name, kept] of counted) {
+        // A pack's name is its hash, so a second fetch gives what the first did, or nothing.
+        const pack = kept ?? await packs.fetch(space, name)
+        if (typeof pack === 'string') throw remoteFailure('The remote has changed since it was counted. Try again.')
+        await intake.take(name, pack)
+      }
+      await intake.finish()
+    })
+  })
 }
 
 function compare(replica: Replica, incoming: Map<string, Register>): Promise<{ changed: number, deleted: number }> {

@@ -106,7 +106,8 @@ export async function remainsIn(oldStore: OldStore, there: OldSpace): Promise<Re
       await take(oldStore, 'values')
       await withReplica(keys, store, true, (to) => give(to, there.registers, 'values'))
       // The values are in the store, so packs that stay behind are only clutter.
-      await clearOldSpace(oldStore, there).catch((error: unknown) => { if (!(error instanceof VaultError)) throw error })
+      await clearOldSpace(oldStore, there)
+        .catch((error: unknown) => { if (!(error instanceof VaultError)) throw error })
     },
     async discard() {
       if (stamps && !await withReplica(old, store, false, (from) => empty(from, stamps))) {

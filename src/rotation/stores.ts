@@ -54,7 +54,8 @@ export function betweenRounds<T>(
   signal: AbortSignal,
   work: (replica: Replica, signal: AbortSignal) => Promise<T>
 ): Promise<T> {
-  return withReplica(keys, name, true, (replica) => withYieldingLock(syncLockOf(replica), signal, (own) => work(replica, own)))
+  return withReplica(keys, name, true, (replica) =>
+    withYieldingLock(syncLockOf(replica), signal, (own) => work(replica, own)))
 }
 
 export function placeOf(keys: LockKey, name: StoreName, reach: Reach): { packs: PackCipher, space: Space } {

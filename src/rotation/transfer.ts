@@ -79,7 +79,9 @@ export function isEmpty(replica: Replica): Promise<boolean> {
 
 export function isDamaged(replica: Replica): Promise<boolean> {
   return replica.run('readonly', async (tables) => {
-    for await (const row of rowsAt(tables, replica.cipher, slotsIn(await stampsIn(tables)))) if (isUnreadable(row)) return true
+    for await (const row of rowsAt(tables, replica.cipher, slotsIn(await stampsIn(tables)))) {
+      if (isUnreadable(row)) return true
+    }
     return false
   })
 }
@@ -137,7 +139,9 @@ function taken(current: Register, old: Register, taking: Taking, cipher: Cipher)
   const missed = old.heads.filter((head) => mayTake(head.own) && !isGiven(current, head, cipher, true))
   if (missed.length === 0) return undefined
   // They replace nothing, as what they replaced was decided where a thief could write.
-  return missed.reduceRight((register, head) => write(register, [], { ...carriedID(head, cipher), value: head.value }), current)
+  const carry = (register: Register, head: Head) =>
+    write(register, [], { ...carriedID(head, cipher), value: head.value })
+  return missed.reduceRight(carry, current)
 }
 
 /** A store that has never synced has room for one value only, so one that it holds stays. */

@@ -64,17 +64,23 @@ export function createRemoteHandler(options: RemoteHandlerOptions): (request: Re
     const bytes = await readBody(request, objectBytes).catch((cause: unknown) => ({ cause }))
     if (bytes === undefined) return tooLarge
     if ('cause' in bytes) return cutShort(request, bytes.cause)
-    if (declared !== null && bytes.length !== Number(declared)) return cutShort(request, `Only ${bytes.length} bytes came.`)
+    if (declared !== null && bytes.length !== Number(declared)) {
+      return cutShort(request, `Only ${bytes.length} bytes came.`)
+    }
     // With no conditional write, uploads at the same moment may pass the limit by as many as there are of them.
     const names = objects === Infinity ? [] : await storage.list(space)
-    if (names.length >= objects && !names.includes(name)) return [IS_FULL, `A space can hold ${objects} objects at most.`]
+    if (names.length >= objects && !names.includes(name)) {
+      return [IS_FULL, `A space can hold ${objects} objects at most.`]
+    }
     await storage.put(space, name, bytes)
     return [204]
   }
 
   return async (request) => {
     const cors = corsHeaders(request, origins)
-    const [status, body, type = 'text/plain'] = cors ? await answer(request).catch(failed) : [403, 'This origin is not allowed.']
+    const [status, body, type = 'text/plain'] = cors
+      ? await answer(request).catch(failed)
+      : [403, 'This origin is not allowed.']
     if (!request.bodyUsed && status >= 400) request.body?.cancel().catch(ignore)
     const headers = {
       ...cors,
@@ -91,7 +97,9 @@ export function createRemoteHandler(options: RemoteHandlerOptions): (request: Re
 /** Unless the client has gone, the fault is likely the server's own, and every upload of this size will fail. */
 function cutShort(request: Request, cause: unknown): Answer {
   const advice = 'The server must allow bodies of 500,000 bytes, and no body parser may come before the handler.'
-  if (!request.signal.aborted) console.error(`passkey-vault: an upload did not reach the handler whole. ${advice}`, cause)
+  if (!request.signal.aborted) {
+    console.error(`passkey-vault: an upload did not reach the handler whole. ${advice}`, cause)
+  }
   return [400, 'The body was cut short.']
 }
 

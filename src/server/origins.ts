@@ -7,7 +7,9 @@ export type AllowOrigins = readonly string[] | '*'
 export function checkOrigins(allowed: unknown = []): AllowOrigins {
   const isOrigin = (origin: unknown) => typeof origin === 'string' && /^[a-z][\w+.-]*:\/\/[^/*\s]+$/.test(origin)
   if (allowed === '*' || (Array.isArray(allowed) && allowed.every(isOrigin))) return allowed as AllowOrigins
-  throw invalid("options.allowOrigins must be '*' or a list of origins, each like 'https://app.example.com' with no path.")
+  throw invalid(
+    "options.allowOrigins must be '*' or a list of origins, each like 'https://app.example.com' with no path."
+  )
 }
 
 /** Undefined if the request comes from a page that may not use the handler. */

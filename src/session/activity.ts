@@ -3,7 +3,9 @@ import { hasMethods } from '../platform/arguments.js'
 
 const EVENTS = ['keydown', 'pointerdown', 'pointermove', 'wheel']
 
-/** Calls `onUse` when a person is at the page. Script can't keep it unlocked this way. Returns the function that stops. */
+/**
+ * Calls `onUse` when a person is at the page. Script can't keep it unlocked this way. Returns the function that stops.
+ */
 export function watchActivity(target: EventTarget | undefined, onUse: () => void): () => void {
   if (target !== undefined && !hasMethods(target, 'addEventListener', 'removeEventListener')) {
     throw invalid('options.activity must be an EventTarget, such as document.')

@@ -74,7 +74,11 @@ export async function catchUpFrom(core: Core, workspace: Workspace, options: Cat
   }
 }
 
-export async function remainsOf(workspace: Workspace, stores: string[], remote: Remote | undefined): Promise<Remains[]> {
+export async function remainsOf(
+  workspace: Workspace,
+  stores: string[],
+  remote: Remote | undefined
+): Promise<Remains[]> {
   const found = await findRemains(workspace.successor(), stores, remote && { remote, signal: workspace.closed })
   return found.map((remains) => onceConfirmed(remains, workspace))
 }
@@ -83,7 +87,9 @@ export async function remainsOf(workspace: Workspace, stores: string[], remote: 
 function onceConfirmed(remains: Remains, workspace: Workspace): Remains {
   const guarded = (settle: () => Promise<void>) => async () => {
     if (unconfirmedPredecessors(await readStored(), workspace.line()).length === 0) return settle()
-    throw new VaultError('CONFLICT', 'These keys are unconfirmed. Have the user compare fingerprints, and call catchUp().')
+    throw new VaultError(
+      'CONFLICT', 'These keys are unconfirmed. Have the user compare fingerprints, and call catchUp().'
+    )
   }
   return { ...remains, adopt: guarded(remains.adopt), discard: guarded(remains.discard) }
 }

@@ -127,7 +127,9 @@ export function createCore({ lockAfter, resume, onUnlocked, lineOf }: Settings):
 
   async function load(): Promise<void> {
     if (resume) locks.arm()
-    const [resumed] = await Promise.all([resume ? redeemTicket(lockAfter).catch(ignore) : undefined, identities.refresh()])
+    const [resumed] = await Promise.all([
+      resume ? redeemTicket(lockAfter).catch(ignore) : undefined, identities.refresh()
+    ])
     locks.check()
     if (resumed && phase === 'loading' && !holder.current()) onUnlocked(holder.hold(resumed, resumed.idleFor))
     else if (resumed) wipe(resumed.keys)

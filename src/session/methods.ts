@@ -24,7 +24,8 @@ export function waysIn(context: Context): Pick<Session, 'create' | 'recover' | '
     const { owner, onFound, ...own } = checkOptions(given, { ...ADD_PASSKEY_RULES, owner: 'any', onFound: 'function' })
     const chosen = withDefaults(own)
     const recovery = source && { ...source, owner, onFound }
-    const opened = await core.run(chosen.signal, true, (signal, leftover) => signUp({ ...chosen, signal }, leftover, recovery))
+    const opened = await core.run(chosen.signal, true, (signal, leftover) =>
+      signUp({ ...chosen, signal }, leftover, recovery))
     if (chosen.remote) await latestWorkspace()?.introduce(opened.provenance, chosen).then(core.refresh)
     return core.getState()
   }
@@ -98,7 +99,9 @@ export function rotation(context: Context): Pick<Session, 'rotate' | 'catchUp' |
       const unlocked = core.use()
       const { replacedBy, rival } = core.getState()
       const dismissed = replacedBy ?? rival
-      if (dismissed) await changeRecords(marking(unlocked.localID, { mark: [['dismissed', dismissed]] })).then(core.refresh)
+      if (dismissed) {
+        await changeRecords(marking(unlocked.localID, { mark: [['dismissed', dismissed]] })).then(core.refresh)
+      }
       workspaceOf(unlocked).syncAll()
     }
   }

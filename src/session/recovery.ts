@@ -11,7 +11,9 @@ import { readStoredIfPossible } from '../records/storage.js'
 import type { PhraseOptions } from '../recovery/phrase.js'
 import type { Remote } from '../remote/remote.js'
 
-/** A browser may refuse a prompt that has waited for the network. The next click goes by the same answer, for so long. */
+/**
+ * A browser may refuse a prompt that has waited for the network. The next click goes by the same answer, for so long.
+ */
 const ANSWER_LIFETIME = 60_000
 
 /** What this device and the remote know of the keys that are being recovered. */
@@ -80,7 +82,8 @@ export async function storedWith(
   publicKey: string | null
 ): Promise<{ localID: string, record: Identity, value: unknown } | undefined> {
   const { records, values } = await readStoredIfPossible()
-  const [localID, record] = [...records].find(([id, one]) => one.publicKey === publicKey && mayHold(id, publicKey)) ?? []
+  const found = [...records].find(([id, one]) => one.publicKey === publicKey && mayHold(id, publicKey))
+  const [localID, record] = found ?? []
   return localID !== undefined && record ? { localID, record, value: values.get(localID) } : undefined
 }
 

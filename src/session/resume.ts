@@ -38,7 +38,9 @@ export async function issueTicket(unlocked: Unlocked, lifetime: number, signal: 
   const { keys, localID, credentialID } = unlocked
   const seed = new Uint8Array(keys.iv)
   const issued = Date.now()
-  const terms = { localID, issued, deadline: Math.min(issued + lifetime, Number.MAX_SAFE_INTEGER), iv: toBase64String(randomBytes(12)) }
+  const terms = {
+    localID, issued, deadline: Math.min(issued + lifetime, Number.MAX_SAFE_INTEGER), iv: toBase64String(randomBytes(12))
+  }
   try {
     if (!localStorage.getItem(EPOCH)) localStorage.setItem(EPOCH, crypto.randomUUID())
     await destroyTicket()
@@ -93,7 +95,9 @@ async function openTicket(ticket: Ticket, lockAfter: number): Promise<Bytes | un
 }
 
 /** The terms are authenticated, so a deadline can't be moved by editing the ticket. */
-function cipherOf({ localID, issued, deadline, iv }: Pick<Ticket, 'localID' | 'issued' | 'deadline' | 'iv'>): AesGcmParams {
+function cipherOf(
+  { localID, issued, deadline, iv }: Pick<Ticket, 'localID' | 'issued' | 'deadline' | 'iv'>
+): AesGcmParams {
   const terms = ['passkey-vault/v1/resume', localID, issued, deadline, localStorage.getItem(EPOCH)]
   return { name: 'AES-GCM', iv: fromBase64String(iv), additionalData: toUTF8(JSON.stringify(terms)) }
 }

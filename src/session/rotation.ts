@@ -58,7 +58,9 @@ export async function rotate(context: Context, options: RotateOptions, asked: Pr
     const isBegun = options.finish !== undefined && begun.get(options.finish) === old.keys
     const proof = isBegun ? undefined : await proveRight(old, { ...options, signal })
     const { commitSuccessor, fetchIncoming } = await loading
-    if (!isBegun && remote && pull) await offer(await fetchIncoming(old.keys, stores, { remote, signal }, report), signal)
+    if (!isBegun && remote && pull) {
+      await offer(await fetchIncoming(old.keys, stores, { remote, signal }, report), signal)
+    }
     const plan = { stores, hasRemote: remote !== undefined, leftover, replacing: { proof, asked } }
     return commitSuccessor(old, { ...options, signal }, plan)
   }
@@ -92,7 +94,8 @@ export async function rotate(context: Context, options: RotateOptions, asked: Pr
     }
   }
 
-  const opened = await core.run(undefined, true, (...args) => working = steps(...args)).catch(async (error: unknown) => {
+  const running = core.run(undefined, true, (...args) => working = steps(...args))
+  const opened = await running.catch(async (error: unknown) => {
     // A lock ends the attempt at once, but a commit that is under way still lands.
     await working?.catch(ignore)
     if (!committed) throw error

@@ -24,7 +24,8 @@ export interface SessionState {
 }
 
 export const LOADING: SessionState = {
-  status: 'loading', localID: null, publicKey: null, identities: /* @__PURE__ */ Object.freeze({}), error: null, replacedBy: null
+  status: 'loading', localID: null, publicKey: null, identities: /* @__PURE__ */ Object.freeze({}), error: null,
+  replacedBy: null
 }
 
 export function deepFreeze<T>(value: T): T {

@@ -13,7 +13,9 @@ import type { Recovery } from './recovery.js'
 import type { RotateOptions } from './rotation.js'
 import type { SessionState } from './state.js'
 
-/** Those that are not listed here are defaults for the session's ceremonies. With `remote`, its record and stores sync. */
+/**
+ * Those that are not listed here are defaults for the session's ceremonies. With `remote`, its record and stores sync.
+ */
 export interface SessionOptions extends
   Omit<AddPasskeyOptions, 'publicKey' | 'challenge' | 'finish'>, Pick<AuthOptions, 'onAuthentication'> {
   /** Locks this tab once it has not been used for so many ms. 15 minutes by default. */
@@ -49,7 +51,9 @@ export interface Session {
   }
   /** Makes a new passkey for a recovery phrase or for keys, which stay the caller's, and unlocks. */
   recover: (phraseOrKeys: string | LockKey, options?: RecoverOptions) => Promise<SessionState>
-  /** The same store for one name until the next lock, opened with the first call's options. Calls on it count as use. */
+  /**
+   * The same store for one name until the next lock, opened with the first call's options. Calls on it count as use.
+   */
   store: (name?: string, options?: StoreOptions) => Promise<Store>
   addPasskey: (options?: AddPasskeyOptions & Pick<SessionOptions, 'proveOwner'>) => Promise<Identity>
   removePasskey: (credentialID: string, options?: Omit<RemovePasskeyOptions, 'keys'>) => Promise<Identity>

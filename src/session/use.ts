@@ -7,7 +7,8 @@ const PASSIVE = ['subscribe', 'subscribeSync', 'getSyncState', 'close']
 /** The store, with the app's own calls counting as use for `lockAfter`. */
 export function countingAsUse(store: Store, core: Core, onClose: () => void): Store {
   const methods = Object.entries(store) as [string, (...args: unknown[]) => unknown][]
-  const counting = methods.filter(([name]) => !PASSIVE.includes(name)).map(([name, method]) => [name, (...args: unknown[]) => {
+  const active = methods.filter(([name]) => !PASSIVE.includes(name))
+  const counting = active.map(([name, method]) => [name, (...args: unknown[]) => {
     core.noteCall()
     return method(...args)
   }])

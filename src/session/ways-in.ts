@@ -37,14 +37,17 @@ export async function signUp(
 ): Promise<Opened> {
   const { signal } = options
   const seed = recovery && await seedToRecover(recovery)
-  const given = { keys: isObject(recovery?.from) ? recovery.from as LockKey : undefined, hasRemote: remote !== undefined }
+  const given = {
+    keys: isObject(recovery?.from) ? recovery.from as LockKey : undefined, hasRemote: remote !== undefined
+  }
   let findings: Findings | undefined
 
   async function makePasskey() {
     await checkStorage()
     if (seed && (remote || recovery.onFound)) findings = await lookUp(seed, remote, signal)
     if (findings && !options.finish) await unlessAborted(signal, recovery?.onFound?.(findings.found))
-    const findExisting = seed && ((ceremony: Ceremony) => existingSeed(ceremony, { ...given, seed, synced: findings?.synced }))
+    const findExisting = seed && ((ceremony: Ceremony) =>
+      existingSeed(ceremony, { ...given, seed, synced: findings?.synced }))
     return enrol(options, { leftover, findExisting })
   }
 
@@ -91,14 +94,22 @@ export async function proveOwner(unlocked: Unlocked, options: AuthOptions): Prom
   return provenanceOf(found.keys)
 }
 
-export function passkeyOf(keys: LockKey, record: Identity): Required<Pick<Opened, 'provenance' | 'passkey' | 'credentialID'>> {
+export function passkeyOf(
+  keys: LockKey,
+  record: Identity
+): Required<Pick<Opened, 'provenance' | 'passkey' | 'credentialID'>> {
   const provenance = provenanceOf(keys) as Provenance
   const { credentialID } = provenance
   return { provenance, credentialID, passkey: findPasskey(record, credentialID) as Passkey }
 }
 
 /** As a push does, except that the passkey which was just used outranks what is stored about it. */
-function save(localID: string, record: Identity, keys: LockKey, notices: string[] = []): Promise<VaultError | undefined> {
+function save(
+  localID: string,
+  record: Identity,
+  keys: LockKey,
+  notices: string[] = []
+): Promise<VaultError | undefined> {
   const used = passkeyOf(keys, record).passkey
   // Its wrapped seed has just been opened, so one that differs from it is no conflict.
   const bare = { ...used }

@@ -34,7 +34,10 @@ export interface Workspace {
   follower: () => Promise<Follower>
   store: (name: string, options: StoreOptions) => Promise<Store>
   /** Tells the remote of a new passkey. If the passkey depends on that, the state has an error until it has worked. */
-  introduce: (provenance: Provenance | undefined, options: Pick<AddPasskeyOptions, 'remote' | 'signal'>) => Promise<void>
+  introduce: (
+    provenance: Provenance | undefined,
+    options: Pick<AddPasskeyOptions, 'remote' | 'signal'>
+  ) => Promise<void>
   /** Does what is left of a rotation. It never rejects: a failure goes into the state, and is tried again. */
   finishRotation: (remote: Remote | undefined, report?: Report) => Promise<void>
   /**
@@ -46,7 +49,11 @@ export interface Workspace {
   syncAll: () => void
 }
 
-export function openWorkspace({ keys, localID, former = [] }: Unlocked, remote: Remote | undefined, core: Core): Workspace {
+export function openWorkspace(
+  { keys, localID, former = [] }: Unlocked,
+  remote: Remote | undefined,
+  core: Core
+): Workspace {
   const stores = new Map<string, Promise<Store>>()
   const openFormers = formerOpener(keys)
   const closing = new AbortController()
@@ -144,7 +151,8 @@ export function openWorkspace({ keys, localID, former = [] }: Unlocked, remote: 
     },
     store(name, options) {
       const forget = () => { if (stores.get(name) === opening) stores.delete(name) }
-      const opening: Promise<Store> = stores.get(name) ?? open(name, options).then((store) => countingAsUse(store, core, forget))
+      const opening: Promise<Store> = stores.get(name) ?? open(name, options)
+        .then((store) => countingAsUse(store, core, forget))
       stores.set(name, opening)
       opening.catch(forget)
       return opening

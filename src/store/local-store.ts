@@ -31,7 +31,9 @@ export function localStore(
   /** Those under way that have not gone through the journal. */
   let ordinaryWrites = 0
 
-  /** The remote may have a good copy. Once for each name is enough, as what the packs lack now they won't have later. */
+  /**
+   * The remote may have a good copy. Once for each name is enough, as what the packs lack now they won't have later.
+   */
   function damage(slot: string): VaultError {
     if (!mending.has(slot)) replica.run('readwrite', askForRereading).catch(ignore)
     mending.add(slot)

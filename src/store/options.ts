@@ -12,7 +12,9 @@ export interface StoreOptions {
   onDamaged?: (error: VaultError) => void
   /** With `'strict'`, a write resolves only once it is on disk, and so survives a power cut. It is slower. */
   durability?: 'default' | 'strict'
-  /** Public keys whose claim to have replaced these keys is not to stop the syncing. A session keeps this list itself. */
+  /**
+   * Public keys whose claim to have replaced these keys is not to stop the syncing. A session keeps this list itself.
+   */
   dismissed?: readonly string[]
 }
 

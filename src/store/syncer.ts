@@ -53,7 +53,9 @@ export interface SyncSettings {
 
 export async function startSyncing(replica: Replica, settings: SyncSettings): Promise<Syncing> {
   const { remote, interval, onDamaged, gate, beforeRound, afterRound } = settings
-  const observable = createObservable<SyncState>({ status: remote ? 'syncing' : 'local', pending: 0, lastSync: null, error: null })
+  const observable = createObservable<SyncState>({
+    status: remote ? 'syncing' : 'local', pending: 0, lastSync: null, error: null
+  })
   const schedule = createSchedule(remote ? interval : Infinity, () => unsent.size > 0, runInBackground)
   const reported = new Set<string>()
   let memory: Memory | undefined

@@ -23,7 +23,9 @@ export interface LocalStore {
   set: (name: string, value: unknown) => Promise<void>
   /** All or nothing. */
   setMany: (entries: Iterable<readonly [string, unknown]>) => Promise<void>
-  /** Atomic across tabs, but not across devices. `updater` must not be async, and runs again if the connection is lost. */
+  /**
+   * Atomic across tabs, but not across devices. `updater` must not be async, and runs again if the connection is lost.
+   */
   update: <T = unknown>(name: string, updater: (value: T | undefined) => T) => Promise<void>
   delete: (name: string) => Promise<void>
   clear: () => Promise<void>

@@ -63,7 +63,9 @@ export function unsentBySize(
     const underWay = new Set(slotsUnderWay(inventory))
     const slots = unsent.filter((slot) => !underWay.has(slot) && !busy.has(slot))
     const sizes = await tables.get('unsent', slots)
-    return { small: slots.filter((_, i) => sizes[i] !== LARGE), large: slots.filter((_, i) => sizes[i] === LARGE), inventory }
+    return {
+      small: slots.filter((_, i) => sizes[i] !== LARGE), large: slots.filter((_, i) => sizes[i] === LARGE), inventory
+    }
   })
 }
 
@@ -101,7 +103,9 @@ export function gather(
   })
 }
 
-/** As `changeInventory`, within a transaction. What `contents` has for an item goes when the item no longer needs it. */
+/**
+ * As `changeInventory`, within a transaction. What `contents` has for an item goes when the item no longer needs it.
+ */
 export async function withInventory(tables: Tables, change: (inventory: Inventory) => unknown): Promise<Inventory> {
   const before = await inventoryIn(tables)
   const inventory = new Map(before)
@@ -110,7 +114,9 @@ export async function withInventory(tables: Tables, change: (inventory: Inventor
   for (const [name, item] of before) {
     if (!inventory.has(name)) tables.delete('packs', name)
     if (hasContents(item) && !hasContents(inventory.get(name))) tables.delete('contents', name)
-    if (isArriving(item) && !isArriving(inventory.get(name))) for (const part of item.parts) tables.delete('contents', part)
+    if (isArriving(item) && !isArriving(inventory.get(name))) {
+      for (const part of item.parts) tables.delete('contents', part)
+    }
   }
   return inventory
 }

@@ -22,7 +22,12 @@ export interface Downloads {
 }
 
 /** Gives whether none was missing. */
-export async function download(round: Round, names: string[], inventory: Inventory, downloads: Downloads): Promise<boolean> {
+export async function download(
+  round: Round,
+  names: string[],
+  inventory: Inventory,
+  downloads: Downloads
+): Promise<boolean> {
   const { replica, space, packs, memory: { waiting } } = round
   const { intake, meanwhile, done, missed } = downloads
   const large: [name: string, parts: string[]][] = []

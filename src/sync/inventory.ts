@@ -119,7 +119,11 @@ export function claimedParts(inventory: Inventory, except?: string): Set<string>
 }
 
 /** Which parts to go on watching, and which to delete. A pack that can't be read may be the owner of any. */
-export function planOrphans(inventory: Inventory, listed: Set<string>, now: number): Pick<Orphans, 'since'> & { due: string[] } {
+export function planOrphans(
+  inventory: Inventory,
+  listed: Set<string>,
+  now: number
+): Pick<Orphans, 'since'> & { due: string[] } {
   const claimed = claimedParts(inventory)
   const known = itemsOf(inventory, 'orphans')[0]?.since ?? {}
   const unclaimed = [...listed].filter((name) => isPartName(name) && !claimed.has(name)).sort()

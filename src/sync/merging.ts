@@ -33,7 +33,9 @@ export function takePacks(replica: Replica, packs: [string, WholePack][], taking
     await withInventory(tables, async (inventory) => {
       for (const [name, pack] of packs) {
         const held = await takeRows(tables, replica.cipher, [name, pack], { ...taking, inventory, changed })
-        if (inventory.get(name)?.state !== 'held') heedReports(inventory, pack.damaged, held.label, taking.leftIn !== undefined)
+        if (inventory.get(name)?.state !== 'held') {
+          heedReports(inventory, pack.damaged, held.label, taking.leftIn !== undefined)
+        }
         inventory.set(name, held)
       }
     })

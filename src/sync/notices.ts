@@ -1,4 +1,5 @@
-// Word that the keys have been replaced. Anyone with the old keys can write it, so all that it does is stop the syncing.
+// Word that the keys have been replaced. Anyone with the old keys can write it, so all that it does is stop the
+// syncing.
 import { changeInventory, readInventory } from './bookkeeping.js'
 import type { Listing, Round } from './context.js'
 import { Replaced } from './gate.js'

@@ -132,7 +132,9 @@ export function packCipher(keys: LockKey, storeName: string | null): PackCipher 
   }
 }
 
-/** The content of each part. The JSON has its own, so that the others stay the same when only the generation changes. */
+/**
+ * The content of each part. The JSON has its own, so that the others stay the same when only the generation changes.
+ */
 export function* slicesOf(pack: Pack): Generator<Bytes> {
   const pieces = encode(pack)
   for (const section of [pieces.slice(0, 2), pieces.slice(2)]) {

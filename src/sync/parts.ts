@@ -63,7 +63,9 @@ export async function sendParts(round: Round, pack: Pack, afterEach?: () => Prom
     const part = packs.sealPart(slice)
     ;[parts[at], digests[at]] = [part[0], '']
     await save()
-    if (!await putAndCheck(space, part).catch((error: unknown) => giveUpIfFull(round, SENDING, error))) throw notReadBack()
+    if (!await putAndCheck(space, part).catch((error: unknown) => giveUpIfFull(round, SENDING, error))) {
+      throw notReadBack()
+    }
     digests[at] = digest
     await afterEach?.()
   }

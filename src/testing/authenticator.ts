@@ -45,7 +45,9 @@ export interface Authenticator {
 
 /** A software authenticator to pass as `credentials`. It protects nothing, so it is for tests and demos only. */
 export function createAuthenticator(options?: AuthenticatorOptions): Authenticator {
-  const { algorithm, attachment, prf = true, backedUp, origin, strict, relatedOrigins, choose = newest, ...initial } = checkOptions(options, {
+  const {
+    algorithm, attachment, prf = true, backedUp, origin, strict, relatedOrigins, choose = newest, ...initial
+  } = checkOptions(options, {
     algorithm: Object.keys(ALGORITHM_NAMES),
     attachment: ['platform', 'cross-platform'],
     prf: 'boolean',
@@ -64,7 +66,9 @@ export function createAuthenticator(options?: AuthenticatorOptions): Authenticat
 
   /** As on real authenticators, a passkey silently replaces one with the same user handle. */
   function keep(added: SoftwarePasskey): void {
-    passkeys = [...passkeys.filter(({ rpID, userHandle }) => rpID !== added.rpID || userHandle !== added.userHandle), { ...added }]
+    passkeys = [
+      ...passkeys.filter(({ rpID, userHandle }) => rpID !== added.rpID || userHandle !== added.userHandle), { ...added }
+    ]
   }
 
   function importPasskeys(added: readonly SoftwarePasskey[]): void {
@@ -84,8 +88,11 @@ export function createAuthenticator(options?: AuthenticatorOptions): Authenticat
       (backedUp ? FLAGS.backupEligible | FLAGS.backedUp : 0) |
       (attested ? FLAGS.attested : 0) |
       (outputs ? FLAGS.extensions : 0)
-    const counter = faults.has('zero-counter') ? 0 : faults.has('falling-counter') ? 0xffff - passkey.counter : passkey.counter
-    return concat(sha256(toUTF8(passkey.rpID)), [flags], writeUint(counter, 4), attested ?? [], outputs ? encode(outputs) : [])
+    const counter = faults.has('zero-counter')
+      ? 0
+      : faults.has('falling-counter') ? 0xffff - passkey.counter : passkey.counter
+    const extensions = outputs ? encode(outputs) : []
+    return concat(sha256(toUTF8(passkey.rpID)), [flags], writeUint(counter, 4), attested ?? [], extensions)
   }
 
   function prfResults(passkey: SoftwarePasskey, inputs: AuthenticationExtensionsPRFValues | undefined): object {
@@ -136,7 +143,8 @@ export function createAuthenticator(options?: AuthenticatorOptions): Authenticat
         },
         extensions: {
           ...(extensions?.credProps && { credProps: { rk: resident } }),
-          ...(extensions?.prf && !faults.has('prf-only-at-get') && { prf: { enabled: prf, ...prfResults(passkey, extensions.prf.eval) } })
+          ...(extensions?.prf && !faults.has('prf-only-at-get') &&
+            { prf: { enabled: prf, ...prfResults(passkey, extensions.prf.eval) } })
         }
       }, faults)
     })
@@ -148,7 +156,9 @@ export function createAuthenticator(options?: AuthenticatorOptions): Authenticat
     const offeredFor = (rpID: string) => passkeys.filter((passkey) =>
       (passkey.rpID === rpID || faults.has('other-site')) && (allow.length ? listed(allow, passkey) : passkey.resident))
     const canAutofill = mediation === 'conditional' ? (rpID: string) => offeredFor(rpID).length > 0 : undefined
-    const request = { type: 'webauthn.get', rpID: publicKey.rpId, challenge: publicKey.challenge, signal, canAutofill } as const
+    const request = {
+      type: 'webauthn.get', rpID: publicKey.rpId, challenge: publicKey.challenge, signal, canAutofill
+    } as const
     return client.request(request, faults, async (rpID, clientDataJSON) => {
       if (faults.has('skips-on-transports') && allow.some(({ transports }) => transports?.length)) throw notAllowed()
       const offered = offeredFor(rpID)
@@ -164,7 +174,9 @@ export function createAuthenticator(options?: AuthenticatorOptions): Authenticat
       return toCredential({
         id,
         attachment: attachment ?? 'platform',
-        fields: { clientDataJSON, authenticatorData: authData, signature, userHandle: userHandleOf(passkey, allow.length > 0) },
+        fields: {
+          clientDataJSON, authenticatorData: authData, signature, userHandle: userHandleOf(passkey, allow.length > 0)
+        },
         extensions: extensions?.prf ? { prf: prfResults(passkey, inputs) } : {}
       }, faults)
     })

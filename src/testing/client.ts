@@ -30,7 +30,11 @@ export interface ClientOptions {
 export interface Client {
   click: () => void
   autofill: () => void
-  request: <T>(request: Request, faults: Faults, answer: (rpID: string, clientDataJSON: Bytes) => Promise<T>) => Promise<T>
+  request: <T>(
+    request: Request,
+    faults: Faults,
+    answer: (rpID: string, clientDataJSON: Bytes) => Promise<T>
+  ) => Promise<T>
 }
 
 export function createClient({ origin: fixedOrigin, strict, relatedOrigins }: ClientOptions): Client {
@@ -72,7 +76,9 @@ export function createClient({ origin: fixedOrigin, strict, relatedOrigins }: Cl
         clickedAt = Date.now()
         return result
       } finally {
-        if (signal.aborted && faults.has('slow-to-abort')) await new Promise((resolve) => setTimeout(resolve, SLOW_ABORT))
+        if (signal.aborted && faults.has('slow-to-abort')) {
+          await new Promise((resolve) => setTimeout(resolve, SLOW_ABORT))
+        }
         busy = false
       }
     }
@@ -80,7 +86,8 @@ export function createClient({ origin: fixedOrigin, strict, relatedOrigins }: Cl
 }
 
 export function readBuffer(source: BufferSource, faults: Faults): Bytes {
-  return viewOf(faults.has('reads-whole-buffer') && ArrayBuffer.isView(source) ? source.buffer : source, 'A WebAuthn option').slice()
+  const read = faults.has('reads-whole-buffer') && ArrayBuffer.isView(source) ? source.buffer : source
+  return viewOf(read, 'A WebAuthn option').slice()
 }
 
 export function notAllowed(): DOMException {

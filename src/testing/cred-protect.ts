@@ -24,7 +24,9 @@ export function credProtectOf(
   const isInconsistent = (isEnforced && (level ?? 1) === 1) ||
     (level === 1 && !isResident) ||
     (level === 3 && userVerification !== 'required')
-  if (isInconsistent) throw new DOMException('The protection policy does not fit the other options.', 'NotSupportedError')
+  if (isInconsistent) {
+    throw new DOMException('The protection policy does not fit the other options.', 'NotSupportedError')
+  }
   if (isIgnored && isEnforced) throw notAllowed()
   const byDefault = residentKey === 'required' && (userVerification ?? 'preferred') === 'preferred' ? 3 : 2
   return isIgnored ? undefined : level ?? (isResident ? byDefault : undefined)

@@ -18,7 +18,8 @@ export function toCredential({ id, attachment, fields, getters = {}, extensions 
   const binary = (value: unknown) => mapBytes(value, (bytes) => represent(bytes, faults)) as object
   const methods = (all: [string, () => unknown][]) => faults.has('missing-methods')
     ? {}
-    : Object.fromEntries(all.map(([name, method]) => [name, faults.has('throwing-methods') ? illegalInvocation : method]))
+    : Object.fromEntries(all.map(([name, method]) =>
+      [name, faults.has('throwing-methods') ? illegalInvocation : method]))
   const common = { id: toBase64URL(id), rawId: id, type: 'public-key', authenticatorAttachment: attachment }
 
   return {

@@ -50,10 +50,12 @@ export function memoryRemote(options?: { faults?: readonly RemoteFault[] }): Mem
 
   return {
     ...adapterOf({
-      list: (space) => serve(space, (objects) => [...objects.keys()].filter((_, i) => i % 2 || !faults.has('lists-in-part'))),
+      list: (space) =>
+        serve(space, (objects) => [...objects.keys()].filter((_, i) => i % 2 || !faults.has('lists-in-part'))),
       get: (space, name) => serve(space, (objects) => get(objects, name)),
       put: (space, name, bytes) =>
-        change(space, (objects) => objects.set(name, faults.has('cuts-uploads') ? bytes.slice(0, bytes.length / 2) : bytes)),
+        change(space, (objects) =>
+          objects.set(name, faults.has('cuts-uploads') ? bytes.slice(0, bytes.length / 2) : bytes)),
       delete: (space, name) => change(space, (objects) => objects.delete(name))
     }),
     setFaults(names) {

@@ -35,7 +35,9 @@ export async function generatePasskey(
   details: Pick<SoftwarePasskey, 'rpID' | 'userHandle' | 'username' | 'algorithm' | 'resident'>
 ): Promise<{ passkey: SoftwarePasskey, cose: Uint8Array, spki: Bytes }> {
   const { algorithm } = details
-  const parameters = { ...WEB_CRYPTO[algorithm], modulusLength: 2048, publicExponent: Uint8Array.of(1, 0, 1) } as RsaHashedKeyGenParams
+  const parameters = {
+    ...WEB_CRYPTO[algorithm], modulusLength: 2048, publicExponent: Uint8Array.of(1, 0, 1)
+  } as RsaHashedKeyGenParams
   const pair = await crypto.subtle.generateKey(parameters, true, ['sign', 'verify'])
   const jwk = await crypto.subtle.exportKey('jwk', pair.publicKey)
   const part = (name: 'x' | 'y' | 'n' | 'e') => fromBase64String(jwk[name] as string)
@@ -63,7 +65,8 @@ export async function signAs(
 ): Promise<Bytes> {
   const algorithm = WEB_CRYPTO[passkey.algorithm] as Algorithm
   const key = await crypto.subtle.importKey('pkcs8', fromBase64String(passkey.privateKey), algorithm, false, ['sign'])
-  const sign = async () => new Uint8Array(await crypto.subtle.sign(algorithm, key, concat(authenticatorData, sha256(clientDataJSON))))
+  const sign = async () =>
+    new Uint8Array(await crypto.subtle.sign(algorithm, key, concat(authenticatorData, sha256(clientDataJSON))))
   let raw = await sign()
   if (passkey.algorithm !== ES256) return raw
   const isShort = (at: number) => raw[at] === 0 && (raw[at + 1] ?? 0) < 0x80
@@ -80,7 +83,9 @@ export async function signAs(
 
 /** As CTAP's hmac-secret computes it, after WebAuthn's prefixing of the input. */
 export function evaluatePRF(passkey: SoftwarePasskey, input: Bytes, faults: Faults): Bytes {
-  const secret = faults.has('unstable-prf') ? sha256(fromBase64String(passkey.prfSecret)) : fromBase64String(passkey.prfSecret)
+  const secret = faults.has('unstable-prf')
+    ? sha256(fromBase64String(passkey.prfSecret))
+    : fromBase64String(passkey.prfSecret)
   const output = hmac(sha256, secret, sha256(concat(toUTF8('WebAuthn PRF\0'), input)))
   return faults.has('short-prf') ? output.slice(0, 16) : output
 }

@@ -5,7 +5,10 @@ import { isObject } from '../platform/arguments.js'
 export type RelatedOrigins = Record<string, readonly string[]>
 
 /** The commonest kinds in the Public Suffix List, which is too large to ship. */
-const PUBLIC_SUFFIX = /^([^.]+|(ac|co|com|edu|gov|ne|net|or|org)\.[a-z]{2}|(github|gitlab)\.io|(netlify|vercel|web)\.app|(pages|workers)\.dev)$/
+const PUBLIC_SUFFIXES = [
+  /^([^.]+|(ac|co|com|edu|gov|ne|net|or|org)\.[a-z]{2})$/,
+  /^((github|gitlab)\.io|(netlify|vercel|web)\.app|(pages|workers)\.dev)$/
+]
 
 export function fitsLoosely(rpID: string, origin: string): boolean {
   return `.${new URL(origin).hostname}`.endsWith(`.${rpID}`)
@@ -13,7 +16,8 @@ export function fitsLoosely(rpID: string, origin: string): boolean {
 
 export function fitsInChromium(rpID: string, origin: string): boolean {
   const { hostname } = new URL(origin)
-  return isSecureDomain(origin) && (rpID === hostname || (fitsLoosely(rpID, origin) && !PUBLIC_SUFFIX.test(rpID)))
+  return isSecureDomain(origin) &&
+    (rpID === hostname || (fitsLoosely(rpID, origin) && !PUBLIC_SUFFIXES.some((suffix) => suffix.test(rpID))))
 }
 
 export function isRelated(rpID: string, origin: string, related: RelatedOrigins | undefined): boolean {

@@ -22,7 +22,8 @@ export function piecesOf(form: Form, header: object, registers: Register[]): Byt
   const local = form === 'local'
   const rows = registers.map(({ name, heads, replaced }) => [
     name,
-    heads.map(({ chain, step, rank, value, pack, own }) => [chain, step, rank, value.length, ...local ? [pack, own] : []]),
+    heads.map(({ chain, step, rank, value, pack, own }) =>
+      [chain, step, rank, value.length, ...local ? [pack, own] : []]),
     replaced.map(({ chain, step, pack }) => [chain, step, ...local ? [pack] : []])
   ])
   const json = toUTF8(JSON.stringify({ ...header, registers: rows }))

@@ -86,7 +86,8 @@ export function write(
 
 /** The winner first. Equal values are no conflict, and count once. */
 export function valuesOf({ heads }: Register): Bytes[] {
-  return heads.filter(({ value }, i) => !heads.slice(0, i).some((other) => equal(other.value, value))).map(({ value }) => value)
+  return heads.filter(({ value }, i) => !heads.slice(0, i).some((other) => equal(other.value, value)))
+    .map(({ value }) => value)
 }
 
 /** `ids`, and every head that has the same value as one of them. */
@@ -103,7 +104,8 @@ export function winnersOf(register: Register): WriteID[] {
 
 /** Whether the write has been seen here, as a value or as replaced. */
 export function knows({ heads, replaced }: Register, id: WriteID): boolean {
-  return heads.some((head) => isSame(head, id)) || replaced.some(({ chain, step }) => chain === id.chain && step >= id.step)
+  return heads.some((head) => isSame(head, id)) ||
+    replaced.some(({ chain, step }) => chain === id.chain && step >= id.step)
 }
 
 export function idOf({ chain, step }: WriteID): WriteID {

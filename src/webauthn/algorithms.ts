@@ -34,7 +34,9 @@ export async function publicKeyFromCOSE(cose: Map<unknown, unknown>): Promise<Pa
       if (cose.get(-1) !== 6 || point.length !== 32) throw new TypeError('Not an Ed25519 key.')
       return { algoCOSE, spki: toBase64String(concat(ED25519_SPKI, point)) }
     }
-    const jwk = algoCOSE === ES256 ? { kty: 'EC', crv: 'P-256', x: part(-2), y: part(-3) } : { kty: 'RSA', n: part(-1), e: part(-2) }
+    const jwk = algoCOSE === ES256
+      ? { kty: 'EC', crv: 'P-256', x: part(-2), y: part(-3) }
+      : { kty: 'RSA', n: part(-1), e: part(-2) }
     const key = await crypto.subtle.importKey('jwk', jwk, algorithm, true, ['verify'])
     return { algoCOSE, spki: toBase64String(await crypto.subtle.exportKey('spki', key)) }
   } catch (error) {
@@ -77,7 +79,8 @@ async function isValid(
 /** WebCrypto wants r and s as 32 bytes each. In DER they can be shorter, or padded with zeros. */
 function rawFromDER(der: Bytes): Bytes {
   const rEnd = 4 + (der[3] ?? 0)
-  const wellFormed = startsWith(der, [0x30, der.length - 2, 0x02]) && startsWith(der.subarray(rEnd), [0x02, der.length - rEnd - 2])
+  const wellFormed = startsWith(der, [0x30, der.length - 2, 0x02]) &&
+    startsWith(der.subarray(rEnd), [0x02, der.length - rEnd - 2])
   if (!wellFormed) throw new TypeError('Not a DER signature.')
   return concat(...[der.subarray(4, rEnd), der.subarray(rEnd + 2)].flatMap((integer) => {
     const digits = integer.subarray(integer.findIndex((byte) => byte !== 0))

@@ -4,16 +4,22 @@ const UNSUITABLE = 'This authenticator cannot keep a passkey and verify its user
 
 const TRANSLATIONS: Record<string, [VaultErrorCode, string]> = {
   AbortError: ['ABORTED', 'The passkey request was cancelled.'],
-  InvalidStateError: ['ALREADY_REGISTERED', 'This authenticator already has a passkey for this identity. Use another one.'],
+  InvalidStateError: [
+    'ALREADY_REGISTERED', 'This authenticator already has a passkey for this identity. Use another one.'
+  ],
   SecurityError: ['BAD_RELYING_PARTY', "relyingPartyID must be this page's domain or a parent of it."],
-  NotReadableError: ['NOT_ALLOWED', 'The passkey provider failed, or is locked. Open it, or choose another, and try again.'],
+  NotReadableError: [
+    'NOT_ALLOWED', 'The passkey provider failed, or is locked. Open it, or choose another, and try again.'
+  ],
   ConstraintError: ['UNSUPPORTED', UNSUITABLE],
   NotSupportedError: ['UNSUPPORTED', UNSUITABLE],
   TypeError: ['INVALID_INPUT', 'The browser refused the WebAuthn options. See the cause.']
 }
 
 const OBSTACLES = {
-  'no-domain': ['UNSUPPORTED', 'Passkeys need a domain, which a file:// page or a sandboxed frame lacks. Use HTTPS or localhost.'],
+  'no-domain': [
+    'UNSUPPORTED', 'Passkeys need a domain, which a file:// page or a sandboxed frame lacks. Use HTTPS or localhost.'
+  ],
   'ip-address': ['BAD_RELYING_PARTY', 'Passkeys do not work on an IP address. Use a domain, or localhost.'],
   frame: ['NOT_ALLOWED', 'This page has no permission to use passkeys. ' +
     'An iframe needs allow="publickey-credentials-get; publickey-credentials-create".']
@@ -30,6 +36,9 @@ export function translateBrowserError(
   const name = String((cause as Error | null)?.name)
   const known = Object.hasOwn(TRANSLATIONS, name) && (method === 'create' || name !== 'InvalidStateError')
   const [code, message] = (known && TRANSLATIONS[name]) ||
-    ['NOT_ALLOWED', 'The prompt was dismissed or timed out, or no suitable passkey or authenticator was found. Try again.']
+    [
+      'NOT_ALLOWED',
+      'The prompt was dismissed or timed out, or no suitable passkey or authenticator was found. Try again.'
+    ]
   return new VaultError(code, message, { cause })
 }

@@ -79,7 +79,9 @@ export async function runCeremony<T>(
   const topOrigins = topOriginsOf(options)
   const chosenByServer = options.relyingPartyID === undefined && isForeign(server.rpID, options.origin)
   if (chosenByServer) {
-    warnOnce(`The server chose the RP ID "${server.rpID}". Every site under it can ask for the keys. Pin relyingPartyID.`)
+    warnOnce(
+      `The server chose the RP ID "${server.rpID}". Every site under it can ask for the keys. Pin relyingPartyID.`
+    )
   }
   // A server's time-out is a hint for the browser, which may give the user longer.
   const hint = options.timeout ?? server.timeout ?? DEFAULT_TIMEOUT
@@ -120,7 +122,9 @@ export async function runCeremony<T>(
       abort: (reason) => controller.abort(reason),
       create: (publicKey) => ask('create', { publicKey: { ...publicKey, ...timing } }, timeout),
       get(publicKey, { mediation, uiMode }) {
-        const request = { publicKey: { ...publicKey, ...timing }, ...(mediation && { mediation }), ...(uiMode && { uiMode }) }
+        const request = {
+          publicKey: { ...publicKey, ...timing }, ...(mediation && { mediation }), ...(uiMode && { uiMode })
+        }
         return ask('get', request, mediation === 'conditional' ? Infinity : timeout)
       }
     })
@@ -156,7 +160,9 @@ function topOriginsOf({ topOrigin }: CeremonyOptions): readonly string[] | undef
 function credentialsOf({ credentials }: CeremonyOptions): Credentials {
   if (credentials === undefined) {
     if (hasWebAuthn()) return navigator.credentials
-    throw new VaultError('UNSUPPORTED', 'Passkeys are not available here. They need a current browser, on HTTPS or localhost.')
+    throw new VaultError(
+      'UNSUPPORTED', 'Passkeys are not available here. They need a current browser, on HTTPS or localhost.'
+    )
   }
   if (typeof credentials?.create !== 'function' || typeof credentials.get !== 'function') {
     throw invalid('options.credentials must have create() and get().')

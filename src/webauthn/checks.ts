@@ -7,7 +7,9 @@ import { startsWith, type Bytes } from '../platform/bytes.js'
 import { parseJSONBytes, toUTF8 } from '../platform/text.js'
 import { warnOnce } from '../platform/warnings.js'
 
-export const FLAGS = { present: 0x01, verified: 0x04, backupEligible: 0x08, backedUp: 0x10, attested: 0x40, extensions: 0x80 }
+export const FLAGS = {
+  present: 0x01, verified: 0x04, backupEligible: 0x08, backedUp: 0x10, attested: 0x40, extensions: 0x80
+}
 /** The RP ID hash, the flags and the counter. */
 export const AUTHENTICATOR_HEADER_BYTES = 37
 
@@ -43,7 +45,9 @@ function rpIDHash({ rpID, origin }: Pick<Expected, 'rpID' | 'origin'>): Bytes {
 
 function checkEmbedder(reported: unknown, allowed: readonly string[] | undefined): void {
   if (!allowed) {
-    return warnOnce("A passkey was used inside another origin's frame. Name the pages that may frame yours in topOrigin.")
+    return warnOnce(
+      "A passkey was used inside another origin's frame. Name the pages that may frame yours in topOrigin."
+    )
   }
   // Safari reports that there is such a frame, but not whose.
   const ancestors = (globalThis.location as Location | undefined)?.ancestorOrigins
@@ -56,5 +60,7 @@ export function hasFlag(authenticatorData: Bytes, flag: keyof typeof FLAGS): boo
 }
 
 export function failedCheck(why: string): VaultError {
-  return new VaultError('VERIFICATION_FAILED', `The passkey's response was refused: ${why}. Try again, or use another passkey.`)
+  return new VaultError(
+    'VERIFICATION_FAILED', `The passkey's response was refused: ${why}. Try again, or use another passkey.`
+  )
 }

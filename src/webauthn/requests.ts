@@ -35,7 +35,10 @@ export interface Answer<Request> {
   credential: unknown
 }
 
-export async function requestAssertion(ceremony: Ceremony, request: AssertionRequest): Promise<Answer<AssertionRequest>> {
+export async function requestAssertion(
+  ceremony: Ceremony,
+  request: AssertionRequest
+): Promise<Answer<AssertionRequest>> {
   const { server } = request
   const challenge = challengeFrom(request.challenge ?? server?.challenge)
   const credential = await ceremony.get({
@@ -56,7 +59,8 @@ export async function requestRegistration(
 ): Promise<Answer<RegistrationRequest>> {
   const challenge = challengeFrom(request.challenge ?? request.server.challenge)
   // Before the prompt, as afterwards the user handle is on the security key for good.
-  if (request.enforceProtection && hasWebAuthn() && !await supportsExtension('credentialProtectionPolicy', 'credProtect')) {
+  if (request.enforceProtection && hasWebAuthn() &&
+    !await supportsExtension('credentialProtectionPolicy', 'credProtect')) {
     throw unguarded('This browser')
   }
   const options = creationOptions(ceremony.rpID, challenge, request)
@@ -69,10 +73,16 @@ export async function requestRegistration(
 }
 
 export function unguarded(who: string): VaultError {
-  return new VaultError('UNSUPPORTED', `${who} cannot make a security key guard the seed with its PIN. Use protection: 'prf'.`)
+  return new VaultError(
+    'UNSUPPORTED', `${who} cannot make a security key guard the seed with its PIN. Use protection: 'prf'.`
+  )
 }
 
-function creationOptions(rpID: string, challenge: Bytes, request: RegistrationRequest): PublicKeyCredentialCreationOptions {
+function creationOptions(
+  rpID: string,
+  challenge: Bytes,
+  request: RegistrationRequest
+): PublicKeyCredentialCreationOptions {
   const { server, attachment, user } = request
   const offered = listOf(server.pubKeyCredParams, 'publicKey.pubKeyCredParams')
     .map((entry) => fieldOf(entry, 'alg') as number)
@@ -86,7 +96,9 @@ function creationOptions(rpID: string, challenge: Bytes, request: RegistrationRe
     user: { ...user, id: user.id.slice() },
     challenge: challenge.slice(),
     pubKeyCredParams: algorithms.map((alg) => ({ type: 'public-key', alg })),
-    excludeCredentials: descriptorsOf([...request.exclude, ...idsOf(server.excludeCredentials, 'publicKey.excludeCredentials')]),
+    excludeCredentials: descriptorsOf([
+      ...request.exclude, ...idsOf(server.excludeCredentials, 'publicKey.excludeCredentials')
+    ]),
     authenticatorSelection: {
       ...(attachment !== 'any' && { authenticatorAttachment: attachment }),
       residentKey: 'required',

@@ -40,7 +40,8 @@ const COMMON_MEMBERS = ['challenge', 'timeout', 'hints', 'extensions']
 
 export function readCreationOptions(given: MaybeWrapped<CreationOptions> | undefined): CreationOptions {
   const server = unwrap(given, [
-    'rp', 'user', 'pubKeyCredParams', 'excludeCredentials', 'authenticatorSelection', 'attestation', 'attestationFormats'
+    'rp', 'user', 'pubKeyCredParams', 'excludeCredentials', 'authenticatorSelection', 'attestation',
+    'attestationFormats'
   ])
   checkFields(server, { rp: 'object', user: 'object', timeout: 'duration' }, 'publicKey')
   return {

@@ -28,7 +28,9 @@ export function obstacleTo(method: 'create' | 'get'): Exclude<Obstacle, 'no-weba
   if (!page.hostname || page.protocol === 'file:') return 'no-domain'
   if (/^[\d.]+$|^\[/.test(page.hostname)) return 'ip-address'
   // Only Chromium tells a frame what it may do.
-  const policy = (globalThis.document as { featurePolicy?: { allowsFeature(name: string): boolean } } | undefined)?.featurePolicy
+  const policy = (globalThis.document as {
+    featurePolicy?: { allowsFeature(name: string): boolean }
+  } | undefined)?.featurePolicy
   return policy?.allowsFeature(`publickey-credentials-${method}`) === false ? 'frame' : undefined
 }
 

@@ -19,7 +19,9 @@ async function mismatches({ weEncrypt, weDecrypt, theyEncrypt, theyDecrypt }) {
   const failed = []
   for (const size of SIZES) {
     const plaintext = patterned(size)
-    const results = [await theyDecrypt(await weEncrypt(plaintext)), await weDecrypt(new Uint8Array(await theyEncrypt(plaintext)))]
+    const results = [
+      await theyDecrypt(await weEncrypt(plaintext)), await weDecrypt(new Uint8Array(await theyEncrypt(plaintext)))
+    ]
     if (results.some((result) => Buffer.compare(result, plaintext))) failed.push(size)
   }
   return failed
@@ -42,7 +44,8 @@ function library(recipient, identity, armor) {
     decrypter.addIdentity(identity)
   }
   return {
-    theyEncrypt: async (bytes) => armor ? bytesOf(age.armor.encode(await encrypter.encrypt(bytes))) : encrypter.encrypt(bytes),
+    theyEncrypt: async (bytes) =>
+      armor ? bytesOf(age.armor.encode(await encrypter.encrypt(bytes))) : encrypter.encrypt(bytes),
     theyDecrypt: (bytes) => decrypter.decrypt(armor ? age.armor.decode(Buffer.from(bytes).toString()) : bytes)
   }
 }
@@ -53,7 +56,8 @@ test('the age command', { skip: !findProgram('age') && 'no age' }, async (t) => 
   for (const armor of [false, true]) {
     t.deepEqual(await mismatches({
       ...ours([await fixedKeys(2), keys], keys, { armor }),
-      theyEncrypt: run('-r', exportPublicKey(await fixedKeys(2), 'age'), '-r', exportPublicKey(keys, 'age'), ...armor ? ['-a'] : []),
+      theyEncrypt: run('-r', exportPublicKey(await fixedKeys(2), 'age'), '-r', exportPublicKey(keys, 'age'),
+        ...armor ? ['-a'] : []),
       theyDecrypt: run('-d', '-i', join(folder, 'key.txt'))
     }), [], armor ? 'armored' : 'binary')
   }
@@ -67,10 +71,13 @@ test('age-encryption', async (t) => {
     passphrase: [passphrase, passphrase, passphrase]
   }
   for (const [name, [recipient, identity, own]] of Object.entries(cases)) {
-    for (const armor of [false, true]) t.deepEqual(await mismatches({ ...ours(recipient, own, { armor }), ...library(recipient, identity, armor) }), [], name)
+    for (const armor of [false, true]) t.deepEqual(await mismatches({
+      ...ours(recipient, own, { armor }), ...library(recipient, identity, armor)
+    }), [], name)
   }
   const seed = bech32.fromWords(bech32.decode(cases['post-quantum'][1]).words)
-  t.equal(hex(seed), hex(hkdfSync('sha256', keys.iv, '', 'passkey-vault/v1/age-pq', 32)), 'the post-quantum identity is the documented one')
+  t.equal(hex(seed), hex(hkdfSync('sha256', keys.iv, '', 'passkey-vault/v1/age-pq', 32)),
+    'the post-quantum identity is the documented one')
 })
 
 for (const native of [true, false]) {
@@ -79,12 +86,18 @@ for (const native of [true, false]) {
       const { encrypt, importKey } = SubtleCrypto.prototype
       globalThis.nativeCalls = 0
       crypto.subtle.encrypt = (...args) => ++globalThis.nativeCalls && encrypt.apply(crypto.subtle, args)
-      crypto.subtle.importKey = (...args) => native ? importKey.apply(crypto.subtle, args) : Promise.reject(new TypeError('Unknown format'))
+      crypto.subtle.importKey = (...args) =>
+        native ? importKey.apply(crypto.subtle, args) : Promise.reject(new TypeError('Unknown format'))
     }, native)
     const inPage = (method) => async (bytes) => bytesOf(await page.evaluate(async ([method, text]) =>
-      (await kit.collect(vault[method](kit.inPieces(Uint8Array.fromBase64(text), text.length + 1), await kit.keys(1)))).toBase64(),
+      (await kit.collect(vault[method](kit.inPieces(Uint8Array.fromBase64(text), text.length + 1), await kit.keys(1))))
+        .toBase64(),
     [method, Buffer.from(bytes).toString('base64')]), 'base64')
-    t.deepEqual(await mismatches({ weEncrypt: inPage('encryptFile'), weDecrypt: inPage('decryptFile'), ...library(exportPublicKey(keys, 'age'), exportAgeIdentity(keys)) }), [])
+    t.deepEqual(await mismatches({
+      weEncrypt: inPage('encryptFile'),
+      weDecrypt: inPage('decryptFile'),
+      ...library(exportPublicKey(keys, 'age'), exportAgeIdentity(keys))
+    }), [])
     t.equal(await page.evaluate(() => globalThis.nativeCalls > 0), native)
   })
 }

@@ -5,7 +5,8 @@ import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import sodium from 'libsodium-wrappers'
 import {
-  decryptFile, encrypt, encryptFile, exportAgeIdentity, exportPublicKey, fingerprint, importPublicKey, importX25519Key, stringify
+  decryptFile, encrypt, encryptFile, exportAgeIdentity, exportPublicKey, fingerprint, importPublicKey, importX25519Key,
+  stringify
 } from 'passkey-vault'
 import test from 'tape'
 import { findProgram } from '../../scripts/setup.js'
@@ -27,17 +28,25 @@ function sshKey(t, type, passphrase = '') {
 
 test('SSH keys, both ways with the age command', needsTools, async (t) => {
   const { path, secret, line } = sshKey(t, 'ed25519')
-  const recipients = { 'a line': line, 'an imported line': await importPublicKey(line), 'a list': `# Team\n${exportPublicKey(keys, 'age')}\n${line}` }
+  const recipients = {
+    'a line': line,
+    'an imported line': await importPublicKey(line),
+    'a list': `# Team\n${exportPublicKey(keys, 'age')}\n${line}`
+  }
   for (const [name, recipient] of Object.entries(recipients)) {
     t.equal(String(age(await whole(encryptFile('hello', recipient)), '-d', '-i', path)), 'hello', name)
   }
-  t.equal(await textOf(decryptFile(age('hello', '-r', line.trim(), '-r', exportPublicKey(keys, 'ssh')), keys)), 'hello', 'a LockKey opens one for its SSH form')
+  t.equal(await textOf(decryptFile(age('hello', '-r', line.trim(), '-r', exportPublicKey(keys, 'ssh')), keys)), 'hello',
+    'a LockKey opens one for its SSH form')
   const theirs = age('hello', '-R', `${path}.pub`)
-  for (const file of [secret, bytesOf(secret)]) t.equal(await textOf(decryptFile(theirs, file)), 'hello', "and so does ssh-keygen's key file")
+  for (const file of [secret, bytesOf(secret)]) {
+    t.equal(await textOf(decryptFile(theirs, file)), 'hello', "and so does ssh-keygen's key file")
+  }
   await fails(t, decryptFile(theirs, keys), 'DECRYPT_FAILED', "another's")
 
   const imported = await importPublicKey(exportPublicKey(keys, 'ssh'))
-  t.equal(await textOf(decryptFile(await encryptFile('hello', imported), exportAgeIdentity(keys))), 'hello', 'an imported line keeps its X25519 stanza')
+  t.equal(await textOf(decryptFile(await encryptFile('hello', imported), exportAgeIdentity(keys))), 'hello',
+    'an imported line keeps its X25519 stanza')
 
   const [rsa, guarded] = [sshKey(t, 'rsa'), sshKey(t, 'ed25519', 'hunter2')]
   t.match(await messageOf(encryptFile('hello', rsa.line)), /another type than ssh-ed25519/)
@@ -54,10 +63,12 @@ test('the key with a checksum', async (t) => {
 
   const slips = [...text].flatMap((original, at) => [
     text.slice(0, at) + text.slice(at + 1),
-    ...[...'abcdefghijklmnopqrstuvwxyz0123456789'].filter((other) => other !== original).map((other) => text.slice(0, at) + other + text.slice(at + 1))
+    ...[...'abcdefghijklmnopqrstuvwxyz0123456789'].filter((other) => other !== original)
+    .map((other) => text.slice(0, at) + other + text.slice(at + 1))
   ])
   const errors = await Promise.all(slips.map((slip) => errorOf(importPublicKey(slip))))
-  t.deepEqual(slips.filter((_, i) => errors[i]?.code !== 'INVALID_INPUT'), [], `each of ${slips.length} slips is refused`)
+  t.deepEqual(slips.filter((_, i) => errors[i]?.code !== 'INVALID_INPUT'), [],
+    `each of ${slips.length} slips is refused`)
 })
 
 test("a server's X25519 key", async (t) => {
@@ -89,7 +100,8 @@ test('a passphrase in another Unicode form', async (t) => {
 
 test('a key file behind a passphrase', async (t) => {
   const file = await whole(encryptFile('hello', keys))
-  const protect = (armor) => encryptFile(`# public key: age1…\n${exportAgeIdentity(keys)}\n`, { passphrase: 'open', workFactor: 4 }, { armor })
+  const protect = (armor) =>
+    encryptFile(`# public key: age1…\n${exportAgeIdentity(keys)}\n`, { passphrase: 'open', workFactor: 4 }, { armor })
   for (const keyFile of [await textOf(protect(true)), await whole(protect(true)), await whole(protect(false))]) {
     t.equal(await textOf(decryptFile(file, [keyFile, { passphrase: 'open' }])), 'hello')
     t.match(await messageOf(decryptFile(file, keyFile)), /protected by a passphrase/)
@@ -106,7 +118,10 @@ test('keys that only the age command can use are named', async (t) => {
 
 test('a bad line is never left out of a list of recipients', async (t) => {
   const [good, other] = [keys, await fixedKeys(2)].map((each) => exportPublicKey(each, 'age'))
-  for (const bad of [other.replace('age1', 'agr1'), other.slice(0, 20), other.slice(4), `age1yubikey1${other.slice(4)}`, stringify(keys), `> ${other}`, `#2 Bob: ${other}\nThanks`, 'github:bob', exportPublicKey(keys, 'ssh').slice(0, 30)]) {
+  for (const bad of [
+    other.replace('age1', 'agr1'), other.slice(0, 20), other.slice(4), `age1yubikey1${other.slice(4)}`, stringify(keys),
+    `> ${other}`, `#2 Bob: ${other}\nThanks`, 'github:bob', exportPublicKey(keys, 'ssh').slice(0, 30)
+  ]) {
     await fails(t, encryptFile('hello', `${good}\n${bad}`), 'INVALID_INPUT', bad.slice(0, 12))
   }
 })

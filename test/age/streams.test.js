@@ -1,6 +1,8 @@
 // An unhandled rejection would end this process, and fails a browser test.
 import { inspect } from 'node:util'
-import { VaultError, decryptFile, encryptFile, exportAgeIdentity, exportPublicKey, importPublicKey } from 'passkey-vault'
+import {
+  VaultError, decryptFile, encryptFile, exportAgeIdentity, exportPublicKey, importPublicKey
+} from 'passkey-vault'
 import test from 'tape'
 import { browserTest } from '../support/browser.js'
 import { bytesOf, errorOf, fails, fixedKeys, holds, mutationsOf } from '../support/checks.js'
@@ -27,7 +29,9 @@ test('no unauthenticated byte is released', async (t) => {
   }
   for (const [name, [damaged, chunks, why]] of Object.entries(cases)) {
     const { bytes, error } = await drain(decryptFile(damaged, keys))
-    t.deepEqual([error.code, why.test(error.message), Buffer.compare(bytes, plaintext.subarray(0, chunks * 65536))], ['DECRYPT_FAILED', true, 0], name)
+    t.deepEqual([
+      error.code, why.test(error.message), Buffer.compare(bytes, plaintext.subarray(0, chunks * 65536))
+    ], ['DECRYPT_FAILED', true, 0], name)
   }
 })
 
@@ -37,7 +41,9 @@ for (const native of [true, false]) {
     for (const method of ['encryptFile', 'decryptFile']) {
       t.deepEqual(await page.evaluate(async (method) => {
         const plaintext = new Uint8Array(2 ** 23)
-        const input = method === 'encryptFile' ? plaintext : await kit.collect(vault.encryptFile(plaintext, await kit.keys(1)))
+        const input = method === 'encryptFile'
+          ? plaintext
+          : await kit.collect(vault.encryptFile(plaintext, await kit.keys(1)))
 
         /** Reads two pieces, waits, and then lets `interrupt` strike. The source stalls after `stallAt` bytes. */
         async function outcome(interrupt, stallAt = Infinity) {
@@ -48,7 +54,8 @@ for (const native of [true, false]) {
           let cancelled = false
           const source = new ReadableStream({
             start: (stream) => { feed = stream },
-            pull: (stream) => offset < stallAt ? stream.enqueue(input.subarray(offset, offset += 65536)) : new Promise(() => {}),
+            pull: (stream) =>
+              offset < stallAt ? stream.enqueue(input.subarray(offset, offset += 65536)) : new Promise(() => {}),
             cancel: () => { cancelled = true }
           }, { highWaterMark: 0 })
           const reader = (await vault[method](source, keys, { signal: controller.signal })).getReader()
@@ -63,7 +70,9 @@ for (const native of [true, false]) {
         }
 
         const progress = []
-        await kit.collect(vault[method](new Blob([input]), await kit.keys(1), { onProgress: (...args) => progress.push(args) }))
+        await kit.collect(vault[method](new Blob([input]), await kit.keys(1), {
+          onProgress: (...args) => progress.push(args)
+        }))
         return [
           await outcome(({ keys }) => vault.wipe(keys)),
           await outcome(({ keys }) => vault.wipe(keys), 400_000),
@@ -71,7 +80,11 @@ for (const native of [true, false]) {
           await outcome(({ controller }) => controller.abort(), 400_000),
           await outcome(({ feed }) => feed.error(new Error('The disk is gone.'))),
           await outcome(({ reader }) => reader.cancel(), 400_000),
-          [progress.length, progress.every(([done, total], i) => total === input.length && done > (progress[i - 1]?.[0] ?? 0)), progress.at(-1)[0] === input.length]
+          [
+            progress.length,
+            progress.every(([done, total], i) => total === input.length && done > (progress[i - 1]?.[0] ?? 0)),
+            progress.at(-1)[0] === input.length
+          ]
         ]
       }, method), [
         ['LOCKED', true, true], ['LOCKED', true, true], ['ABORTED', true, true], ['ABORTED', true, true],
@@ -83,9 +96,12 @@ for (const native of [true, false]) {
 
 test('stopping before the stream exists', async (t) => {
   await fails(t, encryptFile('x', keys, { signal: AbortSignal.abort() }), 'ABORTED')
-  await fails(t, decryptFile(new ReadableStream(), keys, { signal: AbortSignal.timeout(10) }).finally(clearTimeout.bind(null, setTimeout(() => {}, 5000))), 'ABORTED', 'waiting for a header')
+  await fails(t, decryptFile(new ReadableStream(), keys, { signal: AbortSignal.timeout(10) }).finally(
+    clearTimeout.bind(null, setTimeout(() => {}, 5000))
+  ), 'ABORTED', 'waiting for a header')
   await fails(t, encryptFile('x', { passphrase: 'p' }, { signal: AbortSignal.timeout(10) }), 'ABORTED', 'during scrypt')
-  await fails(t, collect(encryptFile(new ReadableStream({ pull: (stream) => stream.enqueue('text') }), keys)), 'INVALID_INPUT', 'a stream of text')
+  await fails(t, collect(encryptFile(new ReadableStream({ pull: (stream) => stream.enqueue('text') }), keys)),
+    'INVALID_INPUT', 'a stream of text')
 })
 
 test('input past a limit is refused without reading on', async (t) => {
@@ -100,45 +116,64 @@ test('input past a limit is refused without reading on', async (t) => {
   for (const [name, [first, repeated, code, limit]] of Object.entries(cases)) {
     const piece = bytesOf(repeated.repeat(Math.ceil(1000 / repeated.length)))
     let given = 0
-    const endless = new ReadableStream({ start: (stream) => stream.enqueue(bytesOf(first)), pull: (stream) => stream.enqueue(piece, given += piece.length) })
+    const endless = new ReadableStream({
+      start: (stream) => stream.enqueue(bytesOf(first)), pull: (stream) => stream.enqueue(piece, given += piece.length)
+    })
     await fails(t, decryptFile(endless, keys), code, name)
     t.ok(given < limit + 3 * piece.length)
   }
   await fails(t, encryptFile('x', Array(1025).fill(keys)), 'TOO_LARGE')
   await fails(t, encryptFile('x', { passphrase: 'p', workFactor: 21 }), 'TOO_LARGE')
   const last = await fixedKeys(2)
-  t.equal(text(await collect(decryptFile(await encryptFile('x', [...Array(1023).fill(keys), last]), last))), 'x', '1,024 recipients work')
+  t.equal(text(await collect(decryptFile(await encryptFile('x', [...Array(1023).fill(keys), last]), last))), 'x',
+    '1,024 recipients work')
 })
 
 test('a file that is not age, or was mangled, says so', async (t) => {
   const binary = text(await collect(encryptFile('hello', keys)))
   const armor = text(await collect(encryptFile('hello', keys, { armor: true })))
   const opening = (file, encoding = 'latin1') => says(collect(decryptFile(bytesOf(file, encoding), keys)))
-  for (const file of ['', 'hello', '%PDF-1.7\n', '-----BEGIN PGP MESSAGE-----\n']) t.match(await opening(file), /^INVALID_INPUT This is not an age file/)
-  for (const file of [binary.replaceAll('\n', '\r\n'), binary.replaceAll('\n', '\r'), armor.replaceAll('\n', '\r')]) t.match(await opening(file), /line ends were rewritten/)
+  for (const file of ['', 'hello', '%PDF-1.7\n', '-----BEGIN PGP MESSAGE-----\n']) {
+    t.match(await opening(file), /^INVALID_INPUT This is not an age file/)
+  }
+  for (const file of [binary.replaceAll('\n', '\r\n'), binary.replaceAll('\n', '\r'), armor.replaceAll('\n', '\r')]) {
+    t.match(await opening(file), /line ends were rewritten/)
+  }
   t.match(await opening(`\ufeff${armor}`, 'utf16le'), /another text encoding/)
   t.match(await opening(armor.replaceAll('\n', '\n\n')), /spaced anew/)
   t.match(await opening(armor.slice(0, 150)), /cut short/)
-  t.equal(text(await collect(decryptFile(`\ufeff\n${armor.replaceAll('\n', '\r\n')} \n`, keys))), 'hello', 'armor survives Windows')
+  t.equal(text(await collect(decryptFile(`\ufeff\n${armor.replaceAll('\n', '\r\n')} \n`, keys))), 'hello',
+    'armor survives Windows')
 })
 
 test('recipients and identities', async (t) => {
   const [recipient, secret] = [exportPublicKey(keys, 'age'), exportAgeIdentity(keys)]
   const keyFile = `\ufeff# created: today\r\n# public key: ${recipient}\r\n\r\n  ${secret}  \r\n`
-  for (const to of [`# team\r\n${exportPublicKey(await fixedKeys(2), 'age')}\r\n\r\n${recipient} # alice\r\n`, await importPublicKey(keys.publicKey)]) {
-    t.equal(text(await collect(decryptFile(await encryptFile(new File(['hi'], 'a'), to), [{ passphrase: 'unused' }, keyFile]))), 'hi')
+  for (const to of [
+    `# team\r\n${exportPublicKey(await fixedKeys(2), 'age')}\r\n\r\n${recipient} # alice\r\n`,
+    await importPublicKey(keys.publicKey)
+  ]) {
+    t.equal(text(
+      await collect(decryptFile(await encryptFile(new File(['hi'], 'a'), to), [{ passphrase: 'unused' }, keyFile]))
+    ), 'hi')
   }
-  t.match(await says(encryptFile('x', [recipient, exportPublicKey(keys, 'age-pq')])), /^INVALID_INPUT Post-quantum and classic/)
+  t.match(await says(encryptFile('x', [recipient, exportPublicKey(keys, 'age-pq')])),
+    /^INVALID_INPUT Post-quantum and classic/)
   t.match(await says(encryptFile('x', [keys, { passphrase: 'p' }])), /^INVALID_INPUT A passphrase must be the only/)
   t.match(await says(encryptFile('x', keyFile)), /^INVALID_INPUT Line 4 .* is a secret key/)
   t.match(await says(decryptFile('x', recipient)), /^INVALID_INPUT Line 1 .* is a public key/)
-  for (const none of [[], '# nobody', { passphrase: '' }, { ...keys, encPK: new Uint8Array(32) }]) await fails(t, encryptFile('x', none), 'INVALID_INPUT')
-  t.notOk(inspect(await errorOf(decryptFile('x', secret.slice(0, -1)))).toUpperCase().includes(secret.slice(20, 40)), 'a mistyped secret is not quoted')
+  for (const none of [[], '# nobody', { passphrase: '' }, { ...keys, encPK: new Uint8Array(32) }]) {
+    await fails(t, encryptFile('x', none), 'INVALID_INPUT')
+  }
+  t.notOk(inspect(await errorOf(decryptFile('x', secret.slice(0, -1))))
+    .toUpperCase().includes(secret.slice(20, 40)), 'a mistyped secret is not quoted')
 })
 
 test('mutated files give coded errors only, and never other plaintext', async (t) => {
   const passphrase = { passphrase: 'p', workFactor: 1 }
-  for (const [name, recipient] of Object.entries({ X25519: keys, 'post-quantum': exportPublicKey(keys, 'age-pq'), passphrase })) {
+  for (const [name, recipient] of Object.entries({
+    X25519: keys, 'post-quantum': exportPublicKey(keys, 'age-pq'), passphrase
+  })) {
     for (const armor of [false, true]) {
       const file = await collect(encryptFile('hello', recipient, { armor }))
       await holds(t, `${name}${armor ? ', armored' : ''}`, [mutationsOf(file)], async (mutated) => {

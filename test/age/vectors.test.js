@@ -13,7 +13,8 @@ const MESSAGES = {
   success: /^$/,
   'no match': /^DECRYPT_FAILED No identity matches/,
   'HMAC failure': /^DECRYPT_FAILED .*MAC is wrong/,
-  'header failure': /^(DECRYPT_FAILED|TOO_LARGE|UNSUPPORTED) The file's header(?!.*MAC is wrong)|^INVALID_INPUT This is not an age file/,
+  'header failure':
+    /^(DECRYPT_FAILED|TOO_LARGE|UNSUPPORTED) The file's header(?!.*MAC is wrong)|^INVALID_INPUT This is not an age/,
   'payload failure': /^DECRYPT_FAILED The file's content/,
   'armor failure': /^DECRYPT_FAILED The file's armor|^INVALID_INPUT This is not an age file/
 }
@@ -43,7 +44,8 @@ test('the age conformance vectors', needsVectors, async (t) => {
   t.equal(vectors.length, 143)
   const stranger = await fixedKeys(1)
   for (const [i, vector] of vectors.entries()) {
-    const { bytes, error } = await drain(decryptFile(inPieces(vector.file, i + 1), vector.identities.length ? vector.identities : stranger))
+    const { bytes, error } = await drain(decryptFile(inPieces(vector.file, i +
+      1), vector.identities.length ? vector.identities : stranger))
     judge(t, vector, createHash('sha256').update(bytes).digest('hex'), error ? `${error.code} ${error.message}` : '')
   }
 
@@ -51,8 +53,12 @@ test('the age conformance vectors', needsVectors, async (t) => {
   const page = await openTab(await newProfile(t))
   for (const vector of vectors) {
     judge(t, vector, ...await page.evaluate(async ([file, identities]) => {
-      const { bytes, error } = await kit.drain(vault.decryptFile(Uint8Array.fromBase64(file), identities.length ? identities : await kit.keys(1)))
-      return [new Uint8Array(await crypto.subtle.digest('SHA-256', bytes)).toHex(), error ? `${error.code} ${error.message}` : '']
+      const { bytes, error } = await kit.drain(vault.decryptFile(Uint8Array.fromBase64(file),
+        identities.length ? identities : await kit.keys(1)))
+      return [
+        new Uint8Array(await crypto.subtle.digest('SHA-256', bytes)).toHex(),
+        error ? `${error.code} ${error.message}` : ''
+      ]
     }, [Buffer.from(vector.file).toString('base64'), vector.identities]))
   }
 })

@@ -11,7 +11,9 @@ import { scratchFolder } from '../support/scratch.js'
 const { owner, writer, reader, outsider } = people
 
 async function recipe(t, name) {
-  const folder = scratchFolder(t, { [name]: snippetsOf('docs/documents.md').find((snippet) => snippet.name === name).code }, '.scratch')
+  const folder = scratchFolder(t, {
+    [name]: snippetsOf('docs/documents.md').find((snippet) => snippet.name === name).code
+  }, '.scratch')
   const outfile = resolve(folder, 'recipe.js')
   await build({ entryPoints: [join(folder, name)], outfile, format: 'esm' })
   return import(pathToFileURL(outfile))
@@ -27,7 +29,9 @@ test('the loop joins two edits, and falls silent', async (t) => {
     const [to, doc] = mail.shift()
     held[to] = await receive(held[to], doc, keys[to], (next) => mail.push([1 - to, next]))
   }
-  t.deepEqual([mail.length, held[0].signature, (await readDocument(held[0], owner)).value], [0, held[1].signature, ['eggs', 'milk']])
+  t.deepEqual([
+    mail.length, held[0].signature, (await readDocument(held[0], owner)).value
+  ], [0, held[1].signature, ['eggs', 'milk']])
 })
 
 test('a server checks a signed request', async (t) => {
@@ -39,6 +43,12 @@ test('a server checks a signed request', async (t) => {
     const signature = await signData(requestText(doc.id, 'publish', nonce), signer)
     return permits(doc, { publicKey: stringify(keys), action: 'publish', nonce, signature }, nonces)
   }
-  const answers = [await ask(writer, 'a'), await ask(writer, 'a'), await ask(reader, 'b'), await ask(outsider, 'c'), await ask(writer, 'd', reader)]
+  const answers = [
+    await ask(writer, 'a'),
+    await ask(writer, 'a'),
+    await ask(reader, 'b'),
+    await ask(outsider, 'c'),
+    await ask(writer, 'd', reader)
+  ]
   t.deepEqual(answers, [true, false, false, false, false])
 })

@@ -43,9 +43,13 @@ async function serveApp(t, root, port) {
 }
 
 async function followGuide(t, hasPrf) {
-  const early = Object.fromEntries(['index.html', 'page.ts', 'step-1.ts', 'step-2.ts', 'step-3.ts'].map((name) => [name, FILES[name]]))
+  const early = Object.fromEntries([
+    'index.html', 'page.ts', 'step-1.ts', 'step-2.ts', 'step-3.ts'
+  ].map((name) => [name, FILES[name]]))
   const firstSession = snippetsOf('docs/guide.md').find(({ name }) => name === 'session.ts').code
-  const root = resolve(scratchFolder(t, { ...early, 'session.ts': firstSession, 'package.json': '{ "type": "module" }' }, '.scratch'))
+  const root = resolve(scratchFolder(t, {
+    ...early, 'session.ts': firstSession, 'package.json': '{ "type": "module" }'
+  }, '.scratch'))
   await run(root, 'npm', 'install', '--prefer-offline', await pack(t))
   const port = await freePort()
   const url = `http://localhost:${port}`
@@ -63,13 +67,16 @@ async function followGuide(t, hasPrf) {
 
   await laptop.page.goto('about:blank')
   await first.close()
-  for (const [name, code] of Object.entries(FILES)) writeFileSync(join(root, name), code.replace("'./data'", JSON.stringify(join(root, 'data'))))
+  for (const [name, code] of Object.entries(FILES)) {
+    writeFileSync(join(root, name), code.replace("'./data'", JSON.stringify(join(root, 'data'))))
+  }
   await serveApp(t, root, port)
   await laptop.page.goto(url)
   await laptop.press('Unlock')
   await laptop.sees('Buy milk')
 
-  await laptop.press('Add a device', eventually(async () => /\d{6}/.exec(await laptop.phone?.page.textContent('#message'))?.[0]))
+  await laptop.press('Add a device', eventually(async () =>
+    /\d{6}/.exec(await laptop.phone?.page.textContent('#message'))?.[0]))
   const phone = laptop.phone = await device(t, await laptop.told(/http\S+/), hasPrf)
   await phone.sees('Buy milk')
   t.pass('linking brings the keys, and the remote the notes')
@@ -98,12 +105,14 @@ async function followGuide(t, hasPrf) {
   await phone.press('Lock')
   await phone.press('Recover', laptop.alerts[1], 'alice')
   await phone.told(/These keys are new/)
-  t.ok((await phone.page.textContent('#keys')).startsWith(fingerprint), 'a device that was left behind shows what to compare')
+  t.ok((await phone.page.textContent('#keys')).startsWith(fingerprint),
+    'a device that was left behind shows what to compare')
   await phone.press('The fingerprints match')
   await Promise.all(['After the theft', 'Written meanwhile'].map(phone.sees))
   t.pass('and catches up')
 }
 
 for (const hasPrf of [true, false]) {
-  test(`the guide's app, step by step, ${hasPrf ? 'with' : 'without'} PRF`, { timeout: 280_000 }, (t) => followGuide(t, hasPrf))
+  test(`the guide's app, step by step, ${hasPrf ? 'with' : 'without'} PRF`, { timeout: 280_000 },
+    (t) => followGuide(t, hasPrf))
 }

@@ -22,13 +22,18 @@ const CONTEXT = `
   declare function post(path: string, body?: unknown): Promise<any>`
 
 const ENTRIES = { index: 'passkey-vault', 'server/index': 'passkey-vault/server', 'node/index': 'passkey-vault/node' }
-const exported = (path) => [...read(path).matchAll(/{([^}]*)}/g)].flatMap(([, names]) => names.replace(/type |\w+ as /g, '').match(/\w+/g))
+const exported = (path) =>
+  [...read(path).matchAll(/{([^}]*)}/g)].flatMap(([, names]) => names.replace(/type |\w+ as /g, '').match(/\w+/g))
 
-/** The API page's declarations, with a check that each real export fits its own, and that each interface has the same members. */
+/**
+ * The API page's declarations, with a check that each real export fits its own, and that each interface has the same
+ * members.
+ */
 function checkedSignatures() {
   const code = snippetsOf('docs/api.md').map(({ code }) => code).join('\n')
   const declared = (kind) => [...new Set(code.match(new RegExp(`(?<=^${kind} )\\w+`, 'gm')))]
-  const homes = new Map(Object.entries(ENTRIES).reverse().flatMap(([file, entry]) => exported(`src/${file}.ts`).map((name) => [name, entry])))
+  const homes = new Map(Object.entries(ENTRIES).reverse().flatMap(([file, entry]) =>
+    exported(`src/${file}.ts`).map((name) => [name, entry])))
   const real = (name) => `import('${homes.get(name)}').${name}`
   const types = [...declared('interface'), ...declared('type')]
   const others = [...homes.keys()].filter((name) => /^[A-Z]/.test(name) && !types.includes(name))
@@ -36,9 +41,11 @@ function checkedSignatures() {
     'type Binary = ArrayBufferLike | ArrayBufferView',
     ...others.map((name) => `type ${name} = ${real(name)}`),
     code.replace(/^function/gm, 'declare function'),
-    ...declared('function').map((name) => `export const ${name}Fits: typeof ${name} = null as unknown as typeof ${real(name)}`),
+    ...declared('function').map((name) =>
+      `export const ${name}Fits: typeof ${name} = null as unknown as typeof ${real(name)}`),
     ...types.map((name) => `export const ${name}Fits: ${name} = null as unknown as ${real(name)}`),
-    ...declared('interface').map((name) => `export const ${name}IsWhole: keyof ${name} = null as unknown as keyof ${real(name)}`)
+    ...declared('interface').map((name) =>
+      `export const ${name}IsWhole: keyof ${name} = null as unknown as keyof ${real(name)}`)
   ].join('\n')
 }
 
@@ -46,9 +53,14 @@ test('every snippet type-checks', (t) => {
   const snippets = PAGES.filter((page) => page !== 'docs/api.md').flatMap((page) =>
     snippetsOf(page).map((snippet, i) => ({ ...snippet, name: join(basename(page), snippet.name ?? `${i}.ts`) })))
   // Named files are run by other tests.
-  t.deepEqual(snippets.filter(({ language, name }) => /^(js|javascript|typescript)$/.test(language) && !name.endsWith('.js')), [], 'none slips by as js')
+  t.deepEqual(snippets.filter(({ language, name }) => /^(js|javascript|typescript)$/.test(language) &&
+    !name.endsWith('.js')), [], 'none slips by as js')
   const typed = snippets.filter(({ language }) => language.startsWith('ts'))
-  const files = { 'context.d.ts': CONTEXT, 'api.ts': checkedSignatures(), ...Object.fromEntries(typed.map(({ name, code }) => [name, code])) }
+  const files = {
+    'context.d.ts': CONTEXT,
+    'api.ts': checkedSignatures(),
+    ...Object.fromEntries(typed.map(({ name, code }) => [name, code]))
+  }
   const folder = scratchFolder(t, files, '.scratch')
   const program = ts.createProgram(Object.keys(files).map((name) => join(folder, name)), {
     strict: true,
@@ -59,25 +71,35 @@ test('every snippet type-checks', (t) => {
     target: ts.ScriptTarget.ES2022,
     jsx: ts.JsxEmit.ReactJSX
   })
-  const complaints = ts.getPreEmitDiagnostics(program).map(({ file, messageText }) => `${file?.fileName}: ${ts.flattenDiagnosticMessageText(messageText, ' ')}`)
+  const complaints = ts.getPreEmitDiagnostics(program)
+    .map(({ file, messageText }) => `${file?.fileName}: ${ts.flattenDiagnosticMessageText(messageText, ' ')}`)
   t.deepEqual(complaints, [], `${typed.length} of them`)
   t.end()
 })
 
 test('every export, error code and fault is documented', (t) => {
   const quoted = (path, pattern) => pattern.exec(read(path))[0].match(/'[\w-]+'/g)
-  const missing = (page, names) => names.filter((name) => !new RegExp(`(\`|^function |^interface |^type )${name}[\`( ]`, 'm').test(read(page)))
+  const missing = (page, names) =>
+    names.filter((name) => !new RegExp(`(\`|^function |^interface |^type )${name}[\`( ]`, 'm').test(read(page)))
   const names = Object.keys(ENTRIES).flatMap((file) => exported(`src/${file}.ts`))
   const codes = quoted('src/errors.ts', /VaultErrorCode =[^]*?\n\n/).map((code) => code.slice(1, -1))
   t.deepEqual(missing('docs/api.md', [...names, ...codes]), [])
-  t.deepEqual(names.filter((name) => /^[a-z]/.test(name) && !read('docs/api.md').includes(`\nfunction ${name}(`)), [], 'each function has a signature')
-  t.deepEqual(missing('docs/testing.md', [...exported('src/testing/index.ts'), ...quoted('src/testing/faults.ts', /FAULTS = [^\]]*/), ...quoted('src/testing/memory-remote.ts', /FAULTS = [^\]]*/)]), [])
+  t.deepEqual(names.filter((name) => /^[a-z]/.test(name) && !read('docs/api.md').includes(`\nfunction ${name}(`)), [],
+    'each function has a signature')
+  t.deepEqual(missing('docs/testing.md', [
+    ...exported('src/testing/index.ts'),
+    ...quoted('src/testing/faults.ts', /FAULTS = [^\]]*/),
+    ...quoted('src/testing/memory-remote.ts', /FAULTS = [^\]]*/)
+  ]), [])
   t.end()
 })
 
 test('every link leads somewhere in the package', (t) => {
-  const anchorsOf = (page) => read(page).match(/^#+ .*/gm).map((heading) => heading.replace(/^#+ /, '').toLowerCase().replace(/[^\w -]/g, '').replaceAll(' ', '-'))
-  t.deepEqual(PAGES.flatMap((page) => [...read(page).matchAll(/\]\(([^)#]*)#?([^)]*)\)/g)].filter(([, path, anchor]) => {
+  const anchorsOf = (page) => read(page).match(/^#+ .*/gm)
+    .map((heading) => heading.replace(/^#+ /, '').toLowerCase().replace(/[^\w -]/g, '').replaceAll(' ', '-'))
+  t.deepEqual(PAGES.flatMap((page) => [
+    ...read(page).matchAll(/\]\(([^)#]*)#?([^)]*)\)/g)
+  ].filter(([, path, anchor]) => {
     const target = path ? join(dirname(page), path) : page
     return !/^(README|docs\/)/.test(target) || !existsSync(target) || (anchor && !anchorsOf(target).includes(anchor))
   }).map(([link]) => `${page}: ${link}`)), [])

@@ -19,12 +19,18 @@ async function visit(t, files, prepare) {
 }
 
 test("snippets print what they say", async (t) => {
-  for (const { language, code } of ['README.md', 'docs/runtimes.md'].flatMap(snippetsOf).filter(({ code }) => code.includes('console.log'))) {
+  for (const { language, code } of ['README.md', 'docs/runtimes.md']
+    .flatMap(snippetsOf).filter(({ code }) => code.includes('console.log'))) {
     const expected = printsOf(code)
     const files = language === 'html'
       ? new Map([['/index.html', code], ['/index.global.min.js', readFileSync('dist/index.global.min.js')]])
-      : (await bundle([join(scratchFolder(t, { 'app.ts': `${code}\nglobalThis.finished = true` }, '.scratch'), 'app.ts')])).set('/index.html', '<script type="module" src="/app.js"></script>')
-    const page = await visit(t, files, (page) => page.addInitScript(() => { globalThis.logged = []; console.log = (value) => globalThis.logged.push(value) }))
+      : (await bundle([
+        join(scratchFolder(t, { 'app.ts': `${code}\nglobalThis.finished = true` }, '.scratch'), 'app.ts')
+      ])).set('/index.html', '<script type="module" src="/app.js"></script>')
+    const page = await visit(t, files, (page) => page.addInitScript(() => {
+      globalThis.logged = []
+      console.log = (value) => globalThis.logged.push(value)
+    }))
     await page.waitForFunction(language === 'html' ? 'logged.length' : 'globalThis.finished')
     t.deepEqual(await page.evaluate('logged'), expected)
   }
@@ -34,15 +40,19 @@ const RECIPES = filesOf('docs/recipes.md')
 const APPS = {
   'app.jsx': `import { StrictMode } from 'react'; import { LockScreen } from './LockScreen.tsx'
     export const app = <StrictMode><LockScreen><h1>Private</h1></LockScreen></StrictMode>`,
-  'server.js': "import { renderToString } from 'react-dom/server'; import { app } from './app.jsx'; export const render = () => renderToString(app)",
-  'react.js': "import { hydrateRoot } from 'react-dom/client'; import { app } from './app.jsx'; setTimeout(() => hydrateRoot(document.querySelector('main'), app), 300)",
+  'server.js': "import { renderToString } from 'react-dom/server'; import { app } from './app.jsx'; " +
+    "export const render = () => renderToString(app)",
+  'react.js': "import { hydrateRoot } from 'react-dom/client'; import { app } from './app.jsx'; " +
+    "setTimeout(() => hydrateRoot(document.querySelector('main'), app), 300)",
   'svelte.js': `import { createRawSnippet, mount } from 'svelte'; import LockScreen from './compiled.js'
-    mount(LockScreen, { target: document.querySelector('main'), props: { children: createRawSnippet(() => ({ render: () => '<h1>Private</h1>' })) } })`,
+    const children = createRawSnippet(() => ({ render: () => '<h1>Private</h1>' }))
+    mount(LockScreen, { target: document.querySelector('main'), props: { children } })`,
   'with-redux.js': "export { store } from './redux.ts'; export { session } from './session.ts'"
 }
 
 test('the recipes for recovery, a second passkey, backups and messages', async (t) => {
-  const entry = `${['recovery', 'second-passkey', 'backups', 'message'].map((name) => `export * from './${name}'`).join('\n')}
+  const recipes = ['recovery', 'second-passkey', 'backups', 'message']
+  const entry = `${recipes.map((name) => `export * from './${name}'`).join('\n')}
     export * as vault from 'passkey-vault'`
   const files = await bundle([join(scratchFolder(t, { ...RECIPES, 'entry.js': entry }, '.scratch'), 'entry.js')])
   const page = await visit(t, files.set('/index.html', RECIPES['recovery.html']), () => {})
@@ -51,7 +61,9 @@ test('the recipes for recovery, a second passkey, backups and messages', async (
     recipes.enableRecovery(document.querySelector('form'), globalThis.session = recipes.vault.createSession())
     return recipes.vault.toRecoveryPhrase(await recipes.vault.deriveLockKey(new Uint8Array(32)))
   })
-  for (const [typed, answer] of [[phrase.replace('abandon', 'abandn'), 'Did you mean abandon'], [phrase, 'Recovered.']]) {
+  for (const [typed, answer] of [
+    [phrase.replace('abandon', 'abandn'), 'Did you mean abandon'], [phrase, 'Recovered.']
+  ]) {
     await page.fill('[name=phrase]', typed)
     await page.fill('[name=username]', 'alice')
     await page.getByRole('button').click()
@@ -66,7 +78,8 @@ test('the recipes for recovery, a second passkey, backups and messages', async (
     await store.set('a', 1)
     await recipes.downloadBackup(store)
     await store.clear()
-    const box = await recipes.write(`Mine: ${recipes.address(session.keys)}`, 'hello', (digits) => digits === recipes.vault.fingerprint(session.keys))
+    const box = await recipes.write(`Mine: ${recipes.address(session.keys)}`, 'hello', (digits) =>
+      digits === recipes.vault.fingerprint(session.keys))
     const { username, passkeys } = JSON.parse(await (await recipes.addSecurityKey(session)).text()).record
     return [recipes.read(box, session.keys), username, Boolean(passkeys[1].wrappedSeed)]
   }), ['hello', 'alice', true])
@@ -81,15 +94,25 @@ test('the framework recipes', async (t) => {
   const folder = scratchFolder(t, { ...RECIPES, ...APPS }, '.scratch')
   writeFileSync(join(folder, 'compiled.js'), compile(RECIPES['LockScreen.svelte'], {}).js.code)
   const outfile = join(folder, 'server.out.js')
-  await build({ entryPoints: [join(folder, 'server.js')], outfile, bundle: true, format: 'esm', packages: 'external', jsx: 'automatic' })
+  await build({
+    entryPoints: [join(folder, 'server.js')],
+    outfile,
+    bundle: true,
+    format: 'esm',
+    packages: 'external',
+    jsx: 'automatic'
+  })
   const { render } = await import(pathToFileURL(resolve(outfile)))
   t.equal(render(), '<p>Loading…</p>', 'React renders on a server')
 
-  const files = await bundle(['react.js', 'svelte.js', 'with-redux.js'].map((name) => join(folder, name)), { jsx: 'automatic' })
+  const files = await bundle(['react.js', 'svelte.js', 'with-redux.js'].map((name) => join(folder, name)),
+    { jsx: 'automatic' })
   const pageOf = (html) => new Map(files).set('/index.html', `<link rel="icon" href="data:,">${html}`)
   for (const [name, html] of [['react', render()], ['svelte', '']]) {
     const complaints = []
-    const page = await visit(t, pageOf(`<main>${html}</main><script type="module" src="/${name}.js"></script>`), (page) =>
+    const page = await visit(t, pageOf(
+      `<main>${html}</main><script type="module" src="/${name}.js"></script>`
+    ), (page) =>
       page.on('console', (message) => ['error', 'warning'].includes(message.type()) && complaints.push(message.text())))
     await lockScreenFlow(t, page)
     t.deepEqual(complaints, [], name)

@@ -14,7 +14,9 @@ const SNIPPETS = { ...filesOf('README.md'), ...filesOf('docs/sync.md') }
 
 test('the two-device app', async (t) => {
   const data = JSON.stringify(scratchFolder(t))
-  const folder = scratchFolder(t, { ...SNIPPETS, 'server.ts': SNIPPETS['server.ts'].replace("'./data'", data) }, '.scratch')
+  const folder = scratchFolder(t, {
+    ...SNIPPETS, 'server.ts': SNIPPETS['server.ts'].replace("'./data'", data)
+  }, '.scratch')
   const outfile = resolve(folder, 'server.js')
   await build({ entryPoints: [join(folder, 'server.ts')], outfile, format: 'esm' })
   globalThis.app = express()
@@ -35,13 +37,17 @@ test('the two-device app', async (t) => {
     globalThis.render = (entries) => { globalThis.rendered = entries }
     return import('/client.js')
   })
-  const rendered = await eventually(() => second.evaluate(() => globalThis.rendered?.length === 2 && globalThis.rendered))
+  const rendered = await eventually(() =>
+    second.evaluate(() => globalThis.rendered?.length === 2 && globalThis.rendered))
   t.deepEqual(rendered, [['shopping', { text: 'Milk' }], ['trip', { text: 'Lisbon' }]])
 })
 
 browserTest('C11: the Yjs recipe merges concurrent edits, and keeps no deleted text', async (t, page) => {
-  const folder = scratchFolder(t, { ...SNIPPETS, 'entry.js': "export { bind } from './yjs.ts'; export { Doc } from 'yjs'" }, '.scratch')
-  const script = (await bundle([join(folder, 'entry.js')], { splitting: false, format: 'iife', globalName: 'recipe' })).get('/entry.js')
+  const folder = scratchFolder(t, {
+    ...SNIPPETS, 'entry.js': "export { bind } from './yjs.ts'; export { Doc } from 'yjs'"
+  }, '.scratch')
+  const script = (await bundle([join(folder, 'entry.js')], { splitting: false, format: 'iife', globalName: 'recipe' }))
+    .get('/entry.js')
   await page.addScriptTag({ content: Buffer.from(script).toString() })
   t.deepEqual(await page.evaluate(async () => {
     const { bind, Doc } = globalThis.recipe

@@ -22,10 +22,16 @@ test('each entry is checked once, whatever forks come between', async (t) => {
   const doc = forge(short, admin, { membership, version: membership.length })
   const read = () => readDocument(structuredClone(doc), owner)
   t.ok(await signaturesChecked(read) > 20)
-  await mergeDocuments(undefined, forge(short, admin, { membership: withEntry(short.membership, admin, reader, 'write') }))
-  t.deepEqual([await signaturesChecked(read), await signaturesChecked(() => updateDocument(doc, 1, owner))], [1, 1], "only the version's own")
+  await mergeDocuments(undefined, forge(short, admin, {
+    membership: withEntry(short.membership, admin, reader, 'write')
+  }))
+  t.deepEqual([
+    await signaturesChecked(read), await signaturesChecked(() => updateDocument(doc, 1, owner))
+  ], [1, 1], "only the version's own")
 
   const altered = membership.with(-1, { ...membership.at(-1), role: 'write' })
-  await fails(t, readDocument(forge(doc, admin, { membership: altered }), owner), 'VERIFICATION_FAILED', 'a known signature vouches for no other entry')
-  await fails(t, readDocument(forge(doc, admin, { membership: [...membership, membership.at(-1)] }), outsider), 'VERIFICATION_FAILED', 'or place')
+  await fails(t, readDocument(forge(doc, admin, { membership: altered }), owner), 'VERIFICATION_FAILED',
+    'a known signature vouches for no other entry')
+  await fails(t, readDocument(forge(doc, admin, { membership: [...membership, membership.at(-1)] }), outsider),
+    'VERIFICATION_FAILED', 'or place')
 })

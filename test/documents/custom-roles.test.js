@@ -1,5 +1,7 @@
 import sodium from 'libsodium-wrappers'
-import { acceptDocument, can, createDocument, deleteDocument, grant, mergeDocuments, readDocument, updateDocument } from 'passkey-vault'
+import {
+  acceptDocument, can, createDocument, deleteDocument, grant, mergeDocuments, readDocument, updateDocument
+} from 'passkey-vault'
 import test from 'tape'
 import { errorOf, fails } from '../support/checks.js'
 import { TEAM, forge } from './by-hand.js'
@@ -15,7 +17,9 @@ const roles = {
 
 async function newsroom() {
   let doc = await createDocument('first', owner, { roles })
-  for (const [member, role] of [[admin, 'boss'], [writer, 'chief'], [reader, 'critic']]) doc = await grant(doc, member, role, owner, { expires: 2 ** 50 })
+  for (const [member, role] of [[admin, 'boss'], [writer, 'chief'], [reader, 'critic']]) {
+    doc = await grant(doc, member, role, owner, { expires: 2 ** 50 })
+  }
   return JSON.parse(JSON.stringify(doc))
 }
 
@@ -27,7 +31,9 @@ test('roles inherit, and the cryptography enforces what they stand on', async (t
     (await Promise.all(actions.map((action) => can(doc, member, action)))).map((may) => may ? 'y' : '-').join('')))
   t.deepEqual(await table(doc), ['yyyyyyy--', 'yyyy-----', 'yy--yy---', 'y-----y--', '---------'])
   t.deepEqual((await table(await team())).slice(1, 4), ['yyyy-----', 'yy-------', 'y--------'], 'format 1 too')
-  t.deepEqual([doc.format, (await createDocument(1, owner, { roles: {} })).format], [2, 1], 'format 2 only where it is needed')
+  t.deepEqual([
+    doc.format, (await createDocument(1, owner, { roles: {} })).format
+  ], [2, 1], 'format 2 only where it is needed')
 
   t.equal((await readDocument(await acceptDocument(doc, await updateDocument(doc, 1, writer)), reader)).role, 'critic')
   await fails(t, mergeDocuments(doc, forge(doc, reader, { readers: [owner, admin, writer, reader] })), 'FORBIDDEN')
@@ -46,9 +52,13 @@ test('the roles are fixed when the document is made', async (t) => {
   const raised = list.map(([name, inherits, can]) => [name, name === 'critic' ? 'admin' : inherits, can])
   const byWriter = (base) => forge(base, writer, { readers: [owner, writer] })
   for (const changed of [{ ...doc, roles: raised }, { ...stripped, format: 1 }]) {
-    for (const current of [doc, undefined]) await fails(t, mergeDocuments(current, byWriter(changed)), 'VERIFICATION_FAILED')
+    for (const current of [doc, undefined]) {
+      await fails(t, mergeDocuments(current, byWriter(changed)), 'VERIFICATION_FAILED')
+    }
   }
-  await fails(t, mergeDocuments(undefined, { ...forge(await team(), owner, { readers: TEAM }), format: 2, roles: list }), 'VERIFICATION_FAILED')
+  await fails(t, mergeDocuments(undefined, {
+    ...forge(await team(), owner, { readers: TEAM }), format: 2, roles: list
+  }), 'VERIFICATION_FAILED')
 })
 
 test('bad roles get a clear error, and odd names are plain data', async (t) => {
@@ -66,8 +76,12 @@ test('bad roles get a clear error, and odd names are plain data', async (t) => {
     const { code, message } = await errorOf(createDocument(1, owner, { roles: bad }))
     t.ok(code === 'INVALID_INPUT' && why.test(message), message)
   }
-  const odd = JSON.parse('{ "__proto__": { "inherits": "read", "can": ["__proto__"] }, "é \\"": { "inherits": "__proto__" } }')
-  const doc = JSON.parse(JSON.stringify(await grant(await createDocument(1, owner, { roles: odd }), reader, 'é "', owner)))
+  const odd = JSON.parse(
+    '{ "__proto__": { "inherits": "read", "can": ["__proto__"] }, "é \\"": { "inherits": "__proto__" } }'
+  )
+  const doc = JSON.parse(
+    JSON.stringify(await grant(await createDocument(1, owner, { roles: odd }), reader, 'é "', owner))
+  )
   t.deepEqual([await can(doc, reader, '__proto__'), await can(doc, reader, 'write')], [true, false])
 })
 

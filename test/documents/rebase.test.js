@@ -1,4 +1,6 @@
-import { acceptDocument, can, grant, mergeDocuments, readDocument, rebaseDocument, revoke, updateDocument } from 'passkey-vault'
+import {
+  acceptDocument, can, grant, mergeDocuments, readDocument, rebaseDocument, revoke, updateDocument
+} from 'passkey-vault'
 import test from 'tape'
 import { fails, fixedKeys } from '../support/checks.js'
 import { TEAM, forge, withEntry } from './by-hand.js'
@@ -20,7 +22,8 @@ test('a revocation outlives the grant that lost with it', async (t) => {
     const lost = await revoke(from, outsider, keys, { evenIfAbsent: true })
     const rebased = await rebaseDocument(winner, lost, keys)
     t.notOk(await can(await rebaseDocument(rebased, granted, admin), outsider, 'read'))
-    t.equal((await rebaseDocument(rebased, lost, keys)).signature, rebased.signature, 'a second rebase has nothing to do')
+    t.equal((await rebaseDocument(rebased, lost, keys))
+      .signature, rebased.signature, 'a second rebase has nothing to do')
   }
 })
 
@@ -34,7 +37,9 @@ test('a role that was lowered stays so', async (t) => {
 test('revoking someone who is absent grants them nothing, even if the chain is cut', async (t) => {
   const doc = await team()
   const { membership } = await revoke(doc, outsider, owner, { evenIfAbsent: true })
-  const cut = await mergeDocuments(doc, forge(doc, writer, { membership: membership.slice(0, -1), readers: [...TEAM, outsider] }))
+  const cut = await mergeDocuments(doc, forge(doc, writer, {
+    membership: membership.slice(0, -1), readers: [...TEAM, outsider]
+  }))
   await fails(t, readDocument(await updateDocument(cut, 'secret', admin), outsider), 'FORBIDDEN')
   await fails(t, readDocument(await rebaseDocument(await rival(doc), cut, owner), outsider), 'FORBIDDEN')
 })
@@ -61,7 +66,8 @@ test('the owner learns that her revocation has lost to a version that came too l
     await fails(t, mergeDocuments(mine, theirs), 'FORBIDDEN')
     const rebased = await rebaseDocument(await mergeDocuments(mine, theirs, { adopt: owner }), mine, owner)
     const standing = await mergeDocuments(theirs, rebased)
-    t.deepEqual(await Promise.all([reader, outsider, strangers[2]].map((keys) => can(standing, keys, 'read'))), [false, false, true])
+    t.deepEqual(await Promise.all([reader, outsider, strangers[2]].map((keys) => can(standing, keys, 'read'))),
+      [false, false, true])
   }
 })
 
@@ -69,13 +75,18 @@ test('late entries that acceptDocument has let in stay in doubt', async (t) => {
   const setClock = fakeClock(t, 1000)
   const doc = await team({ expires: 2000 })
   setClock(3000)
-  const late = forge(doc, outsider, { membership: withEntry(doc.membership, admin, outsider, 'write'), readers: [...TEAM, outsider] })
+  const late = forge(doc, outsider, {
+    membership: withEntry(doc.membership, admin, outsider, 'write'), readers: [...TEAM, outsider]
+  })
   const accepted = await acceptDocument(undefined, late)
   const edited = await updateDocument(accepted, 1, admin2)
-  for (const held of [await mergeDocuments(accepted, late), await mergeDocuments(accepted, edited), await acceptDocument(doc, edited)]) {
+  for (const held of [
+    await mergeDocuments(accepted, late), await mergeDocuments(accepted, edited), await acceptDocument(doc, edited)
+  ]) {
     await fails(t, updateDocument(held, 'secret', owner), 'FORBIDDEN')
   }
-  await fails(t, rebaseDocument(accepted, await updateDocument(doc, 2, owner), owner, { merge: () => 'secret' }), 'FORBIDDEN')
+  await fails(t, rebaseDocument(accepted, await updateDocument(doc, 2, owner), owner, { merge: () => 'secret' }),
+    'FORBIDDEN')
 })
 
 /** Two changes of the owner's to one version, of which `winning` wins by its hash. */
@@ -88,21 +99,26 @@ async function race(options, winning, losing) {
 }
 
 test("a revoked admin can't revive the branch on which the owner renewed him", async (t) => {
-  const [revoked, renewed] = await race({}, (doc) => revoke(doc, admin, owner), (doc) => grant(doc, admin, 'admin', owner))
+  const [revoked, renewed] = await race({}, (doc) => revoke(doc, admin, owner),
+    (doc) => grant(doc, admin, 'admin', owner))
   const rebased = await rebaseDocument(revoked, renewed, owner)
   let revived = renewed
   for (const member of strangers) revived = await grant(revived, member, 'read', admin)
   t.notOk(await can(await mergeDocuments(rebased, revived), admin, 'read'))
-  t.equal((await rebaseDocument(rebased, renewed, owner)).signature, rebased.signature, 'a second rebase has nothing to do')
+  t.equal((await rebaseDocument(rebased, renewed, owner))
+    .signature, rebased.signature, 'a second rebase has nothing to do')
 })
 
 test('adopting shows a revoked member nothing', async (t) => {
   const setClock = fakeClock(t, 1000)
-  const [revoked, other] = await race({ expires: 2000 }, (doc) => revoke(doc, reader, owner), (doc) => grant(doc, outsider, 'read', owner))
+  const [revoked, other] = await race({ expires: 2000 }, (doc) => revoke(doc, reader, owner),
+    (doc) => grant(doc, outsider, 'read', owner))
   const late = await grant(other, outsider, 'write', admin)
   setClock(3000)
   const current = await updateDocument(revoked, 'secret', owner)
-  for (const adopt of [owner, admin2]) await fails(t, readDocument(await mergeDocuments(current, late, { adopt }), reader), 'FORBIDDEN')
+  for (const adopt of [owner, admin2]) {
+    await fails(t, readDocument(await mergeDocuments(current, late, { adopt }), reader), 'FORBIDDEN')
+  }
 })
 
 test('a revocation counts even if the member was then let in again', async (t) => {

@@ -1,6 +1,9 @@
 import { isDeepStrictEqual } from 'node:util'
 import fc from 'fast-check'
-import { acceptDocument, createDocument, deleteDocument, documentMembers, grant, readDocument, revoke, stringify, updateDocument } from 'passkey-vault'
+import {
+  acceptDocument, createDocument, deleteDocument, documentMembers, grant, readDocument, revoke, stringify,
+  updateDocument
+} from 'passkey-vault'
 import test from 'tape'
 import { codeOf, fails, fixedKeys, holds } from '../support/checks.js'
 import { fakeClock, people, team } from './support.js'
@@ -28,12 +31,17 @@ test('every role against every action', async (t) => {
     'revoke the owner': ['-----', (keys) => revoke(doc, owner, keys)]
   }
   for (const [name, [expected, action]] of Object.entries(table)) {
-    const codes = await Promise.all([outsider, reader, writer, admin, owner].map((keys) => codeOf(async () => acceptDocument(doc, await action(keys)))))
+    const codes = await Promise.all([outsider, reader, writer, admin, owner].map((keys) =>
+      codeOf(async () => acceptDocument(doc, await action(keys)))))
     t.equal(codes.map((code) => ({ 'no error': 'y', FORBIDDEN: '-' })[code] ?? code).join(''), expected, name)
   }
-  t.deepEqual(await readDocument(await updateDocument(doc, { a: [1] }, writer), reader), { value: { a: [1] }, role: 'read', author: stringify(writer), version: 6 })
-  t.equal((await documentMembers(await revoke(doc, (await documentMembers(doc))[1], owner))).length, 4, 'a listed member can be revoked as it is')
-  t.equal((await readDocument(await grant(doc, stringify(outsider), 'read', owner), outsider)).role, 'read', 'a member may be named in base64')
+  t.deepEqual(await readDocument(await updateDocument(doc, { a: [1] }, writer), reader), {
+    value: { a: [1] }, role: 'read', author: stringify(writer), version: 6
+  })
+  t.equal((await documentMembers(await revoke(doc, (await documentMembers(doc))[1], owner)))
+    .length, 4, 'a listed member can be revoked as it is')
+  t.equal((await readDocument(await grant(doc, stringify(outsider), 'read', owner), outsider))
+    .role, 'read', 'a member may be named in base64')
   await fails(t, revoke(doc, outsider, owner), 'INVALID_INPUT')
   await fails(t, readDocument(await deleteDocument(doc, admin), owner), 'CONFLICT')
   await fails(t, grant(doc, { publicKey: new Uint8Array(32) }, 'read', owner), 'INVALID_INPUT', 'a small-order member')
@@ -59,7 +67,8 @@ test('expiry', async (t) => {
   await fails(t, acceptDocument(doc, byGrantee), 'FORBIDDEN', 'an expired admin cannot act through someone else')
   await fails(t, acceptDocument(granted, byGrantee), 'no error', 'a grant that was accepted in time holds')
   await fails(t, acceptDocument(undefined, byGrantee), 'no error', 'for a newcomer too')
-  await fails(t, acceptDocument(doc, await updateDocument(byGrantee, 'by the owner', owner)), 'no error', 'a late relay catches up once an admin signs')
+  await fails(t, acceptDocument(doc, await updateDocument(byGrantee, 'by the owner', owner)), 'no error',
+    'a late relay catches up once an admin signs')
 })
 
 test('random histories agree with a model', async (t) => {
@@ -67,13 +76,18 @@ test('random histories agree with a model', async (t) => {
   const everyone = Object.values(people).slice(0, 4)
   const person = fc.noBias(fc.nat(3))
   const step = fc.record({
-    actor: fc.oneof(fc.constant(0), person), target: person, rank: fc.noBias(fc.nat(2)), lifetime: fc.constantFrom(Infinity, Infinity, 1, 3),
-    action: fc.oneof({ weight: 12, arbitrary: fc.constantFrom('grant', 'grant', 'revoke', 'update') }, fc.constant('delete'))
+    actor: fc.oneof(fc.constant(0), person), target: person, rank: fc.noBias(fc.nat(2)),
+    lifetime: fc.constantFrom(Infinity, Infinity, 1, 3),
+    action: fc.oneof({
+      weight: 12, arbitrary: fc.constantFrom('grant', 'grant', 'revoke', 'update')
+    }, fc.constant('delete'))
   })
   const ROLES = ['read', 'write', 'admin', 'owner']
   let allowed = 0
 
-  await holds(t, 'step by step, and all steps at once', [fc.array(step, { minLength: 15, maxLength: 25 })], async (steps) => {
+  await holds(t, 'step by step, and all steps at once', [
+    fc.array(step, { minLength: 15, maxLength: 25 })
+  ], async (steps) => {
     let now = 1
     setClock(now)
     const first = await createDocument(0, owner)
@@ -87,9 +101,12 @@ test('random histories agree with a model', async (t) => {
       const [may, act, change] = {
         update: [own >= 1, (keys) => updateDocument(doc, now, keys), () => { value = now }],
         delete: [own >= 2, (keys) => deleteDocument(doc, keys), () => model.clear()],
-        revoke: [mayManage && model.has(target), (keys) => revoke(doc, everyone[target], keys), () => model.delete(target)],
+        revoke: [
+          mayManage && model.has(target), (keys) => revoke(doc, everyone[target], keys), () => model.delete(target)
+        ],
         grant: [
-          mayManage && rank < own, (keys) => grant(doc, everyone[target], ROLES[rank], keys, lifetime < Infinity ? { expires: now + lifetime } : {}),
+          mayManage && rank < own, (keys) =>
+            grant(doc, everyone[target], ROLES[rank], keys, lifetime < Infinity ? { expires: now + lifetime } : {}),
           () => model.set(target, { rank, until: now + lifetime })
         ]
       }[action]
@@ -99,8 +116,11 @@ test('random histories agree with a model', async (t) => {
       allowed++
       change()
       doc = await acceptDocument(doc, JSON.parse(JSON.stringify(next)))
-      const seen = await Promise.all(everyone.map((keys) => readDocument(doc, keys).then(({ value, role }) => [value, role], () => null)))
-      if (!isDeepStrictEqual(seen, everyone.map((_, i) => model.get(i)?.until > now ? [value, ROLES[model.get(i).rank]] : null))) return false
+      const seen = await Promise.all(everyone.map((keys) =>
+        readDocument(doc, keys).then(({ value, role }) => [value, role], () => null)))
+      if (!isDeepStrictEqual(
+        seen, everyone.map((_, i) => model.get(i)?.until > now ? [value, ROLES[model.get(i).rank]] : null)
+      )) return false
     }
     if (model.size === 0) return
     await acceptDocument(first, await updateDocument(doc, 0, owner))
@@ -114,8 +134,12 @@ test('values are plain data', async (t) => {
   const value = JSON.parse('{"__proto__":{"admin":true},"constructor":null}')
   const { value: read } = await readDocument(await createDocument(value, owner), owner)
   t.deepEqual([JSON.stringify(read), read.admin], [JSON.stringify(value), undefined])
-  for (const simple of [null, '123', 0]) t.equal((await readDocument(await createDocument(simple, owner), owner)).value, simple)
-  for (const bad of [undefined, new Map(), new Uint8Array(1)]) await fails(t, createDocument(bad, owner), 'INVALID_INPUT')
+  for (const simple of [null, '123', 0]) {
+    t.equal((await readDocument(await createDocument(simple, owner), owner)).value, simple)
+  }
+  for (const bad of [undefined, new Map(), new Uint8Array(1)]) {
+    await fails(t, createDocument(bad, owner), 'INVALID_INPUT')
+  }
   await fails(t, createDocument('x'.repeat(2 ** 24 - 1), owner), 'TOO_LARGE')
   t.equal((await readDocument(await createDocument('x'.repeat(2 ** 24 - 2), owner), owner)).value.length, 2 ** 24 - 2)
 })

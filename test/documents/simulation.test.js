@@ -7,11 +7,15 @@ const HISTORIES = Number(process.env.HISTORIES ?? 1000)
 test('replicas agree, nobody gains a right, and a revoked member reads and displaces nothing', async (t) => {
   const seen = {}
   t.equal(await firstFailure(simulate, HISTORIES, seen), undefined, `${HISTORIES} histories`)
-  for (const event of ['rebase', 'clocks differ', 'jump', 'garble', 'delete', 'let in']) t.ok(seen[event] > 0, `${event}: ${seen[event]} times`)
+  for (const event of ['rebase', 'clocks differ', 'jump', 'garble', 'delete', 'let in']) {
+    t.ok(seen[event] > 0, `${event}: ${seen[event]} times`)
+  }
 })
 
 const MUTATIONS = {
-  "the owner's entries count no more than others": ['documents/merge.js', 'membership.filter(({ by }) => by === owner).length', '0'],
+  "the owner's entries count no more than others": [
+    'documents/merge.js', 'membership.filter(({ by }) => by === owner).length', '0'
+  ],
   'ties go to whichever came first': ['documents/merge.js', 'entryHash(membership.at(-1))', '0, 0].slice(0, 3);\n[0'],
   'a rebase forgets revocations': ['documents/rebase.js', 'onWinner.get(member)?.role !== null', 'false'],
   'version numbers never restart': ['documents/version.js', 'mayRestart && current', 'false && current'],

@@ -3,7 +3,9 @@ import { join } from 'node:path'
 import test from 'tape'
 import { findProgram } from '../../scripts/setup.js'
 import { scratchFolder } from '../support/scratch.js'
-import { MARKUP, copied, goTo, inspect, message, outcome, press, secondDevice, shareWith, signUp, visitor, write } from './support.js'
+import {
+  MARKUP, copied, goTo, inspect, message, outcome, press, secondDevice, shareWith, signUp, visitor, write
+} from './support.js'
 
 async function aliceWithANote(t, protection) {
   const page = await visitor(t)
@@ -27,7 +29,8 @@ test('a QR code that a scanner reads', { skip: !findProgram('zbarimg') && 'no zb
   for (const colorScheme of ['light', 'dark']) {
     await page.emulateMedia({ colorScheme })
     await page.screenshot({ path, caret: 'initial' })
-    t.equal(execFileSync(findProgram('zbarimg'), ['--quiet', '--raw', '--nodbus', path], { encoding: 'utf8' }).trim(), link, colorScheme)
+    t.equal(execFileSync(findProgram('zbarimg'), ['--quiet', '--raw', '--nodbus', path], { encoding: 'utf8' }).trim(),
+      link, colorScheme)
   }
 })
 
@@ -57,7 +60,11 @@ test('adding a device', async (t) => {
   await press(old, 'Hand over my keys')
   await Promise.all([old.waitForSelector('#offer-done:visible'), phone.waitForSelector('#join-accept:visible')])
   t.deepEqual(
-    [await phone.textContent('#join-name'), await phone.textContent('#join .fingerprint'), await phone.authenticator.credentials()],
+    [
+      await phone.textContent('#join-name'),
+      await phone.textContent('#join .fingerprint'),
+      await phone.authenticator.credentials()
+    ],
     [MARKUP, await old.textContent('#offer .fingerprint'), []],
     'it shows whose keys they are before it makes a passkey'
   )
@@ -104,13 +111,19 @@ test('losing a device', async (t) => {
   t.equal(await page.locator('#members li').count(), 1, 'a shared note is copied under the new keys')
 
   await bob.getByRole('button', { name: 'Plans', exact: true }).waitFor()
-  t.equal(await bob.getByText('(shared)').count(), 0, 'its other member keeps a private copy, which the lost device cannot read')
+  t.equal(
+    await bob.getByText('(shared)').count(),
+    0,
+    'its other member keeps a private copy, which the lost device cannot read'
+  )
 
   await behind.context().setOffline(false)
   t.equal(await behind.locator('#replaced:visible .fingerprint').textContent(), fingerprint)
   await inspect(t, behind, 'left-behind')
   await behind.authenticator.send('clearCredentials')
-  await behind.authenticator.send('addCredential', { credential: (await page.authenticator.credentials()).find(({ userName }) => /new keys/.test(userName)) })
+  await behind.authenticator.send('addCredential', {
+    credential: (await page.authenticator.credentials()).find(({ userName }) => /new keys/.test(userName))
+  })
   await press(behind, 'Unlock with the new passkey')
   t.equal(await behind.locator('#catch-up:visible .fingerprint').textContent(), fingerprint)
   t.notOk(await behind.isVisible('#app'), 'nothing can be written under keys that are not confirmed')

@@ -1,7 +1,8 @@
 import { fingerprint } from 'passkey-vault'
 import test from 'tape'
 import {
-  MARKUP, TEXT, TITLE, acceptInvitation, downloaded, inspect, invitationFrom, message, outcome, picture, press, secondDevice, shows, signUp,
+  MARKUP, TEXT, TITLE, acceptInvitation, downloaded, inspect, invitationFrom, message, outcome, picture, press,
+  secondDevice, shows, signUp,
   visitor, write
 } from './support.js'
 
@@ -17,11 +18,14 @@ test('notes: sign up by keyboard, write, lock, back up and restore', async (t) =
   t.equal(words.length, 24, 'the recovery sheet comes right after sign-up')
   await inspect(t, page, 'sheet')
   await page.emulateMedia({ media: 'print' })
-  t.deepEqual([await page.isVisible('#words'), await page.isVisible('nav'), await page.isVisible('#print')], [true, false, false], 'and prints alone')
+  t.deepEqual([
+    await page.isVisible('#words'), await page.isVisible('nav'), await page.isVisible('#print')
+  ], [true, false, false], 'and prints alone')
   await picture(page, 'sheet-print')
   await page.emulateMedia({ media: 'screen' })
   const sheet = await downloaded(page, 'Download')
-  t.ok(String(sheet.buffer).includes(fingerprint(await page.textContent('#sheet-key'))), 'it can be downloaded, with the fingerprint')
+  t.ok(String(sheet.buffer).includes(fingerprint(await page.textContent('#sheet-key'))),
+    'it can be downloaded, with the fingerprint')
   t.equal(await page.evaluate(() => document.querySelector('#words').translate), false)
   await page.keyboard.press('Escape')
 
@@ -38,7 +42,9 @@ test('notes: sign up by keyboard, write, lock, back up and restore', async (t) =
   await page.waitForSelector('#sharing:visible')
   await press(page, 'Lock')
   await page.waitForSelector('#lock-screen:visible')
-  t.deepEqual([await page.inputValue('#editor [name=text]'), await page.textContent('#notes'), await page.textContent('#words')], ['', '', ''], 'a lock empties the page')
+  t.deepEqual([
+    await page.inputValue('#editor [name=text]'), await page.textContent('#notes'), await page.textContent('#words')
+  ], ['', '', ''], 'a lock empties the page')
   await inspect(t, page, 'locked')
   await press(page, `Continue as ${MARKUP}`)
   await shows(page, 'a secret')
@@ -64,7 +70,9 @@ test('notes: sign up by keyboard, write, lock, back up and restore', async (t) =
   await blank.getByText('Nothing was restored').waitFor()
   await blank.setInputFiles('#import', backup)
   t.equal(await message(blank), 'Restored.')
-  t.deepEqual([await blank.textContent('#who'), (await blank.authenticator.credentials())[0].userName], [MARKUP, MARKUP], 'the new passkey has the name')
+  t.deepEqual([
+    await blank.textContent('#who'), (await blank.authenticator.credentials())[0].userName
+  ], [MARKUP, MARKUP], 'the new passkey has the name')
   t.ok(await blank.isVisible('#no-notes'), 'and the backup brings no deleted note back')
 })
 
@@ -139,7 +147,9 @@ test('notes: two devices, offline, and a conflict', async (t) => {
 test('notes: one link, two people at once, and a revocation', async (t) => {
   const [alice, carol] = [await visitor(t), await visitor(t)]
   await signUp(alice, 'Alice')
-  for (const [title, text] of [['Door codes', '1234'], ['Reading list', 'Middlemarch'], ['Trip to Lisbon', 'Train at 9:10.\nBook a table.']]) {
+  for (const [title, text] of [
+    ['Door codes', '1234'], ['Reading list', 'Middlemarch'], ['Trip to Lisbon', 'Train at 9:10.\nBook a table.']
+  ]) {
     await press(alice, 'New note')
     await alice.waitForSelector('#editor [name=title]:focus')
     await write(alice, title, text)
@@ -168,7 +178,10 @@ test('notes: one link, two people at once, and a revocation', async (t) => {
   await bob.press(TEXT, 'Control+End')
   await bob.press(TEXT, 'ArrowLeft')
   // Slowly, so that Alice's edit arrives in the middle of it.
-  await Promise.all([bob.keyboard.type(' at 8', { delay: 900 }), write(alice, 'Trip to Lisbon', 'Train at 9:40 🚄.\nBook a table for Friday.')])
+  await Promise.all([
+    bob.keyboard.type(' at 8', { delay: 900 }),
+    write(alice, 'Trip to Lisbon', 'Train at 9:40 🚄.\nBook a table for Friday.')
+  ])
   const both = 'Train at 9:40 🚄.\nBook a table for Friday at 8.'
   for (const page of [alice, bob]) await shows(page, both)
   await inspect(t, alice, 'sharing')
@@ -179,7 +192,9 @@ test('notes: one link, two people at once, and a revocation', async (t) => {
   await acceptInvitation(carol, link, 'Alice')
   await acceptInvitation(carol, await invitationFrom(alice, 'Carol', 'read'), 'Alice')
   await shows(carol, both)
-  t.deepEqual([await carol.isEditable(TEXT), await carol.isVisible('#share')], [false, false], "Bob's link let nobody else in as a writer")
+  t.deepEqual([
+    await carol.isEditable(TEXT), await carol.isVisible('#share')
+  ], [false, false], "Bob's link let nobody else in as a writer")
   await carol.getByText('No name yet, writer').waitFor()
 
   await alice.getByText('Backup', { exact: true }).click()
@@ -190,7 +205,9 @@ test('notes: one link, two people at once, and a revocation', async (t) => {
   await alice.setInputFiles('#import', backup)
   await alice.getByText('Restored.').waitFor()
   await shows(carol, 'Without Bob')
-  t.deepEqual([await alice.inputValue(TEXT), (await members(alice)).length], ['Without Bob', 2], 'a backup undoes no revocation')
+  t.deepEqual([
+    await alice.inputValue(TEXT), (await members(alice)).length
+  ], ['Without Bob', 2], 'a backup undoes no revocation')
   await bob.getByRole('button', { name: 'Trip to Lisbon', exact: true }).waitFor()
   t.equal(await bob.inputValue(TEXT), both, 'Bob keeps what he had, as a private note')
 })

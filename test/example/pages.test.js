@@ -82,7 +82,8 @@ test('passkeys, and recovery through friends', async (t) => {
 test('files, with the demo authenticator', async (t) => {
   const page = await visitor(t, '/', { device: false })
   await page.waitForSelector('#demo:visible')
-  const choices = () => page.locator('#sign-up option:not([hidden])').evaluateAll((options) => options.map(({ value }) => value))
+  const choices = () =>
+    page.locator('#sign-up option:not([hidden])').evaluateAll((options) => options.map(({ value }) => value))
   t.deepEqual(await choices(), ['key'], 'it offers only what this device can do')
   await inspect(t, page, 'no-passkeys')
   await page.getByLabel('Try it in demo mode').check()

@@ -34,7 +34,9 @@ for (const protection of ['handle', 'prf']) {
       const request = route.request()
       const response = await route.fetch().catch(() => {})
       if (!response) return route.abort()
-      traffic.push(request.url(), JSON.stringify([await request.allHeaders(), response.headers()]), request.postDataBuffer()?.toString('latin1'), (await response.body()).toString('latin1'))
+      traffic.push(request.url(), JSON.stringify([
+        await request.allHeaders(), response.headers()
+      ]), request.postDataBuffer()?.toString('latin1'), (await response.body()).toString('latin1'))
       await route.fulfill({ response })
     }
     await page.route('**/api/**', (route) => relay(route).catch(unlessClosed))
@@ -61,7 +63,8 @@ for (const protection of ['handle', 'prf']) {
     await page.authenticator.setTouching(false)
     await page.selectOption('#add select', 'key')
     t.equal(await outcome(page, 'Add a passkey'), 'Passkey added.')
-    const handles = [...await page.authenticator.credentials(), ...await key.credentials()].map(({ userHandle }) => bytesOf(userHandle, 'base64'))
+    const handles = [...await page.authenticator.credentials(), ...await key.credentials()]
+      .map(({ userHandle }) => bytesOf(userHandle, 'base64'))
 
     // First with the wrapped passkey, whose record only the server has, and then with the first one.
     for (const authenticator of [key, page.authenticator]) {
@@ -73,17 +76,23 @@ for (const protection of ['handle', 'prf']) {
       const prompts = outputs.length
       t.equal(await outcome(page, 'Sign in with a passkey'), 'Signed in.')
       await page.waitForSelector('#notes li')
-      t.deepEqual([await page.textContent('#notes'), await page.textContent('#account-name')], ['a note that is private', MARKUP])
+      t.deepEqual([
+        await page.textContent('#notes'), await page.textContent('#account-name')
+      ], ['a note that is private', MARKUP])
       if (authenticator !== key) continue
       t.equal(outputs.length - prompts, 1, 'one touch')
       await key.send('removeVirtualAuthenticator')
     }
 
-    const seed = protection === 'handle' ? handles[0].subarray(0, 32) : deriveKey(outputs[0], 'passkey-vault/v1/seed', handles[0].subarray(4))
+    const seed = protection === 'handle'
+      ? handles[0].subarray(0, 32)
+      : deriveKey(outputs[0], 'passkey-vault/v1/seed', handles[0].subarray(4))
     const seen = traffic.join('\n') + readdirSync(folder, { recursive: true, withFileTypes: true })
       .filter((entry) => entry.isFile()).map(({ parentPath, name }) => readFileSync(join(parentPath, name), 'latin1'))
-    t.ok(seen.includes(stringify(await deriveLockKey(seed))) && traffic.join().includes('vault-name'), 'this is the right seed, and the recording is whole')
-    t.deepEqual([seed, ...handles, ...outputs, 'a note that is private'].filter((secret) => leakIn(seen, secret)), [], 'no seed, user handle, PRF output or note')
+    t.ok(seen.includes(stringify(await deriveLockKey(seed))) &&
+      traffic.join().includes('vault-name'), 'this is the right seed, and the recording is whole')
+    t.deepEqual([seed, ...handles, ...outputs, 'a note that is private'].filter((secret) => leakIn(seen, secret)), [],
+      'no seed, user handle, PRF output or note')
   })
 }
 
@@ -96,7 +105,13 @@ function client(origin) {
     const response = await fetch(`${origin.replace('localhost', '127.0.0.1')}/api${path}`, {
       method,
       body: binary ? body : JSON.stringify(body),
-      headers: { origin, connection: 'close', cookie: [...jar.values()].join('; '), 'content-type': `application/${binary ? 'octet-stream' : 'json'}`, ...headers }
+      headers: {
+        origin,
+        connection: 'close',
+        cookie: [...jar.values()].join('; '),
+        'content-type': `application/${binary ? 'octet-stream' : 'json'}`,
+        ...headers
+      }
     })
     for (const cookie of response.headers.getSetCookie()) jar.set(cookie.split('=')[0], cookie.split(';')[0])
     return response
@@ -114,7 +129,10 @@ function client(origin) {
 test("the server's guards", async (t) => {
   const { origin, restart } = await start(t)
   const [alice, bob] = [client(origin), client(origin)]
-  t.deepEqual([await alice.status('GET', '/me'), await alice.status('GET', '/vault', undefined, { 'sec-fetch-site': 'same-origin' })], [401, 401], 'protected routes')
+  t.deepEqual([
+    await alice.status('GET', '/me'),
+    await alice.status('GET', '/vault', undefined, { 'sec-fetch-site': 'same-origin' })
+  ], [401, 401], 'protected routes')
   const { keys, response, record } = await alice.register('alice')
   t.match(response.headers.get('set-cookie'), /HttpOnly; SameSite=Strict/)
   const bobs = await bob.register('alice')
@@ -131,10 +149,15 @@ test("the server's guards", async (t) => {
   t.equal(await alice.status('POST', '/sign-in', late).finally(() => { Date.now = now }), 400, 'an expired challenge')
 
   const bind = async (signer, publicKey) => {
-    const message = bindingMessage(origin, (await alice.json('GET', '/me')).id, (await alice.json('POST', '/key/options')).challenge)
+    const message = bindingMessage(origin, (await alice.json('GET', '/me'))
+      .id, (await alice.json('POST', '/key/options')).challenge)
     return alice.status('PUT', '/key', { publicKey, signature: await signData(message, signer) })
   }
-  t.deepEqual([await bind(keys, bobs.record.publicKey), await bind(keys, record.publicKey), await bind(bobs.keys, bobs.record.publicKey)], [400, 200, 409], 'tying the key')
+  t.deepEqual([
+    await bind(keys, bobs.record.publicKey),
+    await bind(keys, record.publicKey),
+    await bind(bobs.keys, bobs.record.publicKey)
+  ], [400, 200, 409], 'tying the key')
 
   const object = { 'vault-space': 'a'.repeat(64), 'vault-name': 'ab' }
   const own = { ...object, 'sec-fetch-site': 'same-origin' }
@@ -149,8 +172,12 @@ test("the server's guards", async (t) => {
   await restart()
   t.equal(await (await alice.call('GET', '/vault', undefined, own)).text(), 'mine', 'a restart loses nothing')
   const cookie = alice.jar.get('session')
-  const pending = await create({ credentials: createAuthenticator({ origin }), origin, publicKey: await alice.json('POST', '/passkeys/options') })
+  const pending = await create({
+    credentials: createAuthenticator({ origin }), origin, publicKey: await alice.json('POST', '/passkeys/options')
+  })
   await alice.call('POST', '/sign-out')
   t.equal(await alice.status('POST', '/register', pending.registration), 401, 'no passkey is added after signing out')
-  for (const path of ['/me', '/vault']) t.equal(await alice.status('GET', path, undefined, { ...own, cookie }), 401, 'signing out ends the sign-in')
+  for (const path of ['/me', '/vault']) {
+    t.equal(await alice.status('GET', path, undefined, { ...own, cookie }), 401, 'signing out ends the sign-in')
+  }
 })

@@ -19,10 +19,13 @@ async function startSite() {
 export async function visitor(t, path = '/', { origin, device, ...profile } = {}) {
   const page = await (await newProfile(t, profile)).newPage()
   page.setDefaultTimeout(20_000)
-  page.on('dialog', (dialog) => ['confirm', 'beforeunload'].includes(dialog.type()) ? dialog.accept() : t.fail('markup ran') ?? dialog.dismiss())
+  page.on('dialog', (dialog) =>
+    ['confirm', 'beforeunload'].includes(dialog.type()) ? dialog.accept() : t.fail('markup ran') ?? dialog.dismiss())
   page.on('console', (message) => /Content Security Policy|Trusted/.test(message.text()) && t.fail(message.text()))
   // A virtual authenticator answers autofill at once, which would unlock before a test has looked.
-  await page.addInitScript(() => { PublicKeyCredential.isConditionalMediationAvailable = async () => Boolean(sessionStorage.autofill) })
+  await page.addInitScript(() => {
+    PublicKeyCredential.isConditionalMediationAvailable = async () => Boolean(sessionStorage.autofill)
+  })
   if (device !== false) page.authenticator = await addAuthenticator(page, device)
   await page.goto((origin ?? await (site ??= startSite())) + path)
   return page
@@ -31,7 +34,9 @@ export async function visitor(t, path = '/', { origin, device, ...profile } = {}
 /** Another browser, to which the passkey of `page` has synced. It is unlocked. */
 export async function secondDevice(t, page, path = '/') {
   const other = await visitor(t, path)
-  for (const credential of await page.authenticator.credentials()) await other.authenticator.send('addCredential', { credential })
+  for (const credential of await page.authenticator.credentials()) {
+    await other.authenticator.send('addCredential', { credential })
+  }
   await press(other, 'Unlock with a passkey')
   await other.waitForSelector('#app:visible')
   return other
@@ -70,7 +75,8 @@ export async function write(page, title, text = '') {
   await page.locator('#saved', { hasText: /^Saved/ }).waitFor()
 }
 
-export const shows = (page, value) => page.waitForFunction(([text, value]) => document.querySelector(text).value === value, [TEXT, value])
+export const shows = (page, value) =>
+  page.waitForFunction(([text, value]) => document.querySelector(text).value === value, [TEXT, value])
 
 /** Presses the Copy button beside a field, and gives what is then on the clipboard. */
 export async function copied(page, field) {
@@ -84,7 +90,11 @@ export async function copied(page, field) {
 
 export async function downloaded(page, name) {
   const [download] = await Promise.all([page.waitForEvent('download'), press(page, name)])
-  return { name: download.suggestedFilename(), mimeType: 'application/octet-stream', buffer: readFileSync(await download.path()) }
+  return {
+    name: download.suggestedFilename(),
+    mimeType: 'application/octet-stream',
+    buffer: readFileSync(await download.path())
+  }
 }
 
 /** Runs axe-core in light, dark and at phone width. With SCREENSHOTS set to a folder, it saves a picture of each. */
@@ -97,8 +107,11 @@ export async function inspect(t, page, name) {
     t.deepEqual(await page.evaluate(async () => [
       ...(await globalThis.axe.run({ preload: false })).violations.map(({ id, nodes }) => `${id}: ${nodes[0].html}`),
       ...document.documentElement.scrollWidth > innerWidth ? ['scrolls sideways'] : [],
-      ...document.title.startsWith('Helpers') ? [] : document.body.innerText.match(/\b(PRF|records?|threshold|armor|seed|identity|recipients?|authenticator)\b/gi) ?? [],
-      ...[...document.querySelectorAll('.code[readonly]')].filter((field) => !field.closest('.with-button')).map(({ name, id }) => `no Copy for ${name || id}`),
+      ...document.title.startsWith('Helpers') ? [] : document.body.innerText.match(
+        /\b(PRF|records?|threshold|armor|seed|identity|recipients?|authenticator)\b/gi
+      ) ?? [],
+      ...[...document.querySelectorAll('.code[readonly]')].filter((field) => !field.closest('.with-button'))
+      .map(({ name, id }) => `no Copy for ${name || id}`),
       ...document.querySelectorAll('main img').length ? ['text became markup'] : []
     ]), [], `${name}, ${look}`)
     await picture(page, `${name}-${look}`)

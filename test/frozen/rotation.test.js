@@ -1,4 +1,5 @@
-// rotation.json holds one rotation, under throwaway keys: its record while unfinished, and the remote afterwards. Never regenerate it.
+// rotation.json holds one rotation, under throwaway keys: its record while unfinished, and the remote afterwards. Never
+// regenerate it.
 import { readFileSync } from 'node:fs'
 import { verifySuccession } from 'passkey-vault'
 import test from 'tape'
@@ -14,9 +15,13 @@ test('a succession statement', async (t) => {
 function unlock(page, passkey, objects) {
   return page.evaluate(async ([passkey, objects]) => {
     const remote = globalThis.remote ??= testing.memoryRemote()
-    for (const [path, bytes] of Object.entries(objects)) await remote.put(...path.split('/'), vault.fromBase64String(bytes))
+    for (const [path, bytes] of Object.entries(objects)) {
+      await remote.put(...path.split('/'), vault.fromBase64String(bytes))
+    }
     globalThis.session?.dispose()
-    globalThis.session = vault.createSession({ remote, credentials: testing.createAuthenticator({ passkeys: [passkey] }) })
+    globalThis.session = vault.createSession({
+      remote, credentials: testing.createAuthenticator({ passkeys: [passkey] })
+    })
     await globalThis.session.unlock()
   }, [passkey, objects])
 }
@@ -34,10 +39,15 @@ browserTest('a notice, and a former seed on the remote', async (t, page) => {
 })
 
 browserTest('an unfinished job', async (t, page) => {
-  await page.evaluate(([id, record]) => kit.raw('passkey-vault', 'identities', (store) => { store.put(record, id) }), frozen.unfinished)
+  await page.evaluate(([id, record]) => kit.raw('passkey-vault', 'identities', (store) => {
+    store.put(record, id)
+  }), frozen.unfinished)
   await unlock(page, frozen.passkeys[1], {})
-  const notices = Object.keys(frozen.objects).map((path) => path.split('/')).filter(([, name]) => name.length > 64 && name.endsWith('02'))
-  const hasAll = (spaces) => Promise.all(spaces.map((space) => globalThis.remote.list(space))).then((lists) => lists.every(({ length }) => length > 0))
+  const notices = Object.keys(frozen.objects).map((path) => path.split('/'))
+    .filter(([, name]) => name.length > 64 && name.endsWith('02'))
+  const hasAll = (spaces) => Promise.all(spaces.map((space) => globalThis.remote.list(space)))
+    .then((lists) => lists.every(({ length }) => length > 0))
   t.equal(notices.length, 2)
-  t.ok(await eventually(() => page.evaluate(hasAll, notices.map(([space]) => space))), 'the next unlock posts its notices')
+  t.ok(await eventually(() => page.evaluate(hasAll, notices.map(([space]) => space))),
+    'the next unlock posts its notices')
 })

@@ -14,14 +14,18 @@ test('@lo-fi/local-data-lock, in both directions', async (t) => {
     const theirs = peer.deriveLockKey(ours.iv.slice())
     const values = [{ list: [1, 'é', null] }, 'Grüße 🔑', Uint8Array.of(0, 255)]
     const options = [{}, { parseJSON: false }, { outputFormat: 'raw' }]
-    const parts = (keys) => ['publicKey', 'privateKey', 'encPK', 'encSK'].map((part) => vault.toBase64String(keys[part]))
+    const parts = (keys) =>
+      ['publicKey', 'privateKey', 'encPK', 'encSK'].map((part) => vault.toBase64String(keys[part]))
     const adopted = await vault.create(theirs, { credentials: testing.createAuthenticator() })
     return {
       values,
       keys: [parts(ours), parts(theirs)],
       theyOpen: values.map((value, i) => peer.unlockData(vault.encrypt(value, ours), theirs, options[i])),
       weOpen: values.map((value, i) => vault.decrypt(peer.lockData(value, theirs), ours, options[i])),
-      verdicts: [peer.verifySignature('hi', theirs, await vault.signData('hi', ours)), await vault.verify('hi', peer.signData('hi', theirs), ours)],
+      verdicts: [
+        peer.verifySignature('hi', theirs, await vault.signData('hi', ours)),
+        await vault.verify('hi', peer.signData('hi', theirs), ours)
+      ],
       adopted: [parts(adopted.keys), Object.keys(JSON.parse(JSON.stringify(adopted)).keys)]
     }
   })
@@ -29,5 +33,7 @@ test('@lo-fi/local-data-lock, in both directions', async (t) => {
   t.deepEqual(results.theyOpen, results.values)
   t.deepEqual(results.weOpen, results.values)
   t.deepEqual(results.verdicts, [true, true])
-  t.deepEqual(results.adopted, [results.keys[0], ['keyFormatVersion', 'publicKey', 'encPK']], 'its key object can be put in a passkey')
+  t.deepEqual(results.adopted, [
+    results.keys[0], ['keyFormatVersion', 'publicKey', 'encPK']
+  ], 'its key object can be put in a passkey')
 })

@@ -1,5 +1,7 @@
 import { inspect } from 'node:util'
-import { decrypt, deriveLockKey, encrypt, getKeys, ready, signData, stringify, toBase64String, verify, wipe } from 'passkey-vault'
+import {
+  decrypt, deriveLockKey, encrypt, getKeys, ready, signData, stringify, toBase64String, verify, wipe
+} from 'passkey-vault'
 import test from 'tape'
 import { bytesOf, fails, fixedKeys, leakIn, needsVectors, readVectors } from '../support/checks.js'
 
@@ -12,10 +14,13 @@ test('before libsodium has loaded', async (t) => {
 test('keys, ciphertexts and signatures of webauthn-keys', needsVectors, async (t) => {
   for (const vector of readVectors('webauthn-keys-crypto.json')) {
     const keys = await deriveLockKey(bytesOf(vector.seed, 'base64'))
-    for (const part of ['publicKey', 'privateKey', 'encPK', 'encSK']) t.equal(toBase64String(keys[part]), vector[part], part)
+    for (const part of ['publicKey', 'privateKey', 'encPK', 'encSK']) {
+      t.equal(toBase64String(keys[part]), vector[part], part)
+    }
     for (const { kind, value, encrypted, signature } of vector.messages) {
       const data = kind === 'bytes' ? bytesOf(value, 'base64') : value
-      t.deepEqual(decrypt(encrypted, keys, { text: { parseJSON: false }, bytes: { outputFormat: 'raw' } }[kind]), data, `opens ${kind}`)
+      t.deepEqual(decrypt(encrypted, keys, { text: { parseJSON: false }, bytes: { outputFormat: 'raw' } }[kind]), data,
+        `opens ${kind}`)
       if (!signature) continue
       t.equal(await signData(data, keys), signature, 'signs alike')
       t.ok(await verify(data, signature, vector), 'verifies')
@@ -31,7 +36,9 @@ test('deriveLockKey', async (t) => {
   t.equal(stringify(keys), '6kpsY+KcUgq+9VB7Ey7F+ZVHdq6+vnuSQh7qaRRG0iw=', 'copies the seed at once')
   t.deepEqual(Object.keys(keys), ['keyFormatVersion', 'iv', 'publicKey', 'privateKey', 'encPK', 'encSK'])
   t.notEqual(stringify(await deriveLockKey()), stringify(await deriveLockKey()), 'is random by default')
-  for (const bad of [null, new Uint8Array(31), new Uint8Array(33), 'a'.repeat(32), Array(32).fill(1)]) await fails(t, deriveLockKey(bad), 'INVALID_INPUT')
+  for (const bad of [null, new Uint8Array(31), new Uint8Array(33), 'a'.repeat(32), Array(32).fill(1)]) {
+    await fails(t, deriveLockKey(bad), 'INVALID_INPUT')
+  }
 })
 
 test('secrets stay out of JSON and logs', async (t) => {
@@ -41,7 +48,8 @@ test('secrets stay out of JSON and logs', async (t) => {
     const text = JSON.stringify(shown) + inspect(shown, { depth: null })
     t.deepEqual([leakIn(text, keys.iv), leakIn(text, keys.encSK)], [undefined, undefined])
   }
-  t.ok(leakIn(JSON.stringify(structuredClone(keys)), keys.iv) && leakIn(inspect(structuredClone(keys)), keys.iv), 'a leak would be seen')
+  t.ok(leakIn(JSON.stringify(structuredClone(keys)), keys.iv) &&
+    leakIn(inspect(structuredClone(keys)), keys.iv), 'a leak would be seen')
 })
 
 test('wipe', async (t) => {

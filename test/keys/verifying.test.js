@@ -8,7 +8,8 @@ import { EDGE_KEYS, EDGE_SIGNATURES, disagreements } from '../support/edge-signa
 import { needsFirefox, openFirefox } from '../support/firefox.js'
 import { needsWebKit, openWebKit } from '../support/webkit.js'
 
-const judge = (cases) => Promise.all(cases.map(({ message, signature, publicKey }) => vault.verify(message, signature, { publicKey })))
+const judge = (cases) =>
+  Promise.all(cases.map(({ message, signature, publicKey }) => vault.verify(message, signature, { publicKey })))
 
 test('the cases are ones on which WebCrypto alone differs', async (t) => {
   const alone = await Promise.all(EDGE_SIGNATURES.map(async ({ message, signature, publicKey }) => {
@@ -32,7 +33,9 @@ test('in Chromium, which loads no libsodium for it', async (t) => {
 })
 
 browserTest('where WebCrypto has no Ed25519', async (t, page) => {
-  await page.evaluate(() => { crypto.subtle.importKey = () => Promise.reject(new DOMException('No', 'NotSupportedError')) })
+  await page.evaluate(() => {
+    crypto.subtle.importKey = () => Promise.reject(new DOMException('No', 'NotSupportedError'))
+  })
   t.deepEqual(disagreements(await page.evaluate(judge, EDGE_SIGNATURES)), [])
 })
 
@@ -59,7 +62,8 @@ for (const [name, needs, open] of [['Firefox', needsFirefox, openFirefox], ['Web
 }
 
 test('keys are judged and converted alike with and without libsodium', async (t) => {
-  const withSodium = await Promise.all(EDGE_KEYS.map((key) => importPublicKey(key).then(({ encPK }) => hex(encPK), () => undefined)))
+  const withSodium = await Promise.all(EDGE_KEYS.map((key) =>
+    importPublicKey(key).then(({ encPK }) => hex(encPK), () => undefined)))
   t.deepEqual(EDGE_KEYS.map((key) => toX25519(bytesOf(key, 'base64'))).map((bytes) => bytes && hex(bytes)), withSodium)
   t.ok(withSodium.filter(Boolean).length > 3 && withSodium.includes(undefined))
 })

@@ -36,7 +36,8 @@ const finishOn = (page, options) => page.evaluate(async (options) => {
   const { publicKey, identities, localID } = await session.unlock()
   const notes = await session.store('notes')
   await notes.sync()
-  const passkeys = identities[localID].passkeys.map(({ relyingPartyID, protection }) => `${relyingPartyID} ${protection}`)
+  const passkeys =
+    identities[localID].passkeys.map(({ relyingPartyID, protection }) => `${relyingPartyID} ${protection}`)
   return { stored, publicKey, name: identities[localID].username, notes: await notes.entries(), passkeys }
 }, options)
 
@@ -52,7 +53,8 @@ test('Chromium to Chromium, across two RP IDs', async (t) => {
   await page.authenticator.send('setResponseOverrideBits', {})
   t.equal(await confirm(), 'no error')
   t.deepEqual(await finishOn(other), {
-    stored: {}, publicKey, name: 'alice', notes: [['trip', 'Lisbon']], passkeys: ['new.localhost prf', 'old.localhost prf']
+    stored: {}, publicKey, name: 'alice', notes: [['trip', 'Lisbon']],
+    passkeys: ['new.localhost prf', 'old.localhost prf']
   })
   t.equal(await page.evaluate(async () => {
     const count = () => Object.values(globalThis.session.getState().identities)[0].passkeys.length
@@ -67,7 +69,8 @@ test('Chromium to Firefox', needsFirefox, async (t) => {
   await firefox.addAuthenticator('usb')
   await page.evaluate((digits) => globalThis.offer.confirm(digits), await digitsOn(firefox, code))
   t.deepEqual(await finishOn(firefox, { attachment: 'any' }), {
-    stored: {}, publicKey, name: 'alice', notes: [['trip', 'Lisbon']], passkeys: ['localhost prf', 'old.localhost handle']
+    stored: {}, publicKey, name: 'alice', notes: [['trip', 'Lisbon']],
+    passkeys: ['localhost prf', 'old.localhost handle']
   })
 })
 

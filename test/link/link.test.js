@@ -15,7 +15,9 @@ function linkTest(name, body) {
     const storage = memoryRemote()
     const requests = []
     const noting = (method) => (...args) => requests.push(args) && storage[method](...args)
-    const remote = { ...storage, ...Object.fromEntries(['list', 'get', 'put', 'delete'].map((method) => [method, noting(method)])) }
+    const remote = {
+      ...storage, ...Object.fromEntries(['list', 'get', 'put', 'delete'].map((method) => [method, noting(method)]))
+    }
     const keys = await fixedKeys(1)
     const offer = await offerLink(keys, { remote })
     const join = (options) => joinLink(`https://app.example/#${offer.code}`, { remote, ...options })
@@ -25,7 +27,9 @@ function linkTest(name, body) {
     const count = requests.length
     t.equal(timers(), before, 'no timer is left')
     await sleep(400)
-    t.deepEqual([requests.length, await storage.list(requests[0][0])], [count, []], 'no request follows, and the mailbox is gone')
+    t.deepEqual([
+      requests.length, await storage.list(requests[0][0])
+    ], [count, []], 'no request follows, and the mailbox is gone')
   })
 }
 
@@ -37,10 +41,13 @@ linkTest('the right digits hand over the keys', async (t, { keys, offer, join, r
   await offer.joined
   await fails(t, offer.confirm(digits.slice(1)), 'INVALID_INPUT', 'five digits are no try')
   await offer.confirm(digits.replace(/.../, '$& '))
-  t.deepEqual([stringify(await received), await identity], [stringify(keys), { username: '', displayName: '', protection: 'prf' }])
+  t.deepEqual([stringify(await received), await identity], [
+    stringify(keys), { username: '', displayName: '', protection: 'prf' }
+  ])
   await fails(t, offer.confirm(digits), 'CONFLICT', 'only once')
   await fails(t, join(), 'NOT_ALLOWED', 'and the code is used up')
-  t.equal(leakIn(offer.code + requests.map(([, , bytes]) => bytes?.length && Buffer.from(bytes).toString('latin1')), keys.iv), undefined)
+  t.equal(leakIn(offer.code +
+    requests.map(([, , bytes]) => bytes?.length && Buffer.from(bytes).toString('latin1')), keys.iv), undefined)
 })
 
 linkTest('a mistyped code leaves the offer open', async (t, { keys, offer, join, remote }) => {
@@ -56,7 +63,8 @@ linkTest('a mistyped code leaves the offer open', async (t, { keys, offer, join,
 
 linkTest('wrong digits, and a second try', async (t, { offer, join }) => {
   const { digits, received } = await join()
-  t.deepEqual(await codesOf(offer.confirm(wrong(digits)), offer.confirm(digits), received), Array(3).fill('VERIFICATION_FAILED'))
+  t.deepEqual(await codesOf(offer.confirm(wrong(digits)), offer.confirm(digits), received),
+    Array(3).fill('VERIFICATION_FAILED'))
 })
 
 linkTest('a second joiner', async (t, { offer, join }) => {
@@ -69,11 +77,15 @@ linkTest('an old code', async (t, { offer, join }) => {
   const { digits, received } = await join()
   const { now } = Date
   Date.now = () => now() + 301_000
-  t.deepEqual(await codesOf(offer.confirm(digits), received).finally(() => { Date.now = now }), ['NOT_ALLOWED', 'NOT_ALLOWED'])
+  t.deepEqual(await codesOf(offer.confirm(digits), received).finally(() => {
+    Date.now = now
+  }), ['NOT_ALLOWED', 'NOT_ALLOWED'])
   await fails(t, join(), 'NOT_ALLOWED')
 })
 
-for (const [name, stop] of Object.entries({ 'a lock': ({ keys }) => wipe(keys), 'a cancel': ({ offer }) => offer.cancel() })) {
+for (const [name, stop] of Object.entries({
+  'a lock': ({ keys }) => wipe(keys), 'a cancel': ({ offer }) => offer.cancel()
+})) {
   linkTest(name, async (t, context) => {
     const { digits, received } = await context.join()
     stop(context)
@@ -99,7 +111,9 @@ linkTest('a reveal that does not match the code', async (t, { offer, remote }) =
 })
 
 linkTest('a remote that keeps altering messages', async (t, { offer, join, remote }) => {
-  const altering = { ...remote, get: async (space, name) => (await remote.get(space, name))?.map((byte) => name === '03' ? ~byte : byte) }
+  const altering = {
+    ...remote, get: async (space, name) => (await remote.get(space, name))?.map((byte) => name === '03' ? ~byte : byte)
+  }
   t.deepEqual(await codesOf(join({ remote: altering }), offer.done), ['VERIFICATION_FAILED', 'VERIFICATION_FAILED'])
 })
 
@@ -127,7 +141,10 @@ function leaving(remote, when = () => true) {
     if (Date.now() < back) throw new Error('offline')
     return remote[name](...args)
   }
-  return { ...Object.fromEntries(['list', 'get', 'put', 'delete'].map((name) => [name, method(name)])), leave: () => { isLeaving = true } }
+  return {
+    ...Object.fromEntries(['list', 'get', 'put', 'delete'].map((name) => [name, method(name)])),
+    leave: () => { isLeaving = true }
+  }
 }
 
 linkTest('a joiner that is away for a while still acknowledges', async (t, { keys, offer, join, remote }) => {
@@ -181,6 +198,8 @@ for (const fault of ['offline', 'loses-replies', 'cuts-uploads', 'lists-in-part'
 test('a fingerprint', async (t) => {
   const keys = await fixedKeys(1)
   t.match(fingerprint(keys), /^(\d{5} ){5}\d{5}$/)
-  t.deepEqual([fingerprint(stringify(keys)), fingerprint(await fixedKeys(2)) === fingerprint(keys)], [fingerprint(keys), false])
+  t.deepEqual([
+    fingerprint(stringify(keys)), fingerprint(await fixedKeys(2)) === fingerprint(keys)
+  ], [fingerprint(keys), false])
   await fails(t, () => fingerprint(keys.iv), 'INVALID_INPUT', 'bare bytes could be a seed')
 })

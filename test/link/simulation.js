@@ -24,7 +24,9 @@ export async function simulate(seed, seen) {
       const trick = random.weighted({ none: 12, alter: 1, swap: 1, forge: sides.attacker ? 1 : 0 })
       if (trick === 'alter') return [name, message.with(random.below(message.length), random.below(256))]
       if (trick === 'swap') return [random.pick(written)[0], message]
-      if (trick === 'forge') return forged(random.pick([REVEAL, ANSWER + sides.user.id, END]), ephemeralKeys().publicKey)
+      if (trick === 'forge') {
+        return forged(random.pick([REVEAL, ANSWER + sides.user.id, END]), ephemeralKeys().publicKey)
+      }
       return [name, message]
     }
 
@@ -41,7 +43,9 @@ export async function simulate(seed, seen) {
       ensure(!user.agreed || REVEAL in offerer.outbox, 'the joiner took a key that was not committed to')
 
       // The user types what the new device shows.
-      if (user.agreed && offerer.agreed && random.chance(0.3)) sides.offerer = confirm(offerer, user.agreed.digits, PAYLOAD)
+      if (user.agreed && offerer.agreed && random.chance(0.3)) {
+        sides.offerer = confirm(offerer, user.agreed.digits, PAYLOAD)
+      }
       const end = sides.offerer.outbox[END] && openMessage(code.secret, END, sides.offerer.outbox[END])
       if (end?.length > 1) ensure(same(offerer.agreed.key, user.agreed.key), 'the seed was sent to someone else')
       ensure(!attacker?.payload, 'the attacker has the seed')

@@ -9,7 +9,9 @@ export function testLives(first, last) {
   test(`whole lives, with the seeds ${first} to ${last}`, async (t) => {
     const library = await loadLibrary()
     const [seen, failures] = [{}, []]
-    for (let seed = first; seed <= last; seed++) await simulate(library, seed, seen).catch(({ message }) => failures.push(message))
+    for (let seed = first; seed <= last; seed++) {
+      await simulate(library, seed, seen).catch(({ message }) => failures.push(message))
+    }
     t.equal(failures.slice(0, 2).join('\n\n'), '', 'nothing is lost or leaked, and each call does what it says')
     const cuts = ['lock', 'reload'].map((how) => `${how} during rotate`)
     const wanted = [...Object.keys(ACTIONS), ...FAULTS, ...TROUBLES, ...cuts, '1 devices', '4 devices']

@@ -103,7 +103,8 @@ export async function checkThiefReadsNothingNew(life) {
   const { world, thief, identities } = life
   const hidden = promised(life, ({ under }) => identities.indexOf(under) >= thief.knownIdentities)
   for (const { secret, disk } of hidden.length > 0 ? thief.secrets : []) {
-    const read = (await reachedBy(world, disk, secret, { backups: life.backups })).filter((value) => hidden.includes(value))
+    const read = (await reachedBy(world, disk, secret, { backups: life.backups }))
+      .filter((value) => hidden.includes(value))
     check(read.length === 0, `Leaked: the thief reads ${read}.`)
   }
 }

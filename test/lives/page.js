@@ -80,7 +80,9 @@ export function openPage({ library, clock, random }, disk) {
     close() { channels.delete(this) }
     postMessage(data) {
       for (const other of channels) {
-        if (other !== this && other.name === this.name) after(1, () => channels.has(other) && other.onmessage?.({ data }))
+        if (other !== this && other.name === this.name) {
+          after(1, () => channels.has(other) && other.onmessage?.({ data }))
+        }
       }
     }
   }

@@ -4,10 +4,14 @@ import { STORES, copyOfWorld, createDevice, load, valuesOn } from './world.js'
 const BY_HAND = { interval: Infinity }
 const ignore = () => {}
 
-/** A secret is `{ passkey, provider }` or `{ phrase }`. Gives what `work` makes of the unlocked device, if it unlocks. */
+/**
+ * A secret is `{ passkey, provider }` or `{ phrase }`. Gives what `work` makes of the unlocked device, if it unlocks.
+ */
 export async function tryOut(world, disk, secret, work) {
   const copy = copyOfWorld(world)
-  const provider = secret.phrase ? { prf: true, faults: [], passkeys: [] } : { ...secret.provider, passkeys: [secret.passkey] }
+  const provider = secret.phrase
+    ? { prf: true, faults: [], passkeys: [] }
+    : { ...secret.provider, passkeys: [secret.passkey] }
   const device = createDevice('copy', provider, disk)
   return world.clock.inOrder(copy.clock.run((async () => {
     const { session } = await load(copy, device)
@@ -24,7 +28,9 @@ export function reachedBy(world, disk, secret, { backups = [], wanted } = {}) {
     const { session } = device
     const found = new Set()
     const look = async () => (await valuesOn(device, BY_HAND)).forEach((value) => found.add(value))
-    const eachStore = async (work) => { for (const name of STORES) await work(await session.store(name, BY_HAND), name) }
+    const eachStore = async (work) => {
+      for (const name of STORES) await work(await session.store(name, BY_HAND), name)
+    }
 
     async function sync() {
       let hasFailed = false
@@ -36,8 +42,11 @@ export function reachedBy(world, disk, secret, { backups = [], wanted } = {}) {
     const ways = [
       ignore,
       sync,
-      async () => { for (const { entries } of await session.remains()) entries.forEach(([, value]) => found.add(value)) },
-      ...backups.map(({ store, blob }) => async () => (await session.store(store)).import(blob, { overwrite: true }).catch(ignore))
+      async () => {
+        for (const { entries } of await session.remains()) entries.forEach(([, value]) => found.add(value))
+      },
+      ...backups.map(({ store, blob }) => async () =>
+        (await session.store(store)).import(blob, { overwrite: true }).catch(ignore))
     ]
     for (const way of ways) {
       await way()
@@ -56,7 +65,8 @@ const copyHasHeard = ({ page }) => page.sleep(20)
  * `helped` remembers the pairs that found something, to try them first the next time.
  */
 export async function unreachable(world, wanted, { places, secrets, backups, helped }) {
-  const pairs = secrets.flatMap((secret) => places.map((place) => ({ secret, place, name: `${place?.name} ${secret.name}` })))
+  const pairs = secrets.flatMap((secret) =>
+    places.map((place) => ({ secret, place, name: `${place?.name} ${secret.name}` })))
   let missing = wanted
   for (const { secret, place, name } of pairs.sort((a, b) => helped.has(b.name) - helped.has(a.name))) {
     if (missing.length === 0) break

@@ -67,14 +67,18 @@ async function step(life, story, count) {
   if (struck === 'reload') await reload(life, device)
   learnIdentities(life, device)
   story.push(`${story.pop()}${struck ? `, ${struck}` : ''}: ${outcome}`)
-  for (const what of [outcome === 'done' && name, struck && `${struck} during ${name}`, ...hardships]) if (what) count(what)
+  for (const what of [outcome === 'done' && name, struck && `${struck} during ${name}`, ...hardships]) {
+    if (what) count(what)
+  }
   await world.clock.sleep(random.pick([0, 0, 100, 3000]))
 }
 
 /** A remote's trouble lasts for some steps, and an authenticator's fault for one. */
 function harass({ random, world }, device) {
   if (random.chance(0.5)) device.trouble = undefined
-  if (world.spaces && random.chance(0.15)) device.trouble = { kind: random.pick(TROUBLES), spares: random.pick([0, 0, random.below(40)]) }
+  if (world.spaces && random.chance(0.15)) {
+    device.trouble = { kind: random.pick(TROUBLES), spares: random.pick([0, 0, random.below(40)]) }
+  }
   if (random.chance(0.2)) device.faults = [random.pick(FAULTS)]
   return [device.trouble?.kind, ...device.faults].filter(Boolean)
 }

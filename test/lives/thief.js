@@ -37,7 +37,8 @@ function asThief(act) {
 async function overwrite(life, _, open) {
   const store = await open(life.random.pick(STORES))
   const isHis = (publicKey) => life.thief.keys.has(publicKey)
-  noteReplaced(life, (await valuesIn(store)).filter((value) => [...life.writes.get(value)?.heldUnder ?? []].every(isHis)))
+  noteReplaced(life, (await valuesIn(store)).filter((value) =>
+    [...life.writes.get(value)?.heldUnder ?? []].every(isHis)))
   if (life.random.chance(0.5)) await store.clear()
   else for (const name of await store.keys()) await store.resolve(name, () => 'forged')
   await store.sync().finally(() => forgiveThief(life))
@@ -70,7 +71,8 @@ async function rotate(life, device) {
   await forgiveThief(life)
 }
 
-const canAct = ({ thief, world }) => world.spaces && thief.devices.some(({ session }) => session.getState().status === 'unlocked')
+const canAct = ({ thief, world }) =>
+  world.spaces && thief.devices.some(({ session }) => session.getState().status === 'unlocked')
 
 export const THIEF_ACTIONS = {
   'a thief steals': [steal, 3, ({ thief, writes }) => thief.secrets.length < 3 && writes.size > 0],

@@ -28,7 +28,9 @@ async function noteNewPasskey(life, device, publicKey, error) {
     .find(({ credentialID }) => credentialID === passkey.credentialID)
   if (entry?.protection !== 'handle') return
   check(life.protection !== 'prf', "Leaked: a 'prf' identity got a 'handle' passkey.")
-  if (isOnRemote && !device.trouble && !stateOf(device).replacedBy && isUnlocked(device)) life.syncedHandles.add(publicKey)
+  if (isOnRemote && !device.trouble && !stateOf(device).replacedBy && isUnlocked(device)) {
+    life.syncedHandles.add(publicKey)
+  }
 }
 
 async function signUp(life, device) {
@@ -44,7 +46,8 @@ async function unlock(life, device) {
   const { random, keysOf, identities, thief } = life
   const newest = (offered) => offered.findLast(({ credentialID }) => keysOf.get(credentialID) === identities.at(-1))
   const stolen = (offered) => offered.findLast(({ credentialID }) => thief.passkeys.has(credentialID))
-  device.choose = (offered) => (random.chance(0.6) && stolen(offered)) || (random.chance(0.75) && newest(offered)) || random.pick(offered)
+  device.choose = (offered) =>
+    (random.chance(0.6) && stolen(offered)) || (random.chance(0.75) && newest(offered)) || random.pick(offered)
   const before = Object.values(stateOf(device).identities)
   const { publicKey, unconfirmed } = await device.session.unlock().finally(() => { device.choose = undefined })
   const expected = keysOf.get(device.used.credentialID)
@@ -54,7 +57,8 @@ async function unlock(life, device) {
   }
   if (thief.made.has(publicKey)) {
     const formers = device.session.formerKeys.map(device.vault.stringify)
-    const succeedsOurs = before.some((record) => formers.includes(record.publicKey) && identities.includes(record.publicKey))
+    const succeedsOurs = before.some((record) =>
+      formers.includes(record.publicKey) && identities.includes(record.publicKey))
     check(unconfirmed || !succeedsOurs, "Broken: a thief's keys succeed the user's, and are not flagged.")
     // As an app does that lists them at each unlock.
     await device.session.remains()
@@ -65,7 +69,8 @@ async function unlock(life, device) {
 
 async function lock(_, device) {
   await device.session.lock()
-  check(await device.session.store().then(() => false, ({ code }) => code === 'LOCKED'), 'Broken: a store opens after a lock.')
+  check(await device.session.store().then(() => false, ({ code }) => code === 'LOCKED'),
+    'Broken: a store opens after a lock.')
 }
 
 async function write(life, device) {
@@ -165,7 +170,9 @@ async function restore(life, device) {
   const store = await session.store(name)
   const mustOpen = [session.keys, ...session.formerKeys].map(vault.stringify).includes(under)
   // With no remote there are no conflicts, and the backup wins.
-  if (mustOpen && !life.world.spaces) noteReplaced(life, (await valuesIn(store)).filter((value) => !values.includes(value)))
+  if (mustOpen && !life.world.spaces) {
+    noteReplaced(life, (await valuesIn(store)).filter((value) => !values.includes(value)))
+  }
   await store.import(blob).catch((error) => {
     check(!mustOpen || error.code !== 'DECRYPT_FAILED', 'Broken: a backup under former keys does not open.')
     throw error
@@ -194,7 +201,8 @@ async function rotateAndCheck(life, device) {
   const isLeftOut = random.chance(0.15)
   const held = await valuesOn(device)
   const expected = promised(life, ({ value, isSafe, isSynced, syncedUnder }) => {
-    const isPulled = pull && !isLeftOut && !device.trouble && isSynced && !thief.keys.has(old) && syncedUnder.has(old) && life.identities.at(-1) === old
+    const isPulled = pull && !isLeftOut && !device.trouble && isSynced && !thief.keys.has(old) &&
+      syncedUnder.has(old) && life.identities.at(-1) === old
     return isSafe && (held.includes(value) || isPulled)
   })
   const state = await session.rotate({ pull, phrase, onPulled: (_, leaveOut) => isLeftOut && leaveOut() })
@@ -206,7 +214,10 @@ async function rotateAndCheck(life, device) {
   if (state.status !== 'unlocked' || state.error) return
 
   const moved = await valuesOn(device)
-  check(includesAll(moved, expected), `Broken: a rotation left ${expected.filter((value) => !moved.includes(value))} behind.`)
+  check(
+    includesAll(moved, expected),
+    `Broken: a rotation left ${expected.filter((value) => !moved.includes(value))} behind.`
+  )
   noteSafe(life, moved, publicKey, world.spaces !== undefined && !device.trouble)
   if (random.chance(0.5)) writePhraseDown(life, device)
   if (world.spaces && life.phrases.has(old)) {
@@ -239,7 +250,8 @@ async function catchUp(life, device) {
   await session.catchUp()
   check(!stateOf(device).unconfirmed, 'Broken: the keys are still unconfirmed after catching up.')
   const formers = session.formerKeys.map(vault.stringify)
-  const own = promised(life, ({ isSafe, isSynced, disk, under }) => isSafe && !isSynced && disk === device.disk && formers.at(0) === under)
+  const own = promised(life, ({ isSafe, isSynced, disk, under }) =>
+    isSafe && !isSynced && disk === device.disk && formers.at(0) === under)
   const values = await valuesOn(device)
   const listed = (await session.remains()).flatMap(({ entries }) => entries.map(([, value]) => value))
   const missed = own.filter((value) => !values.includes(value) && !listed.includes(value))

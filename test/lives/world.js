@@ -29,7 +29,9 @@ export async function load(world, device, options) {
   const page = device.page = openPage(world, device.disk)
   device.vault = page.vault
   device.remote = world.spaces && remoteFor(world, device, page)
-  device.session = page.vault.createSession({ ...options, remote: device.remote, credentials: credentialsFor(device, page) })
+  device.session = page.vault.createSession({
+    ...options, remote: device.remote, credentials: credentialsFor(device, page)
+  })
   await device.session.ready
   return device
 }
@@ -40,7 +42,9 @@ function remoteFor(world, device, page) {
     await page.leave(5 + world.random.below(60))
     const trouble = device.trouble && device.trouble.spares-- <= 0 && device.trouble.kind
     if (trouble === 'offline') throw new TypeError('Failed to fetch')
-    if (trouble === 'refuses') throw new page.vault.VaultError('REMOTE', 'The remote failed (HTTP 503).', { status: 503 })
+    if (trouble === 'refuses') {
+      throw new page.vault.VaultError('REMOTE', 'The remote failed (HTTP 503).', { status: 503 })
+    }
     device.spacesSeen.add(space)
     const answer = serve(world.spaces.get(space) ?? world.spaces.set(space, new Map()).get(space), trouble)
     await page.sleep(5 + world.random.below(20))
@@ -49,7 +53,8 @@ function remoteFor(world, device, page) {
   }
   return {
     list: (space) => request(space, (objects, trouble) => /^lists-|^looks-/.test(trouble) ? [] : [...objects.keys()]),
-    get: (space, name) => request(space, (objects, trouble) => trouble === 'looks-empty' ? undefined : objects.get(name)?.slice()),
+    get: (space, name) =>
+      request(space, (objects, trouble) => trouble === 'looks-empty' ? undefined : objects.get(name)?.slice()),
     put: (space, name, bytes) => request(space, (objects) => void objects.set(name, bytes.slice()), true),
     delete: (space, name) => request(space, (objects) => void objects.delete(name), true)
   }

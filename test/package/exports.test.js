@@ -6,11 +6,12 @@ import test from 'tape'
 import { CORE, measureApp, singleFileSize } from '../../scripts/sizes.js'
 
 /** Released names. Add to this list, and never take from it. */
-const EXPORTS = `VaultError acceptDocument addPasskey auth capabilities combineShares create createDocument createSession decrypt decryptFile
-  deleteDocument deriveLockKey documentMembers encrypt encryptFile exportAgeIdentity exportPublicKey fromBase64String fromRecoveryPhrase
-  getKeys grant importPublicKey localIdentities openStore pushLocalIdentity readDocument ready releaseShare removeLocalIdentity
-  removePasskey revoke signData splitKey storeLocalIdentities stringify supportsWebAuthn toBase64String toCryptoKeys toRecoveryPhrase
-  updateDocument verify wipe
+const EXPORTS = `VaultError acceptDocument addPasskey auth capabilities combineShares create createDocument
+  createSession decrypt decryptFile deleteDocument deriveLockKey documentMembers encrypt encryptFile
+  exportAgeIdentity exportPublicKey fromBase64String fromRecoveryPhrase getKeys grant
+  importPublicKey localIdentities openStore pushLocalIdentity readDocument ready releaseShare
+  removeLocalIdentity removePasskey revoke signData splitKey storeLocalIdentities stringify
+  supportsWebAuthn toBase64String toCryptoKeys toRecoveryPhrase updateDocument verify wipe
   httpRemote s3Remote webdavRemote fingerprint joinLink offerLink signSuccession verifySuccession
   can mergeDocuments rebaseDocument importX25519Key`.split(/\s+/).sort()
 
@@ -18,24 +19,32 @@ test('the exports', async (t) => {
   t.deepEqual(Object.keys(vault), EXPORTS)
   t.deepEqual(Object.keys(await import('../../dist/index.min.js')), EXPORTS)
   t.deepEqual(Object.keys(testing), ['createAuthenticator', 'memoryRemote'])
-  t.deepEqual(Object.keys(await import('passkey-vault/server')), ['VaultError', 'createRemoteHandler', 's3Remote', 'webdavRemote'])
+  t.deepEqual(Object.keys(await import('passkey-vault/server')), [
+    'VaultError', 'createRemoteHandler', 's3Remote', 'webdavRemote'
+  ])
   t.deepEqual(Object.keys(await import('passkey-vault/node')), ['folderRemote'])
-  for (const file of ['index.min.js', 'index.global.min.js']) t.notOk(readFileSync(`dist/${file}`, 'utf8').includes('exportPasskeys'), `${file} has no software authenticator`)
+  for (const file of ['index.min.js', 'index.global.min.js']) {
+    t.notOk(readFileSync(`dist/${file}`, 'utf8').includes('exportPasskeys'), `${file} has no software authenticator`)
+  }
 })
 
 test('sizes', async (t) => {
   const { upFront, lazy } = await measureApp(CORE)
   t.ok(upFront.size <= 28_000, `the core loads ${upFront.size} bytes up front`)
   t.ok(singleFileSize() <= 235_000, `index.min.js is ${singleFileSize()} bytes`)
-  t.deepEqual([upFront, lazy].map(({ sources }) => sources.some((path) => path.includes('libsodium'))), [false, true], 'libsodium is in the lazy chunk')
+  t.deepEqual([upFront, lazy].map(({ sources }) => sources.some((path) => path.includes('libsodium'))), [false, true],
+    'libsodium is in the lazy chunk')
   const features = /dist\/(session|recovery|store|files|documents|testing)\/|@scure|shamir|scrypt/
-  t.deepEqual([...upFront.sources, ...lazy.sources].filter((path) => features.test(path)), [], 'the core pulls in no feature code')
+  t.deepEqual([...upFront.sources, ...lazy.sources].filter((path) => features.test(path)), [],
+    'the core pulls in no feature code')
 })
 
 test('importing does nothing', async (t) => {
   t.deepEqual((await measureApp("import 'passkey-vault'")).upFront.sources, [])
   const scripts = readdirSync('dist', { recursive: true }).filter((name) => name.endsWith('.js'))
   // esbuild refuses top-level await in an IIFE.
-  const results = await Promise.allSettled(scripts.map((name) => transform(readFileSync(`dist/${name}`), { format: 'iife', logLevel: 'silent' })))
-  t.deepEqual(scripts.filter((_, i) => results[i].status === 'rejected'), [], `no top-level await in ${scripts.length} files`)
+  const results = await Promise.allSettled(scripts.map((name) =>
+    transform(readFileSync(`dist/${name}`), { format: 'iife', logLevel: 'silent' })))
+  t.deepEqual(scripts.filter((_, i) => results[i].status === 'rejected'), [],
+    `no top-level await in ${scripts.length} files`)
 })

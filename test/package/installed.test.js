@@ -17,7 +17,8 @@ const APP = {
   'index.html': pageWith('./main.js'),
   'main.js': "import * as vault from 'passkey-vault'; globalThis.vault = vault",
   'check.ts': `
-    import { auth, create, decrypt, encrypt, fromRecoveryPhrase, getKeys, type LockKey, type RegistrationResult } from 'passkey-vault'
+    import { auth, create, decrypt, encrypt, fromRecoveryPhrase, getKeys } from 'passkey-vault'
+    import type { LockKey, RegistrationResult } from 'passkey-vault'
     import { createAuthenticator } from 'passkey-vault/testing'
     const credentials = createAuthenticator()
     const made: RegistrationResult = await create({ credentials })
@@ -32,7 +33,8 @@ const APP = {
 async function flowFrom(t, name, files) {
   t.comment(name)
   const context = await newProfile(t)
-  await context.addInitScript(() => Object.defineProperty(globalThis, 'PasskeyVault', { set(value) { globalThis.vault = value } }))
+  await context.addInitScript(() =>
+    Object.defineProperty(globalThis, 'PasskeyVault', { set(value) { globalThis.vault = value } }))
   const page = await openTab(context, await serve(filesHandler(files)))
   await addAuthenticator(page)
   await mainFlow(t, page)
@@ -42,7 +44,8 @@ async function checkInstall(t, source) {
   const app = scratchFolder(t, APP)
   await run(app, 'npm', 'install', '--prefer-offline', source)
   for (const [module, resolution] of [['esnext', 'bundler'], ['nodenext', 'nodenext']]) {
-    t.equal(await run(app, tool('tsc'), '--strict', '--target', 'es2022', '--module', module, '--moduleResolution', resolution, 'check.ts'), '', `type-checks under ${resolution}`)
+    t.equal(await run(app, tool('tsc'), '--strict', '--target', 'es2022', '--module', module, '--moduleResolution',
+      resolution, 'check.ts'), '', `type-checks under ${resolution}`)
   }
   t.equal(await run(app, process.execPath, 'check.js'), 'HELLO\n', 'runs in Node')
   await run(app, tool('vite'), 'build', '--outDir', 'by-vite')
@@ -58,8 +61,11 @@ async function readmeInEachEngine(t, app) {
   const expected = printsOf(code)
   writeFileSync(join(app, 'readme.ts'), code)
   cpSync('test/support/software-passkeys.js', join(app, 'software.js'))
-  await run(app, tool('esbuild'), 'readme.ts', 'software.js', '--bundle', '--splitting', '--format=esm', '--outdir=readme')
-  const url = await serve(filesHandler(filesIn(join(app, 'readme')).set('/index.html', '<!doctype html><title>App</title>')))
+  await run(app, tool('esbuild'), 'readme.ts', 'software.js', '--bundle', '--splitting', '--format=esm',
+    '--outdir=readme')
+  const url = await serve(
+    filesHandler(filesIn(join(app, 'readme')).set('/index.html', '<!doctype html><title>App</title>'))
+  )
   const loggedIn = (page) => page.evaluate(async () => {
     const logged = []
     console.log = (value) => logged.push(value)
@@ -86,18 +92,25 @@ test('from npm pack', async (t) => {
   const copy = dirname(tarball)
   t.match(await run(copy, tool('publint'), 'run', tarball, '--strict'), /All good/, 'publint')
   // The package is ESM only, so the profile leaves out require().
-  t.match(await run(copy, tool('attw'), tarball, '--profile', 'esm-only', '--no-definitely-typed'), /passkey-vault\/testing/, 'attw')
+  t.match(await run(copy, tool('attw'), tarball, '--profile', 'esm-only', '--no-definitely-typed'),
+    /passkey-vault\/testing/, 'attw')
 
   const installed = await checkInstall(t, tarball)
-  t.ok(['index.js.map', 'index.min.js.map', 'THIRD-PARTY-LICENSES.txt'].every((name) => existsSync(join(installed, 'dist', name))))
+  t.ok(['index.js.map', 'index.min.js.map', 'THIRD-PARTY-LICENSES.txt'].every((name) =>
+    existsSync(join(installed, 'dist', name))))
   const only = (name) => new Map([[`/${name}`, readFileSync(join(installed, 'dist', name))]])
-  await flowFrom(t, 'index.global.min.js', only('index.global.min.js').set('/index.html', '<script src="/index.global.min.js"></script>'))
-  await flowFrom(t, 'index.min.js', only('index.min.js').set('/index.html', `<script type="module">${APP['main.js'].replace('passkey-vault', '/index.min.js')}</script>`))
+  await flowFrom(t, 'index.global.min.js', only('index.global.min.js').set('/index.html',
+    '<script src="/index.global.min.js"></script>'))
+  await flowFrom(t, 'index.min.js', only('index.min.js').set(
+    '/index.html', `<script type="module">${APP['main.js'].replace('passkey-vault', '/index.min.js')}</script>`
+  ))
   await readmeInEachEngine(t, join(installed, '../..'))
 })
 
 test('from a git URL', async (t) => {
   const copy = copyOfCheckout(t)
-  for (const args of [['init', '-q'], ['add', '.'], ['-c', 'user.name=test', '-c', 'user.email=test@example.org', 'commit', '-qm', 'Copy']]) await run(copy, 'git', ...args)
+  for (const args of [
+    ['init', '-q'], ['add', '.'], ['-c', 'user.name=test', '-c', 'user.email=test@example.org', 'commit', '-qm', 'Copy']
+  ]) await run(copy, 'git', ...args)
   await checkInstall(t, `git+${pathToFileURL(copy)}`)
 })

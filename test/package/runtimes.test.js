@@ -46,12 +46,17 @@ function readmeTest() {
 }
 
 async function inRunners(t, appWith) {
-  const app = appWith({ ...only(SETUPS, 'setup.js', 'vitest.config.js', 'environment.js', 'jest.config.js'), 'readme.test.js': readmeTest() })
+  const app = appWith({
+    ...only(SETUPS, 'setup.js', 'vitest.config.js', 'environment.js', 'jest.config.js'), 'readme.test.js': readmeTest()
+  })
   const counts = (output) => JSON.parse(output).numPassedTests
   t.equal(counts(await run(app, bin('vitest'), 'run', '--globals', '--reporter=json', '--silent')), 1, 'Vitest')
   t.equal(counts(await run(app, process.execPath, '--experimental-vm-modules', bin('jest'), '--json')), 1, 'Jest')
-  const bare = appWith({ 'import.test.js': "import { createSession } from 'passkey-vault'; test('import', () => createSession().dispose())" })
-  t.equal(counts(await run(bare, process.execPath, '--experimental-vm-modules', bin('jest'), '--json', '--env=jsdom', '--transform={}')), 1, 'the import needs no set-up')
+  const bare = appWith({
+    'import.test.js': "import { createSession } from 'passkey-vault'; test('import', () => createSession().dispose())"
+  })
+  t.equal(counts(await run(bare, process.execPath, '--experimental-vm-modules', bin('jest'), '--json', '--env=jsdom',
+    '--transform={}')), 1, 'the import needs no set-up')
 }
 
 async function inWorkerd(t, installed, entry) {
@@ -59,22 +64,31 @@ async function inWorkerd(t, installed, entry) {
     import * as vault from '${entry}'
     const call = async ([name, ...args]) => vault[name](...args)
     export default {
-      fetch: async (request) => Response.json(await Promise.all((await request.json()).map((each) => call(each).catch((error) => error.code ?? error.stack))))
+      async fetch(request) {
+        const calls = (await request.json()).map((each) => call(each).catch((error) => error.code ?? error.stack))
+        return Response.json(await Promise.all(calls))
+      }
     }`, {}, installed)
   const inWorker = async (calls) => (await fetch(url, { method: 'POST', body: JSON.stringify(calls) })).json()
   const here = (calls) => Promise.all(calls.map(([name, ...args]) => library[name](...args).catch(({ code }) => code)))
 
-  const verdicts = await inWorker(EDGE_SIGNATURES.map(({ message, signature, publicKey }) => ['verify', message, signature, { publicKey }]))
+  const verdicts = await inWorker(EDGE_SIGNATURES.map(({ message, signature, publicKey }) =>
+    ['verify', message, signature, { publicKey }]))
   t.deepEqual(disagreements(verdicts), [], 'signatures')
 
   const [owner, bob] = await Promise.all([1, 2].map(fixedKeys))
   const first = await library.grant(await library.createDocument('one', owner), bob, 'write', owner)
   const [mine, theirs] = await Promise.all([owner, bob].map((keys) => library.updateDocument(first, 'two', keys)))
-  const withMember = (key) => forge(first, owner, { membership: withEntry(first.membership, owner, { publicKey: bytesOf(key, 'base64') }, 'read'), deleted: true })
+  const withMember = (key) => forge(first, owner, {
+    membership: withEntry(first.membership, owner, { publicKey: bytesOf(key, 'base64') }, 'read'), deleted: true
+  })
   const calls = [
-    ['acceptDocument', null, first], ['acceptDocument', first, theirs], ['mergeDocuments', mine, theirs], ['mergeDocuments', theirs, mine],
-    ['can', first, library.stringify(bob), 'write'], ['documentMembers', first], ['verifySuccession', await library.signSuccession(owner, bob)],
-    ['acceptDocument', mine, theirs], ['mergeDocuments', first, { ...theirs, signature: mine.signature }], ['acceptDocument', null, withMember(MIXED_KEY)],
+    ['acceptDocument', null, first], ['acceptDocument', first, theirs], ['mergeDocuments', mine, theirs],
+    ['mergeDocuments', theirs, mine],
+    ['can', first, library.stringify(bob), 'write'], ['documentMembers', first],
+    ['verifySuccession', await library.signSuccession(owner, bob)],
+    ['acceptDocument', mine, theirs], ['mergeDocuments', first, { ...theirs, signature: mine.signature }],
+    ['acceptDocument', null, withMember(MIXED_KEY)],
     ...EDGE_KEYS.flatMap((key) => [['importPublicKey', key], ['mergeDocuments', first, withMember(key)]])
   ]
   const results = await inWorker(calls)
@@ -85,12 +99,15 @@ async function inWorkerd(t, installed, entry) {
 
 async function inExtension(t, appWith) {
   const key = generateKeyPairSync('rsa', { modulusLength: 2048 }).publicKey.export({ type: 'spki', format: 'der' })
-  const id = createHash('sha256').update(key).digest('hex').slice(0, 32).replace(/./g, (digit) => String.fromCharCode(97 + parseInt(digit, 16)))
+  const id = createHash('sha256').update(key).digest('hex').slice(0, 32)
+    .replace(/./g, (digit) => String.fromCharCode(97 + parseInt(digit, 16)))
   const policy = JSON.parse(snippetsOf('docs/runtimes.md').find(({ language }) => language === 'json').code)
   const app = appWith({
     'main.js': "import * as vault from 'passkey-vault'; globalThis.vault = vault",
     'extension/index.html': pageWith('main.js'),
-    'extension/manifest.json': JSON.stringify({ manifest_version: 3, name: 'Test', version: '1', key: key.toString('base64'), ...policy })
+    'extension/manifest.json': JSON.stringify({
+      manifest_version: 3, name: 'Test', version: '1', key: key.toString('base64'), ...policy
+    })
   })
   await run(app, tool('esbuild'), 'main.js', '--bundle', '--splitting', '--format=esm', '--outdir=extension')
   const { context, close } = await launchOnDisk([`--load-extension=${join(app, 'extension')}`])
@@ -110,10 +127,13 @@ async function inExtension(t, appWith) {
 async function inWorkers(t, appWith) {
   const app = appWith({
     ...only(SETUPS, 'start-worker.ts', 'worker.ts', 'service-worker.ts'),
-    'main.js': "import * as vault from 'passkey-vault'; import { startWorker } from './start-worker'; Object.assign(globalThis, { vault, startWorker })"
+    'main.js': "import * as vault from 'passkey-vault'; import { startWorker } from './start-worker'; " +
+      "Object.assign(globalThis, { vault, startWorker })"
   })
   const files = await bundle(['main.js', 'worker.ts', 'service-worker.ts'].map((name) => join(app, name)))
-  const page = await openTab(await newProfile(t), await serve(filesHandler(files.set('/index.html', pageWith('/main.js')))))
+  const page = await openTab(
+    await newProfile(t), await serve(filesHandler(files.set('/index.html', pageWith('/main.js'))))
+  )
   await addAuthenticator(page)
   const started = page.waitForEvent('worker')
   t.deepEqual(await page.evaluate(async () => {
@@ -138,12 +158,17 @@ async function inWorkers(t, appWith) {
 /** The single files are trimmed of what libsodium has and we don't call, so each use of it is tried. */
 async function inSingleFile(t, installed) {
   const page = await openTab(await newProfile(t))
-  await page.addScriptTag({ content: `${readFileSync(join(installed, 'node_modules/passkey-vault/dist/index.global.min.js'))}\nglobalThis.vault = PasskeyVault` })
+  await page.addScriptTag({
+    content:
+      `${readFileSync(join(installed, 'node_modules/passkey-vault/dist/index.global.min.js'))}\nglobalThis.vault = ` +
+      `PasskeyVault`
+  })
   await storeAndFilesFlow(t, page)
   t.deepEqual(await page.evaluate(async () => {
     crypto.subtle.importKey = () => Promise.reject(new TypeError('Hidden'))
     const [keys, friend] = await Promise.all([1, 2].map(kit.keys))
-    const through = async (recipient, identity = keys) => new Response(await vault.decryptFile(await vault.encryptFile('hi', recipient), identity)).text()
+    const through = async (recipient, identity = keys) =>
+      new Response(await vault.decryptFile(await vault.encryptFile('hi', recipient), identity)).text()
     const [share] = await vault.splitKey(keys, { trustees: [friend], threshold: 1 })
     const recovered = await vault.combineShares([await vault.releaseShare(share, friend, friend)], friend)
     const remote = testing.memoryRemote()
@@ -171,8 +196,10 @@ async function inNext(t, appWith) {
     'next.config.js': `export default { output: 'export', turbopack: { root: ${JSON.stringify(TOOLS)} } }`,
     'app/session.ts': RECIPES['session.ts'],
     'app/LockScreen.tsx': RECIPES['LockScreen.tsx'],
-    'app/layout.tsx': 'export default function Layout({ children }: { children: React.ReactNode }) { return <html lang="en"><body>{children}</body></html> }',
-    'app/page.tsx': "import { LockScreen } from './LockScreen'\nexport default function Page() { return <LockScreen><h1>Private</h1></LockScreen> }"
+    'app/layout.tsx': 'export default function Layout({ children }: { children: ' +
+      'React.ReactNode }) { return <html lang="en"><body>{children}</body></html> }',
+    'app/page.tsx': "import { LockScreen } from './LockScreen'\nexport default function Page() { return " +
+      "<LockScreen><h1>Private</h1></LockScreen> }"
   })
   await run(app, 'env', 'NEXT_TELEMETRY_DISABLED=1', bin('next'), 'build')
   await lockScreenAt(t, filesIn(join(app, 'out')))
@@ -204,7 +231,11 @@ async function inVue(t, appWith) {
 
 test('where people run it', async (t) => {
   const { installed, appWith } = await appsAmongTools(t)
-  for (const check of [inRunners, inExtension, inWorkers, inNext, inVue]) t.test(check.name, { timeout: 240_000 }, (t) => check(t, appWith))
-  for (const entry of ['passkey-vault', 'passkey-vault/standalone']) t.test(`${entry} in workerd`, (t) => inWorkerd(t, installed, entry))
+  for (const check of [inRunners, inExtension, inWorkers, inNext, inVue]) {
+    t.test(check.name, { timeout: 240_000 }, (t) => check(t, appWith))
+  }
+  for (const entry of ['passkey-vault', 'passkey-vault/standalone']) {
+    t.test(`${entry} in workerd`, (t) => inWorkerd(t, installed, entry))
+  }
   t.test('the single file', (t) => inSingleFile(t, installed))
 })

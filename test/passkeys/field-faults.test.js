@@ -46,14 +46,22 @@ browserTest('authenticator faults', async (t, page) => {
         const outcome = async (atSignUp) => {
           const credentials = testing.createAuthenticator({ algorithm: 'ES256', faults: atSignUp ? [fault] : [] })
           const common = { credentials, timeout: fault === 'never-settles' && atSignUp ? 20 : undefined }
-          const made = await vault.create(wrapped ? vault.deriveLockKey() : undefined, { ...common, protection, confirm: true })
+          const made = await vault.create(wrapped ? vault.deriveLockKey() : undefined,
+            { ...common, protection, confirm: true })
           await vault.pushLocalIdentity(made.localID, made.record)
           credentials.setFaults([fault])
-          const response = await vault.auth(made.localID, { credentials, timeout: fault === 'never-settles' ? 20 : undefined })
+          const response = await vault.auth(made.localID, {
+            credentials, timeout: fault === 'never-settles' ? 20 : undefined
+          })
           JSON.stringify(response)
-          return response.verified && vault.stringify(vault.getKeys(response)) === made.record.publicKey ? 'the right key' : 'a wrong key'
+          return response.verified && vault.stringify(vault.getKeys(response)) === made.record.publicKey
+            ? 'the right key'
+            : 'a wrong key'
         }
-        return [await outcome(true).catch((error) => kit.code(Promise.reject(error))), await outcome(false).catch((error) => kit.code(Promise.reject(error)))]
+        return [
+          await outcome(true).catch((error) => kit.code(Promise.reject(error))),
+          await outcome(false).catch((error) => kit.code(Promise.reject(error)))
+        ]
       }, [fault, protection, wrapped]), expected[protection], `${fault}, ${protection}${wrapped ? ' (wrapped)' : ''}`)
     }
   }
@@ -66,7 +74,11 @@ browserTest('the second prompt may not switch identities', async (t, page) => {
     credentials.setFaults(['no-handle-with-allow-list'])
     const before = await kit.dumpStorage()
     const publicKey = { allowCredentials: [{ id: older.registration.id, type: 'public-key' }] }
-    return [await kit.code(vault.auth(older.localID, { credentials })), await kit.code(vault.auth({ credentials, publicKey })), before === await kit.dumpStorage()]
+    return [
+      await kit.code(vault.auth(older.localID, { credentials })),
+      await kit.code(vault.auth({ credentials, publicKey })),
+      before === await kit.dumpStorage()
+    ]
   }), ['KEY_MISMATCH', 'KEY_MISMATCH', true])
 })
 
@@ -82,7 +94,8 @@ test('a passkey for an existing seed never replaces another', async (t) => {
 browserTest('seq avoids every number on record', async (t, page) => {
   t.equal(await page.evaluate(async () => {
     const { localID, keys, record } = await vault.create({ credentials: testing.createAuthenticator() })
-    const passkeys = Array.from({ length: 0x2000 }, (_, seq) => ({ seq, credentialID: btoa(seq) })).filter(({ seq }) => seq !== 77)
+    const passkeys = Array.from({ length: 0x2000 }, (_, seq) => ({ seq, credentialID: btoa(seq) }))
+      .filter(({ seq }) => seq !== 77)
     await vault.pushLocalIdentity(localID, { ...record, passkeys })
     return (await vault.addPasskey(localID, keys, { credentials: testing.createAuthenticator() })).passkeys.at(-1).seq
   }), 77)
@@ -110,7 +123,9 @@ test('the passkey that PRF enrolment leaves behind is named', async (t) => {
 
 test('a request that is slow to let go, or never does', async (t) => {
   let prompts = 0
-  const credentials = createAuthenticator({ faults: ['slow-to-abort'], choose: ([passkey]) => prompts++ ? passkey : new Promise(() => {}) })
+  const credentials = createAuthenticator({
+    faults: ['slow-to-abort'], choose: ([passkey]) => prompts++ ? passkey : new Promise(() => {})
+  })
   const keys = await fixedKeys(1)
   await create(keys, { credentials })
   for (const first of [credentials, createAuthenticator({ faults: ['never-settles'] })]) {
@@ -155,8 +170,11 @@ browserTest('a lost IndexedDB connection is reopened', async (t, page) => {
   }, times)
   t.deepEqual(await failing(1), [localID])
   t.deepEqual(await failing(2), ['STORAGE', 'UnknownError'], 'once')
-  await page.devtools.send('Storage.clearDataForOrigin', { origin: new URL(page.url()).origin, storageTypes: 'indexeddb' })
-  t.deepEqual(await page.evaluate(async () => [await vault.localIdentities(), (await vault.auth()).localID]), [{}, localID], 'also after an eviction')
+  await page.devtools.send('Storage.clearDataForOrigin', {
+    origin: new URL(page.url()).origin, storageTypes: 'indexeddb'
+  })
+  t.deepEqual(await page.evaluate(async () => [await vault.localIdentities(), (await vault.auth()).localID]),
+    [{}, localID], 'also after an eviction')
 })
 
 const HANGS = {
@@ -175,7 +193,9 @@ for (const [name, hang] of Object.entries(HANGS)) {
     await page.evaluate(hang)
     t.deepEqual(await page.evaluate(async (id) => {
       await kit.sleep(200)
-      return Promise.all([kit.code(vault.localIdentities()), vault.auth(id).then(({ localID, verified }) => [localID, verified])])
+      return Promise.all([
+        kit.code(vault.localIdentities()), vault.auth(id).then(({ localID, verified }) => [localID, verified])
+      ])
     }, localID), ['STORAGE', [localID, false]], 'storage fails in time, and the passkey still unlocks')
   })
 }
@@ -185,13 +205,17 @@ test('a Content Security Policy that blocks WebAssembly', async (t) => {
   const page = await openTab(await newProfile(t), url)
   await (await addAuthenticator(page)).setTouching(false)
   for (let i = 0; i < 2; i++) {
-    t.match(await page.evaluate(() => vault.create().catch(({ code, message }) => `${code} ${message}`)), /^ENGINE_UNAVAILABLE .*wasm-unsafe-eval/, 'closes the prompt')
+    t.match(await page.evaluate(() => vault.create().catch(({ code, message }) => `${code} ${message}`)),
+      /^ENGINE_UNAVAILABLE .*wasm-unsafe-eval/, 'closes the prompt')
   }
 })
 
 browserTest('the lazy chunk fails to load', async (t, page) => {
   await page.route('**/engine*', (route) => route.abort(), { times: 1 })
-  t.deepEqual(await page.evaluate(async () => [await kit.code(vault.deriveLockKey()), await kit.code(vault.deriveLockKey())]), ['ENGINE_UNAVAILABLE', 'no error'])
+  t.deepEqual(
+    await page.evaluate(async () => [await kit.code(vault.deriveLockKey()), await kit.code(vault.deriveLockKey())]),
+    ['ENGINE_UNAVAILABLE', 'no error']
+  )
 })
 
 test('no libsodium-wrappers that fails to import is allowed', (t) => {

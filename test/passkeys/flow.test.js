@@ -32,7 +32,8 @@ browserTest('auth(localID)', async (t, page) => {
   const { credentialID } = (await page.evaluate(() => vault.localIdentities()))[ids[0]].passkeys[0]
   await authenticator.send('removeCredential', { credentialId: credentialID })
   await page.evaluate(() => kit.clearStorage())
-  t.deepEqual([await unlock(ids[0]), await unlock(ids[1])], ['KEY_MISMATCH', ids[1]], 'with no record, checks the key against the id')
+  t.deepEqual([await unlock(ids[0]), await unlock(ids[1])], ['KEY_MISMATCH', ids[1]],
+    'with no record, checks the key against the id')
   t.deepEqual(await page.evaluate(() => vault.localIdentities()), {}, 'and stores nothing')
 
   await page.evaluate(async () => vault.pushLocalIdentity('my own id', (await vault.auth()).record))
@@ -68,7 +69,9 @@ for (const protection of ['handle', 'prf']) {
       }
       const made = await kit.signUp({ protection })
       const response = await vault.auth()
-      const results = [made, response, response.response, { ...response }, { ...response.response }, vault.getKeys(response)]
+      const results = [
+        made, response, response.response, { ...response }, { ...response.response }, vault.getKeys(response)
+      ]
       return {
         text: JSON.stringify(results) + await kit.dumpStorage(),
         secrets: [made.keys.iv, made.keys.encSK, response.response.userHandle, ...outputs].map(vault.toBase64String)
@@ -87,7 +90,8 @@ test('no secret in an error or a log', async (t) => {
   credentials.setFaults(['reencoded-handle'])
   errors.push(await errorOf(auth({ credentials })), await errorOf(create(keys, { credentials, confirm: true })))
   t.deepEqual(errors.map(({ code }) => code), ['KEY_MISMATCH', 'INVALID_INPUT', 'FOREIGN_PASSKEY', 'FOREIGN_PASSKEY'])
-  t.equal(leakIn(inspect([errors, response, { ...response.response }], { depth: null }) + JSON.stringify(errors), keys.iv), undefined)
+  t.equal(leakIn(inspect([errors, response, { ...response.response }], { depth: null }) +
+    JSON.stringify(errors), keys.iv), undefined)
 })
 
 test('create takes keys, a promise of keys, or options', async (t) => {
@@ -98,10 +102,19 @@ test('create takes keys, a promise of keys, or options', async (t) => {
   t.equal(made.localID, (await create(fixedKeys(7), { credentials })).localID)
   t.equal(stringify(getKeys(await auth({ credentials }))), stringify(keys))
 
-  const damaged = [keys.iv, JSON.parse(JSON.stringify(keys)), { publicKey: keys.publicKey }, { ...keys, iv: new Uint8Array(32) }, 'text', Promise.resolve()]
+  const damaged = [
+    keys.iv,
+    JSON.parse(JSON.stringify(keys)),
+    { publicKey: keys.publicKey },
+    { ...keys, iv: new Uint8Array(32) },
+    'text',
+    Promise.resolve()
+  ]
   for (const notKeys of damaged) await fails(t, create(notKeys, { credentials }), 'INVALID_INPUT')
   // Were they read as options, `credentials` would be used and a new identity made.
-  for (const notKeys of damaged.slice(0, 3)) await fails(t, create(Object.assign(structuredClone(notKeys), { credentials })), 'UNSUPPORTED')
+  for (const notKeys of damaged.slice(0, 3)) {
+    await fails(t, create(Object.assign(structuredClone(notKeys), { credentials })), 'UNSUPPORTED')
+  }
   wipe(keys)
   await fails(t, create(keys, { credentials }), 'LOCKED')
   t.equal(credentials.exportPasskeys().length, 2, 'no failure made a passkey')
@@ -114,10 +127,14 @@ test('without WebAuthn', async (t) => {
 
 test("only the vault's own handles are read", async (t) => {
   const read = (bytes) => () => getKeys({ response: { userHandle: bytes } })
-  for (const length of [1, 16, 32, 33, 35, 36, 64]) await fails(t, read(new Uint8Array(length).fill(1)), 'FOREIGN_PASSKEY', `${length} bytes`)
+  for (const length of [1, 16, 32, 33, 35, 36, 64]) {
+    await fails(t, read(new Uint8Array(length).fill(1)), 'FOREIGN_PASSKEY', `${length} bytes`)
+  }
   await fails(t, read(new Uint8Array(34)), 'FOREIGN_PASSKEY', 'a blank buffer')
   await fails(t, read(bytesOf('user_0123456789abcdef0123456789abc')), 'FOREIGN_PASSKEY', 'a 34-character id')
   await fails(t, read(Uint8Array.of(...Array(32).fill(1), 0x20, 0)), 'FOREIGN_PASSKEY', 'seq 0x2000')
-  t.equal(stringify(read(Uint8Array.of(...Array(32).fill(1), 0x1f, 0xff))()), stringify(await fixedKeys(1)), 'seq 0x1fff')
-  await fails(t, read(Uint8Array.of(0, 0x70, 0x76, 1, ...Array(32).fill(1))), 'PRF_UNAVAILABLE', 'a PRF handle is no seed')
+  t.equal(stringify(read(Uint8Array.of(...Array(32).fill(1), 0x1f, 0xff))()), stringify(await fixedKeys(1)),
+    'seq 0x1fff')
+  await fails(t, read(Uint8Array.of(0, 0x70, 0x76, 1, ...Array(32).fill(1))), 'PRF_UNAVAILABLE',
+    'a PRF handle is no seed')
 })

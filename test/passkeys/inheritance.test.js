@@ -15,8 +15,12 @@ browserTest("A2: another passkey inherits 'prf', unless a downgrade is asked for
     outcomes.added = last(await vault.addPasskey(localID, copy, fresh()))
     outcomes.created = last((await vault.create(copy, fresh())).record)
     outcomes.recovered = last((await vault.createSession(fresh()).recover(phrase)).identities[localID])
-    outcomes.withoutPRF = await kit.code(vault.addPasskey(localID, copy, { credentials: testing.createAuthenticator({ prf: false }) }))
-    const forged = [{ ...record.passkeys[0], protection: 'handle' }, { credentialID: 'AAAA', seq: 1, protection: 'handle' }]
+    outcomes.withoutPRF = await kit.code(vault.addPasskey(localID, copy, {
+      credentials: testing.createAuthenticator({ prf: false })
+    }))
+    const forged = [
+      { ...record.passkeys[0], protection: 'handle' }, { credentialID: 'AAAA', seq: 1, protection: 'handle' }
+    ]
     await vault.pushLocalIdentity(localID, { ...record, passkeys: forged })
     outcomes.afterAPush = last(await vault.addPasskey(localID, copy, fresh()))
     outcomes.asked = last(await vault.addPasskey(localID, copy, { ...fresh(), protection: 'handle' }))

@@ -19,7 +19,8 @@ browserTest('one device can move from handle to PRF', async (t, page) => {
   const removeFirst = (options) => page.evaluate(async (options) => {
     const { localID, record } = globalThis.made
     await vault.pushLocalIdentity(localID, record)
-    return (await vault.removePasskey(localID, record.passkeys[0].credentialID, options)).passkeys.map(({ protection }) => protection)
+    return (await vault.removePasskey(localID, record.passkeys[0].credentialID,
+      options)).passkeys.map(({ protection }) => protection)
   }, options)
   t.deepEqual(await removeFirst(), ['prf'])
   t.equal((await authenticator.credentials()).length, 2, 'the device keeps it by default')
@@ -31,7 +32,8 @@ browserTest('one device can move from handle to PRF', async (t, page) => {
     const remove = (...args) => kit.code(vault.removePasskey(...args))
     return [
       vault.stringify(vault.getKeys(response)) === globalThis.made.record.publicKey,
-      await remove(response.localID, response.id), await remove(response.localID, 'AAAA'), await remove('nobody', response.id)
+      await remove(response.localID, response.id), await remove(response.localID, 'AAAA'),
+      await remove('nobody', response.id)
     ]
   }), [true, 'FORBIDDEN', 'INVALID_INPUT', 'UNKNOWN_IDENTITY'])
 })
@@ -39,7 +41,8 @@ browserTest('one device can move from handle to PRF', async (t, page) => {
 browserTest('cancelling, time-outs and autofill', async (t, page) => {
   const authenticator = await addAuthenticator(page)
   const { localID } = await page.evaluate(async () => ({ localID: (await kit.signUp()).localID }))
-  t.equal(await page.evaluate(async () => (await vault.auth({ mediation: 'conditional' })).localID), localID, 'autofill unlocks')
+  t.equal(await page.evaluate(async () => (await vault.auth({ mediation: 'conditional' })).localID), localID,
+    'autofill unlocks')
 
   await authenticator.setTouching(false)
   t.deepEqual(await page.evaluate(async () => [
@@ -54,14 +57,18 @@ browserTest('cancelling, time-outs and autofill', async (t, page) => {
     await kit.sleep(300)
   })
   await authenticator.setTouching(true)
-  t.deepEqual(await page.evaluate(async () => [(await vault.auth()).localID, await globalThis.autofill]), [localID, 'ABORTED'], 'a new ceremony aborts the pending one')
+  t.deepEqual(await page.evaluate(async () => [(await vault.auth()).localID, await globalThis.autofill]),
+    [localID, 'ABORTED'], 'a new ceremony aborts the pending one')
 })
 
 browserTest('capabilities in a browser', async (t, page) => {
   t.equal((await page.evaluate(() => vault.capabilities())).platformAuthenticator, false)
   await addAuthenticator(page)
-  t.deepEqual(await page.evaluate(() => vault.capabilities()), { secureContext: true, webAuthn: true, platformAuthenticator: true, autofill: true, prf: true, storage: true })
-  t.deepEqual(await page.evaluate(async () => [await vault.supportsWebAuthn(), await kit.rawEntries('passkey-vault')]), [true, []])
+  t.deepEqual(await page.evaluate(() => vault.capabilities()), {
+    secureContext: true, webAuthn: true, platformAuthenticator: true, autofill: true, prf: true, storage: true
+  })
+  t.deepEqual(await page.evaluate(async () => [await vault.supportsWebAuthn(), await kit.rawEntries('passkey-vault')]),
+    [true, []])
 })
 
 test('capabilities in Node', async (t) => {
@@ -77,7 +84,8 @@ browserTest('wiping the keys closes the prompt that would copy them', async (t, 
       const keys = await kit.keys(1)
       const authenticator = testing.createAuthenticator()
       const create = (options) => { vault.wipe(keys); return authenticator.create(options) }
-      outcomes.push(await kit.code(enrol(keys, { credentials: { ...authenticator, create } })), authenticator.exportPasskeys().length)
+      outcomes.push(await kit.code(enrol(keys, { credentials: { ...authenticator, create } })),
+        authenticator.exportPasskeys().length)
     }
     return outcomes
   }), ['LOCKED', 0, 'LOCKED', 0])

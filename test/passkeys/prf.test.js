@@ -8,17 +8,22 @@ import { bytesOf, fixedKeys, hex, leakIn } from '../support/checks.js'
 import { mainFlow } from '../support/flows.js'
 
 const USB = { transport: 'usb' }
-const unlockedKey = (page) => page.evaluate(() => vault.auth().then((response) => vault.stringify(vault.getKeys(response)), ({ code }) => code))
+const unlockedKey = (page) =>
+  page.evaluate(() => vault.auth().then((response) => vault.stringify(vault.getKeys(response)), ({ code }) => code))
 
-for (const [name, device, options] of [['platform', {}, { protection: 'prf' }], ['USB', USB, { attachment: 'cross-platform' }]]) {
+for (const [name, device, options] of [
+  ['platform', {}, { protection: 'prf' }], ['USB', USB, { attachment: 'cross-platform' }]
+]) {
   browserTest(`a derived ${name} passkey needs no storage`, async (t, page) => {
     const authenticator = await addAuthenticator(page, device)
     const record = await mainFlow(t, page, options)
     t.deepEqual([record.passkeys[0].protection, record.passkeys[0].wrappedSeed], ['prf', undefined])
     const handle = Buffer.from((await authenticator.credentials())[0].userHandle, 'base64')
-    const seed = bytesOf(await page.evaluate(async () => vault.toBase64String(vault.getKeys(await vault.auth()).iv)), 'base64')
+    const seed = bytesOf(await page.evaluate(async () => vault.toBase64String(vault.getKeys(await vault.auth()).iv)),
+      'base64')
     t.match(hex(handle), /^00707601[0-9a-f]{64}$/)
-    t.equal(leakIn(handle.toString('latin1') + JSON.stringify(record), seed), undefined, 'neither handle nor record holds the seed')
+    t.equal(leakIn(handle.toString('latin1') + JSON.stringify(record), seed), undefined,
+      'neither handle nor record holds the seed')
   })
 }
 
@@ -31,12 +36,18 @@ browserTest('two passkeys give one key, and a wrapped one needs its record', asy
   await key.setTouching(true)
   const { localID, record, seed } = await page.evaluate(async () => {
     const { localID, keys } = globalThis.made
-    return { localID, seed: vault.toBase64String(keys.iv), record: await vault.addPasskey(localID, keys, { attachment: 'cross-platform' }) }
+    return {
+      localID,
+      seed: vault.toBase64String(keys.iv),
+      record: await vault.addPasskey(localID, keys, { attachment: 'cross-platform' })
+    }
   })
-  t.deepEqual(record.passkeys.map(({ protection, wrappedSeed }) => [protection, Boolean(wrappedSeed)]), [['handle', false], ['prf', true]])
+  t.deepEqual(record.passkeys.map(({ protection, wrappedSeed }) => [protection, Boolean(wrappedSeed)]),
+    [['handle', false], ['prf', true]])
   const [onKey] = await key.credentials()
   t.equal(onKey.userName, 'alice')
-  t.equal(leakIn(atob(onKey.userHandle) + JSON.stringify(record), bytesOf(seed, 'base64')), undefined, 'neither handle nor record holds the seed')
+  t.equal(leakIn(atob(onKey.userHandle) + JSON.stringify(record), bytesOf(seed, 'base64')), undefined,
+    'neither handle nor record holds the seed')
 
   t.equal(await unlockedKey(page), record.publicKey, 'the security key unlocks')
   await page.evaluate(() => kit.clearStorage())
@@ -52,7 +63,8 @@ browserTest('unsuitable authenticators', async (t, page) => {
   const outcome = async (device, overrides) => {
     const authenticator = await addAuthenticator(page, { ...USB, ...device })
     if (overrides) await authenticator.send('setResponseOverrideBits', overrides)
-    const error = await page.evaluate(() => vault.create({ attachment: 'any' }).catch(({ code, credentialID }) => ({ code, credentialID })))
+    const error = await page.evaluate(() =>
+      vault.create({ attachment: 'any' }).catch(({ code, credentialID }) => ({ code, credentialID })))
     const left = (await authenticator.credentials()).map(({ credentialId }) => credentialId)
     await authenticator.send('removeVirtualAuthenticator')
     t.deepEqual(left, error.credentialID ? [error.credentialID] : [], 'a passkey that is left behind is named')
@@ -61,7 +73,8 @@ browserTest('unsuitable authenticators', async (t, page) => {
   t.equal(await outcome({ hasPrf: false }), 'PRF_UNAVAILABLE', 'no PRF, and no falling back')
   t.equal(await outcome({}, { isBadUV: true }), 'VERIFICATION_FAILED', 'an answer without user verification')
   // Chromium tells the user why, and gives the page the same error as for a dismissed prompt.
-  t.equal(await outcome({ protocol: 'u2f', hasResidentKey: false, hasUserVerification: false, hasPrf: false }), 'NOT_ALLOWED', 'U2F only')
+  t.equal(await outcome({ protocol: 'u2f', hasResidentKey: false, hasUserVerification: false, hasPrf: false }),
+    'NOT_ALLOWED', 'U2F only')
   t.equal(await outcome({ isUserVerified: false }), 'NOT_ALLOWED', 'a wrong PIN or finger')
 })
 
@@ -70,12 +83,16 @@ test('the derivations are those of docs/formats.md', async (t) => {
   for (const existing of [undefined, await fixedKeys(5)]) {
     const credentials = createAuthenticator()
     const { keys, record } = await create(existing, { credentials, protection: 'prf' })
-    const assertion = await credentials.get({ publicKey: { challenge: new Uint8Array(32), extensions: { prf: { eval: { first: bytesOf('passkey-vault/v1/prf') } } } } })
+    const assertion = await credentials.get({ publicKey: {
+      challenge: new Uint8Array(32), extensions: { prf: { eval: { first: bytesOf('passkey-vault/v1/prf') } } }
+    } })
     const handle = Buffer.from(assertion.response.userHandle)
-    const derive = (info) => new Uint8Array(hkdfSync('sha256', assertion.getClientExtensionResults().prf.results.first, handle.subarray(4), info, 32))
+    const derive = (info) => new Uint8Array(hkdfSync('sha256', assertion.getClientExtensionResults().prf.results.first,
+      handle.subarray(4), info, 32))
     const wrapped = bytesOf(record.passkeys[0].wrappedSeed ?? '', 'base64')
     const seed = existing
-      ? sodium.crypto_aead_xchacha20poly1305_ietf_decrypt(null, wrapped.subarray(24), new Uint8Array(assertion.rawId), wrapped.subarray(0, 24), derive('passkey-vault/v1/wrap'))
+      ? sodium.crypto_aead_xchacha20poly1305_ietf_decrypt(null, wrapped.subarray(24), new Uint8Array(assertion.rawId),
+        wrapped.subarray(0, 24), derive('passkey-vault/v1/wrap'))
       : derive('passkey-vault/v1/seed')
     t.deepEqual([hex(handle.subarray(0, 4)), hex(seed)], [existing ? '00707602' : '00707601', hex(keys.iv)])
   }
@@ -89,11 +106,16 @@ test('defaults keep a seed off security keys', async (t) => {
     const { record } = await create({ credentials, ...options })
     const { authenticatorSelection, extensions } = request.publicKey
     t.equal(extensions.credentialProtectionPolicy, 'userVerificationRequired')
-    return [record.passkeys[0].protection, authenticatorSelection.authenticatorAttachment, extensions.enforceCredentialProtectionPolicy]
+    return [
+      record.passkeys[0].protection,
+      authenticatorSelection.authenticatorAttachment,
+      extensions.enforceCredentialProtectionPolicy
+    ]
   }
   t.deepEqual(await asked({}), ['handle', 'platform', false])
   t.deepEqual(await asked({ attachment: 'any' }), ['prf', undefined, false])
   t.deepEqual(await asked({ attachment: 'cross-platform', protection: 'handle' }), ['handle', 'cross-platform', true])
-  t.deepEqual(await asked({ publicKey: { authenticatorSelection: { authenticatorAttachment: 'cross-platform' } } }), ['prf', 'cross-platform', false])
+  t.deepEqual(await asked({ publicKey: { authenticatorSelection: { authenticatorAttachment: 'cross-platform' } } }),
+    ['prf', 'cross-platform', false])
   t.deepEqual(await asked({ publicKey: { hints: ['security-key'] } }), ['prf', undefined, false])
 })

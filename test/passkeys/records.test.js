@@ -12,7 +12,9 @@ browserTest('A4: a record that was rebuilt under a faulty PRF vetoes nothing', a
     const wrong = await session.unlock()
     credentials.setFaults([])
     const unlock = (id) => session.unlock(id).then((state) => state.localID === localID, ({ code }) => code)
-    return [wrong.localID === localID, wrong.unrecognized, await unlock(), await unlock(localID), await unlock(wrong.localID)]
+    return [
+      wrong.localID === localID, wrong.unrecognized, await unlock(), await unlock(localID), await unlock(wrong.localID)
+    ]
   }), [false, true, true, true, 'KEY_MISMATCH'])
 })
 
@@ -24,9 +26,13 @@ for (const protection of ['handle', 'prf']) {
       const bob = await vault.create({ credentials: testing.createAuthenticator() })
       const [entry] = alice.record.passkeys
       const outcomes = []
-      for (const forged of [entry, { ...entry, binding: undefined }, { ...entry, publicKey: bob.record.passkeys[0].publicKey }]) {
+      for (const forged of [
+        entry, { ...entry, binding: undefined }, { ...entry, publicKey: bob.record.passkeys[0].publicKey }
+      ]) {
         await vault.storeLocalIdentities({ [bob.localID]: { ...bob.record, passkeys: [forged] } })
-        outcomes.push(await vault.auth({ credentials }).then(({ localID }) => localID === alice.localID, ({ code }) => code))
+        outcomes.push(
+          await vault.auth({ credentials }).then(({ localID }) => localID === alice.localID, ({ code }) => code)
+        )
       }
       return outcomes
     }, protection), [true, true, true])
@@ -47,7 +53,9 @@ browserTest("A5: a derived id never gives another identity's keys", async (t, pa
     const { identities, error } = await vault.createSession({ credentials: alices }).unlock(alice.localID)
     const mended = identities[alice.localID].publicKey === alice.record.publicKey && !error
     return [refusals, asAlice, mended, (await vault.auth({ credentials: bobs })).localID === bob.localID]
-  }), [['CONFLICT', 'CONFLICT'], 'KEY_MISMATCH', true, true], "the id's own key takes its place back, and the other loses no wrapped seed")
+  }), [
+    ['CONFLICT', 'CONFLICT'], 'KEY_MISMATCH', true, true
+  ], "the id's own key takes its place back, and the other loses no wrapped seed")
 })
 
 browserTest('A5: a null key is for handle entries only', async (t, page) => {
@@ -72,20 +80,25 @@ browserTest("a released record still catches a faulty PRF, and gains what it lac
       passkeys: credentials.exportPasskeys(), faults: ['unstable-prf']
     }) }))
     const before = await faulty()
-    const [{ relyingPartyID, binding }] = (await vault.createSession({ credentials }).unlock()).identities[localID].passkeys
+    const [{ relyingPartyID, binding }] =
+      (await vault.createSession({ credentials }).unlock()).identities[localID].passkeys
     return [before, relyingPartyID, binding.length, await faulty(), (await released.auth({ credentials })).verified]
   }), ['KEY_MISMATCH', 'localhost', 22, 'KEY_MISMATCH', true])
 }, needsRelease)
 
 browserTest('A6: mending a damaged record keeps its wrapped seed', async (t, page) => {
-  for (const damage of [{ publicKey: 'not base64!' }, { publicKey: `${'B'.repeat(42)}A=` }, { publicKey: null }, { version: '1' }]) {
+  for (const damage of [
+    { publicKey: 'not base64!' }, { publicKey: `${'B'.repeat(42)}A=` }, { publicKey: null }, { version: '1' }
+  ]) {
     t.deepEqual(await page.evaluate(async (damage) => {
       const [first, second] = [testing.createAuthenticator(), testing.createAuthenticator()]
       const { localID, keys } = await kit.signUp({ credentials: first, username: 'alice' })
       const record = await vault.addPasskey(localID, keys, { credentials: second, protection: 'prf' })
       await kit.raw('passkey-vault', 'identities', (store) => { store.put({ ...record, ...damage }, localID) })
-      const opens = () => vault.auth({ credentials: second }).then((response) => response.localID === localID, ({ code }) => code)
-      const facts = ({ username, passkeys }) => JSON.stringify([username, passkeys.map((entry) => Object.entries(entry).sort())])
+      const opens = () =>
+        vault.auth({ credentials: second }).then((response) => response.localID === localID, ({ code }) => code)
+      const facts = ({ username, passkeys }) =>
+        JSON.stringify([username, passkeys.map((entry) => Object.entries(entry).sort())])
       const whileDamaged = await opens()
       const mended = (await vault.createSession({ credentials: first }).unlock()).identities[localID]
       return [whileDamaged, facts(mended) === facts(record), await opens()]
@@ -105,23 +118,27 @@ browserTest('A6: replacing all records drops no wrapped seed, and no newer recor
 
     await kit.raw('passkey-vault', 'identities', (store) => { store.put({ version: 2 }, 'newer') })
     await kit.raw('keyval-store', 'keyval', (store) => { store.put({ newer: {} }, 'local-identities') })
-    const writes = [vault.storeLocalIdentities({ newer: stale }), vault.removeLocalIdentity('newer'), vault.storeLocalIdentities({})]
+    const writes = [
+      vault.storeLocalIdentities({ newer: stale }), vault.removeLocalIdentity('newer'), vault.storeLocalIdentities({})
+    ]
     return [kept, removed, await Promise.all(writes.map(kit.code)), await kit.rawEntries('passkey-vault')]
   }), ['no error', 'RECORD_NEEDED', ['CONFLICT', 'CONFLICT', 'no error'], [['newer', { version: 2 }]]])
 })
 
-browserTest('whatever is pushed or damaged, passkeys give their own keys and no wrapped seed is lost', async (t, page) => {
+browserTest('no push or damage gives a wrong key, or loses a wrapped seed', async (t, page) => {
   // Passkeys 0 and 1 are 'handle' and derived, of two identities. 2 and 3 are wrapped ones of the same two.
   const passkey = fc.nat(3)
   const entry = fc.record({
     of: passkey,
-    borrowed: fc.dictionary(fc.constantFrom('publicKey', 'binding', 'seq', 'protection', 'wrappedSeed'), passkey, { maxKeys: 2 }),
+    borrowed: fc.dictionary(fc.constantFrom('publicKey', 'binding', 'seq', 'protection', 'wrappedSeed'), passkey,
+      { maxKeys: 2 }),
     dropped: fc.subarray(['publicKey', 'binding', 'wrappedSeed'], { maxLength: 2 })
   })
   const id = fc.constantFrom(0, 1, 'stranger', 'own')
   const key = fc.constantFrom(0, 1, 'stranger', null)
   const record = fc.record({ key, entries: fc.array(entry, { minLength: 1, maxLength: 3 }) })
-  const field = fc.constantFrom('publicKey', 'version', 'lastSeq', 'entry.seq', 'entry.publicKey', 'entry.binding', 'entry.credentialID')
+  const field = fc.constantFrom('publicKey', 'version', 'lastSeq', 'entry.seq', 'entry.publicKey', 'entry.binding',
+    'entry.credentialID')
   const step = fc.oneof(
     fc.tuple(fc.constantFrom('push', 'push', 'replace', 'plant'), id, record),
     fc.tuple(fc.constant('damage'), id, field, fc.constantFrom(null, 0, 'x', `${'B'.repeat(42)}A=`, 'B'.repeat(22))),
@@ -131,8 +148,13 @@ browserTest('whatever is pushed or damaged, passkeys give their own keys and no 
 
   const { broken, checks } = await page.evaluate(async (histories) => {
     const devices = [0, 1, 2, 3].map(() => testing.createAuthenticator())
-    const made = [await vault.create({ credentials: devices[0] }), await vault.create({ credentials: devices[1], protection: 'prf' })]
-    for (const i of [0, 1]) made.push(await vault.create(made[i].keys, { credentials: devices[i + 2], protection: 'prf' }))
+    const made = [
+      await vault.create({ credentials: devices[0] }),
+      await vault.create({ credentials: devices[1], protection: 'prf' })
+    ]
+    for (const i of [0, 1]) {
+      made.push(await vault.create(made[i].keys, { credentials: devices[i + 2], protection: 'prf' }))
+    }
     made.stranger = await vault.create({ credentials: testing.createAuthenticator() })
     const entryOf = (i) => made[i].record.passkeys[0]
     const idOf = (id) => made[id]?.localID ?? id
@@ -150,7 +172,8 @@ browserTest('whatever is pushed or damaged, passkeys give their own keys and no 
 
     const steps = {
       push: (id, record) => vault.pushLocalIdentity(idOf(id), recordOf(record)),
-      replace: async (id, record) => vault.storeLocalIdentities({ ...await vault.localIdentities(), [idOf(id)]: recordOf(record) }),
+      replace: async (id, record) =>
+        vault.storeLocalIdentities({ ...await vault.localIdentities(), [idOf(id)]: recordOf(record) }),
       // As an earlier release would have stored it, unchecked.
       plant: async (id, record) => await rawOf(id) || raw((store) => { store.put(recordOf(record), idOf(id)) }),
       async damage(id, field, value) {
@@ -167,14 +190,16 @@ browserTest('whatever is pushed or damaged, passkeys give their own keys and no 
     }
     const keyFrom = (i, id) => vault.auth(id, { credentials: devices[i] })
       .then((response) => vault.stringify(vault.getKeys(response)), ({ code }) => code)
-    const storedSeeds = async () => new Set(JSON.stringify(await kit.rawEntries('passkey-vault')).match(/"wrappedSeed":"[^"]+/g))
+    const storedSeeds = async () =>
+      new Set(JSON.stringify(await kit.rawEntries('passkey-vault')).match(/"wrappedSeed":"[^"]+/g))
 
     const broken = []
     let checks = 0
     for (const [known, history] of histories) {
       await raw((store) => { store.clear() })
       for (const i of known.flatMap((i) => [i, i + 2])) await vault.pushLocalIdentity(made[i].localID, made[i].record)
-      const expect = (holds, what) => ++checks && !holds && broken.push(`${what} after ${JSON.stringify([known, history])}`)
+      const expect = (holds, what) =>
+        ++checks && !holds && broken.push(`${what} after ${JSON.stringify([known, history])}`)
       for (const [name, ...args] of history) {
         const before = await storedSeeds()
         expect(!(await kit.code(steps[name](...args))).startsWith('raw'), 'an uncoded error')

@@ -16,7 +16,9 @@ test('A7: only the second prompt is repeated', async (t) => {
     t.deepEqual([second.code, second.credentialID], ['NOT_ALLOWED', first.credentialID], 'it may fail again')
 
     const { keys, record } = await create({ credentials, finish: second.unfinished })
-    t.deepEqual([credentials.exportPasskeys().length, record.username, record.passkeys[0].credentialID], [1, 'alice', first.credentialID])
+    t.deepEqual([
+      credentials.exportPasskeys().length, record.username, record.passkeys[0].credentialID
+    ], [1, 'alice', first.credentialID])
     t.equal(stringify(getKeys(await auth({ credentials, relyingPartyID: 'example.org' }))), stringify(keys))
     await fails(t, create({ credentials, finish: first.unfinished }), 'INVALID_INPUT', 'but not once it has worked')
   }
@@ -34,7 +36,9 @@ test('A7: a passkey is finished only for the keys that it was made for', async (
 browserTest('A7: a session names the leftover of a cancelled sign-up, and finishes it', async (t, page) => {
   t.deepEqual(await page.evaluate(async () => {
     let interrupt
-    const credentials = testing.createAuthenticator({ choose: (passkeys) => interrupt ? void interrupt() : passkeys.at(-1) })
+    const credentials = testing.createAuthenticator({
+      choose: (passkeys) => interrupt ? void interrupt() : passkeys.at(-1)
+    })
     const session = vault.createSession({ credentials, protection: 'prf' })
     const controller = new AbortController()
     const outcomes = []

@@ -8,24 +8,36 @@ import { bytesOf, errorOf, fails } from '../support/checks.js'
 
 const rpID = 'localhost'
 const asSent = (value) => JSON.parse(JSON.stringify(value))
-const register = (page, options) => page.evaluate(async (options) => JSON.stringify((await kit.signUp(options)).registration), options).then(JSON.parse)
-const signIn = (page, publicKey) => page.evaluate(async (publicKey) => JSON.stringify(await vault.auth({ publicKey })), publicKey).then(JSON.parse)
+const register = (page, options) =>
+  page.evaluate(async (options) => JSON.stringify((await kit.signUp(options)).registration), options).then(JSON.parse)
+const signIn = (page, publicKey) =>
+  page.evaluate(async (publicKey) => JSON.stringify(await vault.auth({ publicKey })), publicKey).then(JSON.parse)
 
 for (const protection of ['handle', 'prf']) {
   browserTest(`@simplewebauthn/server (${protection})`, async (t, page) => {
     await addAuthenticator(page)
     const expected = { expectedOrigin: new URL(page.url()).origin, expectedRPID: rpID }
-    const creation = await simple.generateRegistrationOptions({ rpID, rpName: 'Example', userName: 'alice', attestationType: 'direct' })
+    const creation = await simple.generateRegistrationOptions({
+      rpID, rpName: 'Example', userName: 'alice', attestationType: 'direct'
+    })
     const response = await register(page, { publicKey: asSent(creation), protection })
-    const { verified, registrationInfo } = await simple.verifyRegistrationResponse({ response, expectedChallenge: creation.challenge, ...expected })
+    const { verified, registrationInfo } = await simple.verifyRegistrationResponse({
+      response, expectedChallenge: creation.challenge, ...expected
+    })
     t.deepEqual([verified, registrationInfo.fmt], [true, 'packed'], 'the attestation preference passes through')
     t.equal(Object.values(await page.evaluate(() => vault.localIdentities()))[0].username, 'alice')
 
     for (const allowCredentials of [undefined, [registrationInfo.credential]]) {
-      const request = await simple.generateAuthenticationOptions({ rpID, allowCredentials: allowCredentials?.map(({ id, transports }) => ({ id, transports })) })
+      const request = await simple.generateAuthenticationOptions({
+        rpID, allowCredentials: allowCredentials?.map(({ id, transports }) => ({ id, transports }))
+      })
       const response = await signIn(page, asSent(request))
-      t.deepEqual([Object.keys(response.response), response.clientExtensionResults], [['clientDataJSON', 'authenticatorData', 'signature'], {}])
-      t.ok((await simple.verifyAuthenticationResponse({ response, expectedChallenge: request.challenge, credential: registrationInfo.credential, ...expected })).verified)
+      t.deepEqual([
+        Object.keys(response.response), response.clientExtensionResults
+      ], [['clientDataJSON', 'authenticatorData', 'signature'], {}])
+      t.ok((await simple.verifyAuthenticationResponse({
+        response, expectedChallenge: request.challenge, credential: registrationInfo.credential, ...expected
+      })).verified)
     }
   })
 
@@ -38,13 +50,15 @@ for (const protection of ['handle', 'prf']) {
 
     const creation = inJSON(await server.attestationOptions())
     const registration = await register(page, { publicKey: creation, protection })
-    const { audit, authnrData } = await server.attestationResult(withBinaryID(registration), { ...expected, challenge: creation.challenge })
+    const { audit, authnrData } = await server.attestationResult(withBinaryID(registration),
+      { ...expected, challenge: creation.challenge })
     t.ok(audit.complete)
 
     const request = inJSON(await server.assertionOptions())
     const assertion = withBinaryID(await signIn(page, request))
     const check = (challenge) => server.assertionResult(assertion, {
-      ...expected, challenge, publicKey: authnrData.get('credentialPublicKeyPem'), prevCounter: authnrData.get('counter'), userHandle: null
+      ...expected, challenge, publicKey: authnrData.get('credentialPublicKeyPem'),
+      prevCounter: authnrData.get('counter'), userHandle: null
     })
     t.ok((await check(request.challenge)).audit.complete)
     t.match((await errorOf(check(creation.challenge))).message, /challenge/)
@@ -61,21 +75,32 @@ test("the vault's needs win over a server's options", async (t) => {
   const credentials = { create: relay('create'), get: relay('get') }
   const extensions = { prf: { eval: { first: 'AAAA' } }, minPinLength: true }
   const publicKey = {
-    rp: { id: 'example.org', name: 'Example' }, user: { id: 'AAAA', name: 'alice', displayName: null }, challenge: 'A'.repeat(43), timeout: null, extensions,
-    authenticatorSelection: { residentKey: 'discouraged', userVerification: 'discouraged' }, pubKeyCredParams: [-35, -257].map((alg) => ({ type: 'public-key', alg }))
+    rp: { id: 'example.org', name: 'Example' }, user: { id: 'AAAA', name: 'alice', displayName: null },
+    challenge: 'A'.repeat(43), timeout: null, extensions,
+    authenticatorSelection: { residentKey: 'discouraged', userVerification: 'discouraged' },
+    pubKeyCredParams: [-35, -257].map((alg) => ({ type: 'public-key', alg }))
   }
   const before = structuredClone(publicKey)
   const { registration } = await create({ credentials, publicKey })
   await auth({ credentials, publicKey: { rpId: 'example.org', userVerification: 'discouraged', extensions } })
   const [made, got] = seen
   t.deepEqual(
-    [made.user.id.length, made.authenticatorSelection.residentKey, made.authenticatorSelection.userVerification, made.pubKeyCredParams.map(({ alg }) => alg)],
+    [
+      made.user.id.length,
+      made.authenticatorSelection.residentKey,
+      made.authenticatorSelection.userVerification,
+      made.pubKeyCredParams.map(({ alg }) => alg)
+    ],
     [34, 'required', 'required', [-257]]
   )
   t.deepEqual([made.extensions.prf, made.extensions.minPinLength], [undefined, true])
-  t.deepEqual([got.userVerification, Buffer.from(got.extensions.prf.eval.first).toString()], ['required', 'passkey-vault/v1/prf'])
+  t.deepEqual([
+    got.userVerification, Buffer.from(got.extensions.prf.eval.first).toString()
+  ], ['required', 'passkey-vault/v1/prf'])
   t.deepEqual(publicKey, before, "the server's object is untouched")
-  await fails(t, create({ credentials, publicKey: { ...publicKey, excludeCredentials: [{ id: registration.id, type: 'public-key' }] } }), 'ALREADY_REGISTERED')
+  await fails(t, create({
+    credentials, publicKey: { ...publicKey, excludeCredentials: [{ id: registration.id, type: 'public-key' }] }
+  }), 'ALREADY_REGISTERED')
 })
 
 browserTest('the session and addPasskey hand over clean JSON', async (t, page) => {
@@ -84,7 +109,9 @@ browserTest('the session and addPasskey hand over clean JSON', async (t, page) =
     const credentials = testing.createAuthenticator()
     const session = vault.createSession({ credentials, onRegistration: (json) => sent.push(json) })
     const { localID } = await session.create()
-    const record = await vault.addPasskey(localID, session.keys, { credentials, protection: 'prf', onRegistration: (json) => sent.push(json) })
+    const record = await vault.addPasskey(localID, session.keys, {
+      credentials, protection: 'prf', onRegistration: (json) => sent.push(json)
+    })
     await session.lock()
     const refused = await kit.code(session.unlock({ onAuthentication() { throw new Error('The server said no.') } }))
     const afterRefusal = session.getState().status
@@ -96,7 +123,13 @@ browserTest('the session and addPasskey hand over clean JSON', async (t, page) =
         await vault.pushLocalIdentity(localID, record)
       }
     })
-    return [sent.map(({ response, clientExtensionResults }) => [Object.keys(response).length, clientExtensionResults]), refused, afterRefusal, status, credentials.exportPasskeys()[1].counter]
+    return [
+      sent.map(({ response, clientExtensionResults }) => [Object.keys(response).length, clientExtensionResults]),
+      refused,
+      afterRefusal,
+      status,
+      credentials.exportPasskeys()[1].counter
+    ]
   }), [
     [[6, { credProps: { rk: true } }], [6, { credProps: { rk: true }, prf: { enabled: true } }], [3, {}]],
     'raw Error: The server said no.', 'locked', 'unlocked', 3
@@ -123,7 +156,11 @@ test('a cancelled sign-in does not reach the server, or wait for it', async (t) 
     ...credential,
     getClientExtensionResults: () => early.abort()
   }))
-  await fails(t, auth({ credentials: { ...authenticator, get }, signal: early.signal, onAuthentication: () => t.fail('was called') }), 'ABORTED')
+  await fails(t, auth({
+    credentials: { ...authenticator, get }, signal: early.signal, onAuthentication: () => t.fail('was called')
+  }), 'ABORTED')
   const late = new AbortController()
-  await fails(t, auth({ credentials: authenticator, signal: late.signal, onAuthentication: () => new Promise(() => late.abort()) }), 'ABORTED')
+  await fails(t, auth({
+    credentials: authenticator, signal: late.signal, onAuthentication: () => new Promise(() => late.abort())
+  }), 'ABORTED')
 })

@@ -1,9 +1,11 @@
 // What mail, chat, editors and web pages do to a text on its way.
-const wrap = (text, width) => text.split('\n').flatMap((line) => line.match(new RegExp(`.{1,${width}}(?: |$)|.{${width}}`, 'g')) ?? '').join('\n')
+const wrap = (text, width) =>
+  text.split('\n').flatMap((line) => line.match(new RegExp(`.{1,${width}}(?: |$)|.{${width}}`, 'g')) ?? '').join('\n')
 const quote = (text, mark) => text.replace(/^/gm, mark)
 const every = (text, step, insert) => text.replace(new RegExp(`\\S{${step}}`, 'g'), `$&${insert}`)
 const LIGATURES = { ff: 'ﬀ', fi: 'ﬁ', fl: 'ﬂ', ffi: 'ﬃ', ffl: 'ﬄ', st: 'ﬆ' }
-const SIGNATURE = '\n\n-- \nAlice Example | Senior Engineer\n+44 20 7946 0958 · alice@example.org\nhttps://example.org/people/AliceExample2026'
+const SIGNATURE = '\n\n-- \nAlice Example | Senior Engineer\n+44 20 7946 0958 · ' +
+  'alice@example.org\nhttps://example.org/people/AliceExample2026'
 
 /** They add words around the text. */
 export const SURROUNDINGS = {
@@ -21,11 +23,16 @@ export const SURROUNDINGS = {
   "a phone's signature": (text) => `${text}\n\nSent from my iPhone`,
   'that on the same line': (text) => `${text} Sent from my iPhone`,
   'a name below': (text) => `${text}\nThanks`,
-  'a whole mail': (text) => `From: Alice <alice@example.org>\nDate: Sun, 20 Dec 2026 10:15:00 +0000\nSubject: Re: your key\n\nHi Bob,\n\n${text}${SIGNATURE}`,
+  'a whole mail': (text) =>
+    `From: Alice <alice@example.org>\nDate: Sun, 20 Dec 2026 10:15:00 +0000\nSubject: Re: ` +
+    `your key\n\nHi Bob,\n\n${text}${SIGNATURE}`,
   'a WhatsApp line': (text) => `[20/12/2026, 10:15:22] Alice: ${text}`,
-  'an Android export': (text) => `12/20/26, 10:15\u202fAM - Alice Example: ${text}\n12/20/26, 10:16\u202fAM - Bob: thank you`,
-  'ids in a signature': (text) => `${text}\n\nRef: 3f2b8c1e-9d4a-4e7b-a1c6-5b0e8f7d2a93\nPGP: 5B0E8F7D2A933F2B8C1E9D4A4E7BA1C65B0E8F7D`,
-  'a meeting link': (text) => `${text}\n\nJoin: https://meet.example/j/8123456789?pwd=aB3dEf9hIjK1mNoPqR5tUvWxYz012345.1`,
+  'an Android export': (text) =>
+    `12/20/26, 10:15\u202fAM - Alice Example: ${text}\n12/20/26, 10:16\u202fAM - Bob: thank you`,
+  'ids in a signature': (text) =>
+    `${text}\n\nRef: 3f2b8c1e-9d4a-4e7b-a1c6-5b0e8f7d2a93\nPGP: 5B0E8F7D2A933F2B8C1E9D4A4E7BA1C65B0E8F7D`,
+  'a meeting link': (text) =>
+    `${text}\n\nJoin: https://meet.example/j/8123456789?pwd=aB3dEf9hIjK1mNoPqR5tUvWxYz012345.1`,
   'a password': (text) => `${text}\n\nThe password is x7Kq9mZp2LwR4tYv8NcB.`,
   'a variable': (text) => `NAME=${text}`,
   'a Slack copy': (text) => `Alice  10:15 AM\n${text}\n:+1: 2`,
@@ -77,7 +84,9 @@ export const AUTOCORRECTIONS = {
 }
 
 /** As editors and terminals number lines. The numbers of a phrase are its own. */
-export const LINE_NUMBERS = Object.fromEntries([[1, ' '], [9, '\t'], [98, ': '], [1, ' | '], [1, '. ']].map(([first, joint]) => [
+export const LINE_NUMBERS = Object.fromEntries([
+  [1, ' '], [9, '\t'], [98, ': '], [1, ' | '], [1, '. ']
+].map(([first, joint]) => [
   `line numbers from ${first}, with ${JSON.stringify(joint)}`,
   (text) => wrap(text, 40).split('\n').map((line, i) => `${String(first + i).padStart(3)}${joint}${line}`).join('\n')
 ]))

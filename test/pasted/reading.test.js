@@ -7,12 +7,17 @@ import { bytesOf, errorOf, fails, fixedKeys, hex, holds, needsVectors, readVecto
 import { createRandom, withSeededWorld } from '../support/seeded.js'
 import { AUTOCORRECTIONS, LINE_NUMBERS, SURROUNDINGS, TRANSPORTS } from './carriers.js'
 
-const { decrypt, decryptFile, encrypt, encryptFile, exportPublicKey, fromRecoveryPhrase, importPublicKey, stringify, toRecoveryPhrase } = vault
+const {
+  decrypt, decryptFile, encrypt, encryptFile, exportPublicKey, fromRecoveryPhrase, importPublicKey, stringify,
+  toRecoveryPhrase
+} = vault
 const trustee = await fixedKeys(200)
 const textOf = async (stream) => new Response(await stream).text()
 const numbered = (keys, write) => toRecoveryPhrase(keys).split(' ').map((word, i) => write(word, i + 1))
-const keyIn = (format) => ({ write: (keys) => exportPublicKey(keys, format), read: (text) => importPublicKey(text).then(stringify) })
-const phrase = (write, hasNumbers = true) => ({ write, hasNumbers, read: (text) => fromRecoveryPhrase(text).then(stringify) })
+const keyIn = (format) =>
+  ({ write: (keys) => exportPublicKey(keys, format), read: (text) => importPublicKey(text).then(stringify) })
+const phrase = (write, hasNumbers = true) =>
+  ({ write, hasNumbers, read: (text) => fromRecoveryPhrase(text).then(stringify) })
 
 /** Each kind writes a text for some keys, and reads their public key back out of it. */
 const KINDS = {
@@ -31,12 +36,25 @@ const KINDS = {
   share: {
     isMarked: true,
     write: async (keys) => (await vault.splitKey(keys, { trustees: [trustee], threshold: 1 }))[0],
-    read: async (text) => stringify(await vault.combineShares([await vault.releaseShare(text, trustee, trustee)], trustee))
+    read: async (text) =>
+      stringify(await vault.combineShares([await vault.releaseShare(text, trustee, trustee)], trustee))
   },
-  statement: { isMarked: true, write: (keys) => vault.signSuccession(keys, trustee), read: async (text) => (await vault.verifySuccession(text)).from },
-  link: { isMarked: true, write: (keys) => writeCode({ secret: keys.publicKey, commitment: keys.encPK }), read: (text) => vault.toBase64String(readCode(text).secret) },
+  statement: {
+    isMarked: true,
+    write: (keys) => vault.signSuccession(keys, trustee),
+    read: async (text) => (await vault.verifySuccession(text)).from
+  },
+  link: {
+    isMarked: true,
+    write: (keys) => writeCode({ secret: keys.publicKey, commitment: keys.encPK }),
+    read: (text) => vault.toBase64String(readCode(text).secret)
+  },
   box: { write: (keys) => encrypt(stringify(keys), trustee), read: (text) => decrypt(text, trustee) },
-  armor: { isMarked: true, write: (keys) => textOf(encryptFile(stringify(keys), trustee, { armor: true })), read: (text) => textOf(decryptFile(text, trustee)) },
+  armor: {
+    isMarked: true,
+    write: (keys) => textOf(encryptFile(stringify(keys), trustee, { armor: true })),
+    read: (text) => textOf(decryptFile(text, trustee))
+  },
   'age recipient': {
     isMarked: true,
     write: (keys) => exportPublicKey(keys, 'age'),
@@ -71,11 +89,16 @@ test('every kind of text, as mail and chat deliver it', (t) => seeded(async () =
     const missed = []
     for (const keys of await Promise.all([1, 2, 3].map(fixedKeys))) {
       const text = await kind.write(keys)
-      const forms = Object.entries({ ...SURROUNDINGS, ...TRANSPORTS, ...kind.isMarked && AUTOCORRECTIONS, ...!kind.hasNumbers && LINE_NUMBERS })
-        .concat(Object.entries(TRANSPORTS).map(([how, carry]) => [`a label, then ${how}`, (text) => carry(`Here it is: ${text}\n\nThanks`)]))
+      const forms = Object.entries({
+        ...SURROUNDINGS, ...TRANSPORTS, ...kind.isMarked && AUTOCORRECTIONS, ...!kind.hasNumbers && LINE_NUMBERS
+      })
+        .concat(Object.entries(TRANSPORTS).map(([how, carry]) =>
+          [`a label, then ${how}`, (text) => carry(`Here it is: ${text}\n\nThanks`)]))
       for (const [form, carry] of forms) {
         const outcome = await outcomeOf(kind, carry(text), keys)
-        if (UNCLEAR.includes(`${name}: ${form}`) ? !/^(right|refused)/.test(outcome) : outcome !== 'right') missed.push(`${form}: ${outcome}`)
+        if (UNCLEAR.includes(`${name}: ${form}`) ? !/^(right|refused)/.test(outcome) : outcome !== 'right') {
+          missed.push(`${form}: ${outcome}`)
+        }
       }
     }
     t.deepEqual([...new Set(missed)], [], name)
@@ -89,8 +112,12 @@ test('two candidates are an error that says so, and one that is quoted again is 
     // A signature's only answers are true and false.
     const expected = name === 'signature' ? /^refused$/ : /^refused: .*two .* or more/
     t.match(await outcomeOf(kind, `Old: ${first}\n\nNew: ${second}`, keys), expected, name)
-    if (!name.startsWith('age ')) t.match(await outcomeOf(kind, `${first}\n${second}`, keys), /^refused/, `${name}, on the next line`)
-    if (!['PEM', 'SSH', 'JWK'].includes(name)) t.equal(await outcomeOf(kind, `${first}\n\nAlice wrote:\n> ${first}`, keys), 'right', `${name}, twice`)
+    if (!name.startsWith('age ')) {
+      t.match(await outcomeOf(kind, `${first}\n${second}`, keys), /^refused/, `${name}, on the next line`)
+    }
+    if (!['PEM', 'SSH', 'JWK'].includes(name)) {
+      t.equal(await outcomeOf(kind, `${first}\n\nAlice wrote:\n> ${first}`, keys), 'right', `${name}, twice`)
+    }
   }
   const reply = `${stringify(keys).slice(0, 38)}\n\nBob wrote:\n> ${stringify(other)}`
   t.match(await outcomeOf(KINDS.base64, reply, keys), /two keys/, 'a damaged key, above a whole one that is quoted')
@@ -107,17 +134,21 @@ test('two candidates are an error that says so, and one that is quoted again is 
 
 test("an SSH key's comment is no second key", async (t) => {
   const keys = await fixedKeys(1)
-  const comments = ['deploy-key-prod-eu-west-1a', 'gitlab_ci_runner_k8s_v2', 'x7Kq9mZp2LwR4tYv8NcBx7Kq9mZp2LwR4tYv8NcB for CI']
+  const comments = [
+    'deploy-key-prod-eu-west-1a', 'gitlab_ci_runner_k8s_v2', 'x7Kq9mZp2LwR4tYv8NcBx7Kq9mZp2LwR4tYv8NcB for CI'
+  ]
   for (const comment of comments) {
     for (const carry of [String, SURROUNDINGS['a whole mail'], SURROUNDINGS['a label'], TRANSPORTS.quoted]) {
-      t.equal(await outcomeOf(KINDS.SSH, carry(`${KINDS.SSH.write(keys).split(' ', 2).join(' ')} ${comment}`), keys), 'right', comment)
+      t.equal(await outcomeOf(KINDS.SSH, carry(`${KINDS.SSH.write(keys).split(' ', 2).join(' ')} ${comment}`), keys),
+        'right', comment)
     }
   }
 })
 
 test('the digits of a hex dump are no line numbers', async (t) => {
   let keys
-  for (let n = 0; !/^(\d[0-8]).{30}/.test(hex(keys?.publicKey ?? [])) || keys.publicKey[16] !== keys.publicKey[0] + 1; n++) {
+  for (let n = 0; !/^(\d[0-8]).{30}/.test(hex(keys?.publicKey ?? [])) ||
+    keys.publicKey[16] !== keys.publicKey[0] + 1; n++) {
     keys = await vault.deriveLockKey(Uint8Array.of(n, n >> 8, ...Array(30).fill(1)))
   }
   for (const gap of [' ', ':']) {
@@ -131,7 +162,8 @@ test('the digits of a hex dump are no line numbers', async (t) => {
 test('text past the limit is too large, whatever it holds', async (t) => {
   const keys = await fixedKeys(1)
   for (const [name, kind] of Object.entries(KINDS)) {
-    const text = `${await kind.write(keys)}\n\n${'And so on. '.repeat(['box', 'armor'].includes(name) ? 1_600_000 : 10_000)}`
+    const text =
+      `${await kind.write(keys)}\n\n${'And so on. '.repeat(['box', 'armor'].includes(name) ? 1_600_000 : 10_000)}`
     if (name === 'signature') t.equal(await kind.read(text, keys), 'refused')
     else await fails(t, () => kind.read(text, keys), 'TOO_LARGE', name)
   }
@@ -141,7 +173,10 @@ test('text past the limit is too large, whatever it holds', async (t) => {
 })
 
 const seeds = fc.noBias(fc.uint8Array({ minLength: 32, maxLength: 32 }))
-const carriers = [fc.array(fc.constantFrom(...Object.values(SURROUNDINGS)), { maxLength: 3 }), fc.array(fc.constantFrom(...Object.values(TRANSPORTS)), { maxLength: 2 })]
+const carriers = [
+  fc.array(fc.constantFrom(...Object.values(SURROUNDINGS)), { maxLength: 3 }),
+  fc.array(fc.constantFrom(...Object.values(TRANSPORTS)), { maxLength: 2 })
+]
 const carried = (text, ...lists) => lists.flat().reduce((sofar, carry) => carry(sofar), text)
 const UNCHECKED = ['base64', 'base64url', 'hex', 'PEM', 'did:key', 'SSH', 'JWK']
 
@@ -161,7 +196,12 @@ test('words never make up for lost characters', async (t) => {
       const keys = await fixedKeys(fill)
       const text = KINDS[name].write(keys)
       for (const word of ['Key', 'Thanks', 'Ed25519', 'PublicKey', 'cheers', '2020']) {
-        const forms = [`${word} ${text.slice(word.length)}`, `Hi:\n${word}\n${text.slice(word.length)}`, `Hi: ${text.replace('=', '').slice(0, -word.length)}\n${word}`, text.slice(0, 51)]
+        const forms = [
+          `${word} ${text.slice(word.length)}`,
+          `Hi:\n${word}\n${text.slice(word.length)}`,
+          `Hi: ${text.replace('=', '').slice(0, -word.length)}\n${word}`,
+          text.slice(0, 51)
+        ]
         for (const form of forms) if (await outcomeOf(KINDS[name], form, keys) === 'WRONG') wrong.push(form)
       }
     }
@@ -172,7 +212,9 @@ test('words never make up for lost characters', async (t) => {
 test('a note never makes up for a lost word, even where the checksum would pass', async (t) => {
   const phraseWith = async (fits) => {
     for (let n = 0; ; n++) {
-      const words = toRecoveryPhrase(await vault.deriveLockKey(Uint8Array.from({ length: 32 }, (_, i) => i * 37 + (n >> 8 * (i % 2))))).split(' ')
+      const words = toRecoveryPhrase(
+        await vault.deriveLockKey(Uint8Array.from({ length: 32 }, (_, i) => i * 37 + (n >> 8 * (i % 2))))
+      ).split(' ')
       if (!await errorOf(fromRecoveryPhrase(fits(words).map((word, i) => `${i + 1}. ${word}`).join('\n')))) return words
     }
   }
@@ -185,8 +227,10 @@ test('a note never makes up for a lost word, even where the checksum would pass'
   const labelled = (await phraseWith((words) => ['account', ...words.slice(1)])).slice(1).join(' ')
   const texts = [
     `${thanked}\nThank you`, `Hi Bob,\n\n${thanked}\n\nThank you,\nAlice`, `Account: ${labelled}`,
-    `${afterNumbers(shifting, ' ')} keep safe`, `${afterNumbers(shifting.with(0, 'qwxyz'), '\n')}\nkeep safe`, `${shifting.slice(1).join(' ')} keep them dry`,
-    `Recovery phrase: ${titled}`, `my phrase ${titled}`, `Phrase\n${titled}`, `Hi Bob,\nphrase\n${titled}`, `${signed}\nkeep safe`, `Hi Bob,\n${signed}\nKeep safe`
+    `${afterNumbers(shifting, ' ')} keep safe`, `${afterNumbers(shifting.with(0, 'qwxyz'), '\n')}\nkeep safe`,
+    `${shifting.slice(1).join(' ')} keep them dry`,
+    `Recovery phrase: ${titled}`, `my phrase ${titled}`, `Phrase\n${titled}`, `Hi Bob,\nphrase\n${titled}`,
+    `${signed}\nkeep safe`, `Hi Bob,\n${signed}\nKeep safe`
   ]
   for (const text of texts) t.equal((await errorOf(fromRecoveryPhrase(text)))?.code, 'INVALID_INPUT', text.slice(0, 20))
 })
@@ -200,20 +244,31 @@ test('a public key chooses the reading, and catches what the checksum misses', a
     t.equal(stringify(await fromRecoveryPhrase(`${crowded} ${name}`)), stringify(keys))
     t.equal((await errorOf(fromRecoveryPhrase(`${toRecoveryPhrase(other)}\nFor ${name}`))).code, 'KEY_MISMATCH')
   }
-  t.equal((await errorOf(fromRecoveryPhrase(toRecoveryPhrase(other), { owner: exportPublicKey(keys, 'pvkey') }))).code, 'KEY_MISMATCH')
-  t.deepEqual((await Promise.all([keys, other].map(toRecoveryPhrase).map(fromRecoveryPhrase))).map(stringify), [keys, other].map(stringify), 'as a callback of map')
+  t.equal((await errorOf(fromRecoveryPhrase(toRecoveryPhrase(other), { owner: exportPublicKey(keys, 'pvkey') })))
+    .code, 'KEY_MISMATCH')
+  t.deepEqual((await Promise.all([keys, other].map(toRecoveryPhrase).map(fromRecoveryPhrase))).map(stringify),
+    [keys, other].map(stringify), 'as a callback of map')
 })
 
 test('other languages', async (t) => {
   const keys = await fixedKeys(1)
-  for (const write of [(word, n) => `Palabra ${n}: ${word}`, (word, n) => `第${n}个词：${word}`, (word, n) => `[10:${n + 10}] Иван: ${word}`]) {
+  for (const write of [
+    (word, n) => `Palabra ${n}: ${word}`, (word, n) => `第${n}个词：${word}`, (word, n) => `[10:${n + 10}] Иван: ${word}`
+  ]) {
     t.equal(await outcomeOf(KINDS.phrase, numbered(keys, write).join('\n'), keys), 'right', write('word', 1))
   }
   const arabic = numbered(keys, (word, n) => `${n.toLocaleString('ar-EG')}. ${word}`)
-  t.equal(await outcomeOf(KINDS.phrase, arabic.slice(0, 12).map((cell, i) => `${cell}\t${arabic[i + 12]}`).join('\n'), keys), 'right', 'Arabic digits, in columns')
-  const spanish = 'ábaco abdomen abeja abierto abogado abono aborto abrazo abrir abuelo abuso acabar academia acceso acción aceite acelga acento aceptar ácido aclarar acné acoger actor'
+  t.equal(
+    await outcomeOf(KINDS.phrase, arabic.slice(0, 12).map((cell, i) => `${cell}\t${arabic[i + 12]}`).join('\n'), keys),
+    'right',
+    'Arabic digits, in columns'
+  )
+  const spanish = 'ábaco abdomen abeja abierto abogado abono aborto abrazo abrir abuelo abuso acabar academia ' +
+    'acceso acción aceite acelga acento aceptar ácido aclarar acné acoger actor'
   const error = await errorOf(fromRecoveryPhrase(spanish))
-  t.deepEqual([/another language/.test(error.message), /spelling/.test(error.message), error.suggestions], [true, false, []])
+  t.deepEqual([
+    /another language/.test(error.message), /spelling/.test(error.message), error.suggestions
+  ], [true, false, []])
 })
 
 test('other layouts', async (t) => {
@@ -223,38 +278,50 @@ test('other layouts', async (t) => {
     'all numbered 1': (words) => words.map((word) => `1. ${word}`).join('\n'),
     'after a time': (words) => `Saved 10:15 ${words.map((word, i) => `${i + 1}: ${word}`).join(' ')}`,
     'in two parts': (words) => `Part 1: ${words.slice(0, 12).join(' ')}\n\nPart 2: ${words.slice(12).join(' ')}`,
-    'in three parts, on one line': (words) => [0, 1, 2].map((i) => `part ${i + 1}/3: ${words.slice(i * 8, i * 8 + 8).join(' ')}`).join(' '),
+    'in three parts, on one line': (words) =>
+      [0, 1, 2].map((i) => `part ${i + 1}/3: ${words.slice(i * 8, i * 8 + 8).join(' ')}`).join(' '),
     lettered: (words) => words.map((word, i) => `${(i + 10).toString(36)}) ${word}`).join(' '),
-    'lettered rows': (words) => [...'ABCD'].map((letter, i) => `${letter}. ${words.slice(i * 6, i * 6 + 6).join(' ')}`).join('\n'),
+    'lettered rows': (words) =>
+      [...'ABCD'].map((letter, i) => `${letter}. ${words.slice(i * 6, i * 6 + 6).join(' ')}`).join('\n'),
     backslashes: (words) => words.join('\\')
   }
   const keys = await fixedKeys(2)
-  for (const [name, layout] of Object.entries(layouts)) t.equal(await outcomeOf(KINDS.phrase, layout(toRecoveryPhrase(keys).split(' ')), keys), 'right', name)
+  for (const [name, layout] of Object.entries(layouts)) {
+    t.equal(await outcomeOf(KINDS.phrase, layout(toRecoveryPhrase(keys).split(' ')), keys), 'right', name)
+  }
   const [first, second] = layouts['in two parts'](toRecoveryPhrase(keys).split(' ')).split('\n\n')
   t.match(await outcomeOf(KINDS.phrase, `${second}\n${first}`, keys), /parts of the phrase are out of order/)
-  const rewrapped = encrypt('x'.repeat(300), keys).replace(/.{76}/g, '$&\n').replace(/^/gm, '> ').replace(/^.{72}(?=.)/gm, '$&\n> ')
+  const rewrapped = encrypt('x'.repeat(300), keys).replace(/.{76}/g, '$&\n').replace(/^/gm, '> ')
+    .replace(/^.{72}(?=.)/gm, '$&\n> ')
   t.equal(decrypt(`Here:\n${rewrapped}`, keys).length, 300, 'a box that was wrapped twice')
 })
 
 // At these sizes, a search that took quadratic time would not end before the test file's limit.
 test('hostile text ends in a coded error', async (t) => {
   const keys = await fixedKeys(1)
-  const fillers = [' ', '\n', '>', '<', '-', '_', '=', 'a', 'aB3', 'a ', 'a.', 'a@', '1', '1:', '1 zoo ', 'zoo ', 'ab:', '<a x=', '-----BEGIN A', 'age1 ', 'ssh-', 'pv-share-1.', '{', '–']
+  const fillers = [
+    ' ', '\n', '>', '<', '-', '_', '=', 'a', 'aB3', 'a ', 'a.', 'a@', '1', '1:', '1 zoo ', 'zoo ', 'ab:', '<a x=',
+    '-----BEGIN A', 'age1 ', 'ssh-', 'pv-share-1.', '{', '–'
+  ]
   for (const name of ['base64', 'phrase', 'share', 'link', 'statement', 'box', 'armor', 'age recipient', 'signature']) {
     const length = ['box', 'armor'].includes(name) ? 1_000_000 : 99_000
     const outcomes = []
-    for (const filler of fillers) outcomes.push(await outcomeOf(KINDS[name], `. ${filler.repeat(length / filler.length)}!`, keys))
+    for (const filler of fillers) {
+      outcomes.push(await outcomeOf(KINDS[name], `. ${filler.repeat(length / filler.length)}!`, keys))
+    }
     t.deepEqual(outcomes.filter((outcome) => !outcome.startsWith('refused')), [], name)
   }
 })
 
 test('the outside samples', needsVectors, async (t) => {
   const { ownerSeed, trusteeSeed, cases } = readVectors('../pasted.json')
-  const [owner, holder] = await Promise.all([ownerSeed, trusteeSeed].map((seed) => vault.deriveLockKey(bytesOf(seed, 'hex'))))
+  const [owner, holder] = await Promise.all([ownerSeed, trusteeSeed].map((seed) =>
+    vault.deriveLockKey(bytesOf(seed, 'hex'))))
   const read = {
     phrase: KINDS.phrase.read,
     key: KINDS.base64.read,
-    share: async (text) => stringify(await vault.combineShares([await vault.releaseShare(text, holder, holder)], holder)),
+    share: async (text) =>
+      stringify(await vault.combineShares([await vault.releaseShare(text, holder, holder)], holder)),
     armor: (text) => textOf(decryptFile(text, owner)),
     box: (text) => decrypt(text, owner),
     signature: (text) => vault.verify('hello', text, owner)

@@ -72,7 +72,9 @@ test('a line unlike the others never makes up for a lost word', async (t) => {
     for (const layout of Object.values(LAYOUTS)) {
       for (const gap of ['\n', '\n\n', '\n---\n']) {
         const texts = [stray + gap + layout(above), layout(below) + gap + stray]
-        for (const text of texts) if ((await errorOf(fromRecoveryPhrase(text)))?.code !== 'INVALID_INPUT') accepted.push(text)
+        for (const text of texts) {
+          if ((await errorOf(fromRecoveryPhrase(text)))?.code !== 'INVALID_INPUT') accepted.push(text)
+        }
       }
     }
   }

@@ -11,14 +11,17 @@ async function codesUnder(flag, cases) {
     import * as vault from 'passkey-vault'
     import { codeOf, fixedKeys } from './test/support/checks.js'
     const codes = {}
-    for (const [name, action] of Object.entries(await (${cases})(vault, await fixedKeys(1)))) codes[name] = await codeOf(action)
+    const actions = await (${cases})(vault, await fixedKeys(1))
+    for (const [name, action] of Object.entries(actions)) codes[name] = await codeOf(action)
     console.log(JSON.stringify(codes))`
   const run = promisify(execFile)(process.execPath, [flag, '--input-type=module', '-e', script], { timeout: 100_000 })
   return run.then(({ stdout }) => JSON.parse(stdout), (error) => ({ crashed: error.signal ?? error.stderr }))
 }
 
 function allAre(t, codes, expected) {
-  for (const [name, code] of Object.entries(codes)) t.equal(code, name.endsWith('afterwards') ? 'no error' : expected, name)
+  for (const [name, code] of Object.entries(codes)) {
+    t.equal(code, name.endsWith('afterwards') ? 'no error' : expected, name)
+  }
 }
 
 test('A8: too little WebAssembly memory is TOO_LARGE, never damage or false', async (t) => {
@@ -44,7 +47,8 @@ browserTest('A8: a store that runs out of memory reports no damage', async (t, p
   const outcome = async () => page.evaluate(async () => {
     const damage = []
     const store = await vault.openStore(await kit.keys(1), 'a', { onDamaged: (error) => damage.push(error) })
-    const calls = [store.get('large'), store.update('large', () => 1), store.keys(), store.entries(), store.export()].map(kit.code)
+    const calls = [store.get('large'), store.update('large', () => 1), store.keys(), store.entries(), store.export()]
+      .map(kit.code)
     const backup = await new Promise((resolve) => kit.raw('backups', 'blobs', (blobs) => {
       blobs.get('backup').onsuccess = ({ target }) => resolve(target.result)
     }))
@@ -57,7 +61,9 @@ browserTest('A8: a store that runs out of memory reports no damage', async (t, p
     await kit.raw('backups', 'blobs', (blobs) => { blobs.put(backup, 'backup') })
   })
   await page.reload()
-  await page.evaluate(() => { WebAssembly.Memory.prototype.grow = () => { throw new RangeError('Maximum memory size exceeded') } })
+  await page.evaluate(() => {
+    WebAssembly.Memory.prototype.grow = () => { throw new RangeError('Maximum memory size exceeded') }
+  })
   t.deepEqual(await outcome(), [Array(6).fill('TOO_LARGE'), 0, 'fine'])
 })
 
@@ -88,5 +94,6 @@ test('A17: input that unfolds is refused on the way', async (t) => {
 test('A18: a failed start of WebAssembly says to reload', async (t) => {
   const url = await serve(filesHandler(await testSiteFiles(), { 'content-security-policy': "script-src 'self'" }))
   const page = await openTab(await newProfile(t), url)
-  t.match(await page.evaluate(() => vault.ready().catch(({ code, message }) => `${code} ${message}`)), /^ENGINE_UNAVAILABLE .*reload/)
+  t.match(await page.evaluate(() => vault.ready().catch(({ code, message }) => `${code} ${message}`)),
+    /^ENGINE_UNAVAILABLE .*reload/)
 })

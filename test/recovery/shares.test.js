@@ -14,14 +14,17 @@ async function releasedBy(keys, count, threshold) {
 
 test('any threshold of the shares recover the key, and fewer do not', async (t) => {
   const cases = fc.integer({ min: 1, max: 6 }).chain((count) =>
-    fc.tuple(fc.constant(count), fc.integer({ min: 1, max: count }), fc.shuffledSubarray([...Array(count).keys()], { minLength: 1 })))
+    fc.tuple(fc.constant(count), fc.integer({ min: 1, max: count }),
+      fc.shuffledSubarray([...Array(count).keys()], { minLength: 1 })))
   await holds(t, 'for up to six trustees', [cases], async ([count, threshold, chosen]) => {
     const released = await releasedBy(owner, count, threshold)
-    const result = await combineShares(chosen.map((i) => released[i]), newDevice).then(stringify, ({ reason }) => reason)
+    const result = await combineShares(chosen.map((i) => released[i]), newDevice)
+      .then(stringify, ({ reason }) => reason)
     return result === (chosen.length >= threshold ? stringify(owner) : 'count')
   })
   const [one] = await releasedBy(owner, 3, 2)
-  t.equal(leakIn(Buffer.from(readShare('released', one, [newDevice]).secret).toString('latin1'), owner.iv), undefined, 'one share is not the seed')
+  t.equal(leakIn(Buffer.from(readShare('released', one, [newDevice]).secret).toString('latin1'), owner.iv), undefined,
+    'one share is not the seed')
 })
 
 test('a bad share is named', async (t) => {
@@ -46,21 +49,35 @@ test('a bad share is named', async (t) => {
     t.deepEqual([code, position], expected, name)
   }
   await fails(t, combineShares([strangers], newDevice, { owner }), 'KEY_MISMATCH', 'not the expected owner')
-  t.doesNotMatch((await errorOf(combineShares([strangers, a], newDevice))).message, /Leave it out/, 'the genuine share is not sent away')
-  await fails(t, releaseShare(held, newDevice, stranger, { owner: stranger }), 'KEY_MISMATCH', "a trustee is not talked into releasing another's")
-  const lying = writeShare('released', signShare({ ...opened, threshold: 1, secret: new Uint8Array(32) }, owner), newDevice)
+  t.doesNotMatch((await errorOf(combineShares([strangers, a], newDevice)))
+    .message, /Leave it out/, 'the genuine share is not sent away')
+  await fails(t, releaseShare(held, newDevice, stranger, { owner: stranger }), 'KEY_MISMATCH',
+    "a trustee is not talked into releasing another's")
+  const lying = writeShare('released', signShare({
+    ...opened, threshold: 1, secret: new Uint8Array(32)
+  }, owner), newDevice)
   await fails(t, combineShares([lying], newDevice), 'KEY_MISMATCH', 'signed, but not of the signing key')
   await fails(t, releaseShare(held, stranger, newDevice), 'DECRYPT_FAILED', 'only its trustee can release one')
 
   const mailed = `\ufeff> ${a.replace(/.{60}/g, '$&\r\n> ')}\u200b\n`
-  t.equal(stringify(await combineShares([mailed, Buffer.from(`\ufeff"${b}"`, 'utf16le').toString()], newDevice, { owner })), stringify(owner), 'wrapped and quoted')
-  await holds(t, 'a mutated one never gives a wrong key', [textMutationsOf(a)], async (text) => /^(no error|INVALID_INPUT|DECRYPT_FAILED)$/.test(
-    await codeOf(async () => { if (stringify(await combineShares([text, b], newDevice)) !== stringify(owner)) throw new Error('A wrong key') })))
+  t.equal(
+    stringify(await combineShares([mailed, Buffer.from(`\ufeff"${b}"`, 'utf16le').toString()], newDevice, { owner })),
+    stringify(owner),
+    'wrapped and quoted'
+  )
+  await holds(t, 'a mutated one never gives a wrong key', [
+    textMutationsOf(a)
+  ], async (text) => /^(no error|INVALID_INPUT|DECRYPT_FAILED)$/.test(
+    await codeOf(async () => {
+      if (stringify(await combineShares([text, b], newDevice)) !== stringify(owner)) throw new Error('A wrong key')
+    })))
 })
 
 test('a split that would not do what it says is refused', async (t) => {
   const [a, b] = friends
-  for (const [trustees, threshold] of [[[a, b], 3], [[a, b], 0], [[a, b], 1.5], [[a, a], 2], [[a, owner], 2], [[], 1], [['text'], 1]]) {
+  for (const [trustees, threshold] of [
+    [[a, b], 3], [[a, b], 0], [[a, b], 1.5], [[a, a], 2], [[a, owner], 2], [[], 1], [['text'], 1]
+  ]) {
     await fails(t, splitKey(owner, { trustees, threshold }), 'INVALID_INPUT')
   }
   await fails(t, splitKey(owner, { trustees: Array(256).fill(a), threshold: 2 }), 'TOO_LARGE')

@@ -47,11 +47,13 @@ test('D1: folderRemote on other systems, after a crash, and on a full disk', asy
   for (const name of [stale, fresh]) fs.writeFileSync(join(folder, SPACE, name), '')
   fs.utimesSync(join(folder, SPACE, stale), 0, 0)
   await remote.list(SPACE)
-  t.deepEqual(fs.readdirSync(join(folder, SPACE)).sort(), [fresh, '01'], "a killed server's file goes, and a working one's stays")
+  t.deepEqual(fs.readdirSync(join(folder, SPACE)).sort(), [fresh, '01'],
+    "a killed server's file goes, and a working one's stays")
 
   t.capture(console, 'error')
   const served = httpRemote(await startHandler(t, { storage: remote }))
-  t.equal((await withFiles({ rename: () => failing('ENOSPC') }, () => errorOf(served.put(SPACE, '02', BYTES)))).status, 507)
+  t.equal((await withFiles({ rename: () => failing('ENOSPC') }, () => errorOf(served.put(SPACE, '02', BYTES))))
+    .status, 507)
 
   fs.rmSync(folder, { recursive: true })
   const mkdir = (real, ...args) => real(...args).then((made) => made && `\\\\?\\C:${made}`)
@@ -86,8 +88,11 @@ test("D8: S3's codes, endpoints and pages", async (t) => {
 
   for (const endpoint of ['https://project.supabase.co/storage/v1/s3', 'https://eu-002.s3.synologyc2.net']) {
     const asked = []
-    const pages = ['<IsTruncated>true</IsTruncated><NextMarker>next</NextMarker>', `<Contents><Key>v/${SPACE}/ab</Key></Contents>`]
-    const fetch = async (url) => new Response(`<ListBucketResult>${pages[asked.push(decodeURIComponent(url)) - 1]}</ListBucketResult>`)
+    const pages = [
+      '<IsTruncated>true</IsTruncated><NextMarker>next</NextMarker>', `<Contents><Key>v/${SPACE}/ab</Key></Contents>`
+    ]
+    const fetch = async (url) =>
+      new Response(`<ListBucketResult>${pages[asked.push(decodeURIComponent(url)) - 1]}</ListBucketResult>`)
     const listing = `${endpoint}/notes/?prefix=v/${SPACE}/`
     const names = await s3Remote(endpoint, { fetch, bucket: 'notes', prefix: 'v' }).list(SPACE).catch(String)
     t.deepEqual([names, asked], [['ab'], [listing, `${listing}&marker=next`]])
@@ -96,7 +101,8 @@ test("D8: S3's codes, endpoints and pages", async (t) => {
 
 test("D9: behind a proxy's own 404 page, a missing object is still missing", needsNginx, async (t) => {
   const handler = await startHandler(t)
-  const proxy = `location /api { proxy_pass ${handler}; proxy_intercept_errors on; error_page 404 @gone; } location @gone { return 404; }`
+  const proxy = `location /api { proxy_pass ${handler}; proxy_intercept_errors on; error_page 404 @gone; ` +
+    `} location @gone { return 404; }`
   const remote = httpRemote((await startNginx(t, undefined, proxy)).replace('/vault', '/api'))
   await remote.put(SPACE, 'ab', BYTES)
   t.deepEqual([await remote.get(SPACE, 'ab'), await remote.get(SPACE, 'cd').catch(String)], [BYTES, undefined])
@@ -104,7 +110,10 @@ test("D9: behind a proxy's own 404 page, a missing object is still missing", nee
 
 browserTest('D9: a server with no CORS is told by the message', async (t, page) => {
   const url = await startPlain(t, (request, response) => response.end())
-  t.match(await page.evaluate((url) => vault.webdavRemote(url).list('a'.repeat(64)).catch(({ message }) => message), url), /CORS/)
+  t.match(
+    await page.evaluate((url) => vault.webdavRemote(url).list('a'.repeat(64)).catch(({ message }) => message), url),
+    /CORS/
+  )
 })
 
 /** After how many seconds of mocked time a request fails. `eachSecond` may feed its answer. */
@@ -122,16 +131,24 @@ async function secondsUntilFailure(request, eachSecond) {
 
 test('C12: a request has limits on silence, on trickling and on size', async (t) => {
   const silent = () => httpRemote(NOWHERE, { fetch: () => new Promise(() => {}) })
-  const answering = (source) => webdavRemote(NOWHERE, { fetch: async () => new Response(new ReadableStream(source)) }).get(SPACE, 'ab')
+  const answering = (source) =>
+    webdavRemote(NOWHERE, { fetch: async () => new Response(new ReadableStream(source)) }).get(SPACE, 'ab')
   function trickling(bytesEachSecond) {
     let stream
-    return secondsUntilFailure(() => answering({ start(own) { stream = own } }), () => stream?.enqueue(new Uint8Array(bytesEachSecond)))
+    return secondsUntilFailure(() => answering({ start(own) { stream = own } }), () =>
+      stream?.enqueue(new Uint8Array(bytesEachSecond)))
   }
 
   mock.timers.enable({ apis: ['setTimeout'] })
   const remote = silent()
   const upload = () => secondsUntilFailure(() => remote.put(SPACE, 'ab', new Uint8Array(500_000)))
-  const seconds = [await secondsUntilFailure(() => silent().list(SPACE)), await upload(), await upload(), await trickling(1), await trickling(1000)]
+  const seconds = [
+    await secondsUntilFailure(() => silent().list(SPACE)),
+    await upload(),
+    await upload(),
+    await trickling(1),
+    await trickling(1000)
+  ]
   mock.timers.reset()
   t.deepEqual(seconds, [20, 40, 60, 20, 600], 'a second upload gets longer, as the link may only be slow')
 

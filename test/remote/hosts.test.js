@@ -14,10 +14,12 @@ import {
 import { freePort } from '../support/servers.js'
 
 const RECIPES = filesOf('docs/sync.md')
-const report = (t, results) => t.deepEqual(results.filter(([, held]) => held !== true), [], `${results.length} checks of a remote`)
+const report = (t, results) =>
+  t.deepEqual(results.filter(([, held]) => held !== true), [], `${results.length} checks of a remote`)
 
 function proxyTo(origin) {
-  return (request, response) => request.pipe(forward(origin + request.url, { method: request.method, headers: request.headers }, (answer) => {
+  return (request, response) => request.pipe(forward(origin +
+    request.url, { method: request.method, headers: request.headers }, (answer) => {
     answer.pipe(response.writeHead(answer.statusCode, answer.headers))
   }).on('error', () => response.destroy()))
 }
@@ -35,7 +37,9 @@ async function checkSync(t, site, adapter, url, options) {
   const devices = [await openTab(await newProfile(t), site), await openTab(await newProfile(t), site)]
   for (const page of devices) {
     await page.evaluate(async ([adapter, url, options]) => {
-      globalThis.store = await vault.openStore(await kit.keys(1), 'notes', { remote: vault[adapter](url, options), interval: Infinity })
+      globalThis.store = await vault.openStore(await kit.keys(1), 'notes', {
+        remote: vault[adapter](url, options), interval: Infinity
+      })
     }, [adapter, url, options])
   }
   await devices[0].evaluate(async () => {
@@ -66,9 +70,12 @@ async function startStrictS3(t) {
   })}/bucket`
 }
 
-const envFor = (bucket) => ({ BUCKET_URL: bucket, REGION: S3_KEYS.region, KEY_ID: S3_KEYS.accessKeyId, SECRET: S3_KEYS.secretAccessKey })
+const envFor = (bucket) =>
+  ({ BUCKET_URL: bucket, REGION: S3_KEYS.region, KEY_ID: S3_KEYS.accessKeyId, SECRET: S3_KEYS.secretAccessKey })
 
-for (const [name, start, needs] of [['D2: nginx with dav-ext', startNginx, needsNginx], ['Apache', startApache, needsApache]]) {
+for (const [name, start, needs] of [
+  ['D2: nginx with dav-ext', startNginx, needsNginx], ['Apache', startApache, needsApache]
+]) {
   test(`${name}, across origins`, needs, async (t) => {
     const url = await start(t, await testSite())
     report(t, await conformance(webdavRemote(url, { headers: DAV_HEADERS })))
@@ -95,14 +102,17 @@ test('frameworks', async (t) => {
 
   t.test("D3: SvelteKit's adapter-node", { timeout: 240_000 }, async (t) => {
     const app = appWith({
-      'svelte.config.js': "import adapter from '@sveltejs/adapter-node'; export default { kit: { adapter: adapter() } }",
+      'svelte.config.js':
+        "import adapter from '@sveltejs/adapter-node'; export default { kit: { adapter: adapter() } }",
       'vite.config.js': "import { sveltekit } from '@sveltejs/kit/vite'; export default { plugins: [sveltekit()] }",
       'src/app.html': '<html><head>%sveltekit.head%</head><body><div>%sveltekit.body%</div></body></html>',
       'src/routes/vault/+server.ts': RECIPES['+server.ts']
     })
     await run(app, bin('vite'), 'build')
     const env = { HOST: '127.0.0.1', PORT: await freePort(), SHUTDOWN_TIMEOUT: 1 }
-    await checkHandlerAt(t, await startProgram(t, `http://127.0.0.1:${env.PORT}/vault`, process.execPath, ['build'], { cwd: app, env }))
+    await checkHandlerAt(
+      t, await startProgram(t, `http://127.0.0.1:${env.PORT}/vault`, process.execPath, ['build'], { cwd: app, env })
+    )
   })
 
   t.test('D4: the S3 recipe in a Next.js route', { timeout: 240_000 }, async (t) => {
@@ -113,7 +123,9 @@ test('frameworks', async (t) => {
     const settings = { ...envFor(await startStrictS3(t)), NEXT_TELEMETRY_DISABLED: 1 }
     await run(app, 'env', ...Object.entries(settings).map((pair) => pair.join('=')), bin('next'), 'build')
     const port = await freePort()
-    const [args, options] = [['start', '-H', '127.0.0.1', '-p', port], { cwd: app, env: { ...process.env, ...settings } }]
+    const [args, options] = [
+      ['start', '-H', '127.0.0.1', '-p', port], { cwd: app, env: { ...process.env, ...settings } }
+    ]
     await checkHandlerAt(t, await startProgram(t, `http://127.0.0.1:${port}/vault`, bin('next'), args, options))
   })
 })

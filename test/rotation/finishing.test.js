@@ -13,10 +13,14 @@ test('a new passkey that gives nothing back is found out before the commit', asy
   const site = await syncSite()
   const page = await alice(t, site, DATA)
   const { publicKey } = await stateOf(page)
-  for (const [fault, code] of [['null-handle', 'NO_USER_HANDLE'], ['empty-handle', 'NO_USER_HANDLE'], ['reencoded-handle', 'FOREIGN_PASSKEY']]) {
+  for (const [fault, code] of [
+    ['null-handle', 'NO_USER_HANDLE'], ['empty-handle', 'NO_USER_HANDLE'], ['reencoded-handle', 'FOREIGN_PASSKEY']
+  ]) {
     t.deepEqual(await page.evaluate(async (fault) => {
       const { session } = globalThis
-      const options = { phrase: vault.toRecoveryPhrase(session.keys), credentials: testing.createAuthenticator({ faults: [fault] }) }
+      const options = {
+        phrase: vault.toRecoveryPhrase(session.keys), credentials: testing.createAuthenticator({ faults: [fault] })
+      }
       return [await kit.code(session.rotate(options)), session.getState().publicKey]
     }, fault), [code, publicKey], fault)
   }
@@ -28,7 +32,9 @@ test('notices that fail show in the state, and are tried again', async (t) => {
   const page = await alice(t, site, DATA)
   const behind = await freshDevice(t, site, page)
   await page.route('**/vault', (route) => {
-    return isNotice({ method: route.request().method(), name: route.request().headers()['vault-name'] }) ? route.abort() : route.continue()
+    return isNotice({ method: route.request().method(), name: route.request().headers()['vault-name'] })
+      ? route.abort()
+      : route.continue()
   })
   const { error, unfinishedRotation } = await page.evaluate(async () => {
     const state = await globalThis.session.rotate()
@@ -70,7 +76,8 @@ test('after the commit it resolves, and the replaced keys cannot be rotated agai
   t.deepEqual(await throwing.evaluate(async () => {
     const { session } = globalThis
     const { localID, publicKey } = session.getState()
-    const state = await session.rotate({ onRegistration() { throw new Error('The server is down.') } }).catch(() => ({}))
+    const state = await session.rotate({ onRegistration() { throw new Error('The server is down.') } })
+      .catch(() => ({}))
     await session.unlock(localID)
     return [state.status, state.publicKey !== publicKey, state.error?.cause.message, await kit.code(session.rotate())]
   }), ['unlocked', true, 'The server is down.', 'CONFLICT'])

@@ -14,7 +14,8 @@ import { syncSite } from '../sync/support.js'
 import { alice, deviceAt, inSession, inStore, passkeysOf, start, synced } from './support.js'
 
 const recordOf = (page) => inSession(page, 'getState').then(({ identities, localID }) => identities[localID])
-const keysOf = async (page) => fromRecoveryPhrase(await page.evaluate(() => vault.toRecoveryPhrase(globalThis.session.keys)))
+const keysOf = async (page) =>
+  fromRecoveryPhrase(await page.evaluate(() => vault.toRecoveryPhrase(globalThis.session.keys)))
 const randomID = () => Buffer.from(crypto.getRandomValues(new Uint8Array(16))).toString('base64')
 
 async function forge(site, keys, entries) {
@@ -36,7 +37,8 @@ test("a flood of passkeys does not pass Chromium's limit on a list", async (t) =
   const { localID } = await inSession(page, 'create', { username: 'alice' })
   const [entry] = (await recordOf(page)).passkeys
   const ids = Array.from({ length: 200 }, randomID)
-  await forge(site, await keysOf(page), ids.map((credentialID) => entryFor('passkey', credentialID, { ...entry, credentialID })))
+  await forge(site, await keysOf(page), ids.map((credentialID) =>
+    entryFor('passkey', credentialID, { ...entry, credentialID })))
   await page.evaluate(() => dispatchEvent(new Event('online')))
   await eventually(async () => (await recordOf(page)).passkeys.length > 1)
   t.equal((await recordOf(page)).passkeys.length, 64)
@@ -48,7 +50,9 @@ test("a flood of passkeys does not pass Chromium's limit on a list", async (t) =
 test("a forged entry does not refuse the owner's passkey", async (t) => {
   const site = await syncSite()
   const [owner, stranger] = [await alice(t, site, { a: 1 }), await alice(t, site, {})]
-  const [keys, [entry], [{ publicKey }]] = [await keysOf(owner), (await recordOf(owner)).passkeys, (await recordOf(stranger)).passkeys]
+  const [keys, [entry], [{ publicKey }]] = [
+    await keysOf(owner), (await recordOf(owner)).passkeys, (await recordOf(stranger)).passkeys
+  ]
   const passkeys = await passkeysOf(owner)
   const binding = bindingOf(bytesOf(passkeys[0].userHandle, 'base64'), stringify(keys), publicKey)
   await owner.close()
@@ -57,7 +61,8 @@ test("a forged entry does not refuse the owner's passkey", async (t) => {
   const page = await deviceAt(t, site, { passkeys })
   await synced(page)
   await eventually(async () => (await recordOf(page)).passkeys[0].publicKey?.spki === publicKey.spki)
-  t.equal(await page.evaluate(() => kit.code(globalThis.session.lock().then(() => globalThis.session.unlock()))), 'no error')
+  t.equal(await page.evaluate(() => kit.code(globalThis.session.lock().then(() => globalThis.session.unlock()))),
+    'no error')
 })
 
 test('false former seeds and names of stores are taken only up to a limit', async (t) => {
@@ -71,7 +76,9 @@ test('false former seeds and names of stores are taken only up to a limit', asyn
 
   const other = await alice(t, site, { b: 2 })
   await forge(site, await keysOf(other), Array.from({ length: 600 }, (_, i) => entryFor('store', `junk ${i}`)))
-  t.equal(await other.evaluate(() => globalThis.session.rotate({ onPulled: ({ length }) => Promise.reject(length) }).catch(Number)), 258)
+  t.equal(await other.evaluate(() => globalThis.session.rotate({
+    onPulled: ({ length }) => Promise.reject(length)
+  }).catch(Number)), 258)
   t.deepEqual(await inStore(other, 'keys'), ['b'])
 })
 
@@ -79,7 +86,9 @@ test("a forged 'prf' entry does not stop a rotation on a provider without PRF", 
   const site = await syncSite()
   const page = await alice(t, site, { a: 1 })
   const [[entry], credentialID] = [(await recordOf(page)).passkeys, randomID()]
-  await forge(site, await keysOf(page), [entryFor('passkey', credentialID, { ...entry, credentialID, protection: 'prf' })])
+  await forge(site, await keysOf(page), [
+    entryFor('passkey', credentialID, { ...entry, credentialID, protection: 'prf' })
+  ])
   t.equal(await page.evaluate((passkeys) => {
     return kit.code(globalThis.session.rotate({ credentials: testing.createAuthenticator({ prf: false, passkeys }) }))
   }, await passkeysOf(page)), 'no error')

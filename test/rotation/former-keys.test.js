@@ -4,9 +4,10 @@ import { syncSite } from '../sync/support.js'
 import { alice, deviceAt, inSession, inStore, passkeysOf, start, synced } from './support.js'
 
 const DATA = { a: 1, b: 2 }
-const entriesLeft = async (page) => (await inSession(page, 'remains')).map(({ store, entries }) => [store, Object.fromEntries(entries)])
+const entriesLeft = async (page) =>
+  (await inSession(page, 'remains')).map(({ store, entries }) => [store, Object.fromEntries(entries)])
 
-test('nothing is adopted or discarded under unconfirmed keys, which stay so until catching up has worked', async (t) => {
+test('unconfirmed keys adopt and discard nothing, until catching up has worked', async (t) => {
   const site = await syncSite()
   const behind = await alice(t, site, DATA)
   const other = await deviceAt(t, site, { passkeys: await passkeysOf(behind) })
@@ -18,7 +19,12 @@ test('nothing is adopted or discarded under unconfirmed keys, which stay so unti
     const { session, remote } = globalThis
     const [{ adopt, discard }] = await session.remains()
     const failing = { ...remote, put: () => Promise.reject(new Error('Offline.')) }
-    return [await kit.code(adopt), await kit.code(discard), await kit.code(session.catchUp({ remote: failing })), session.getState().unconfirmed]
+    return [
+      await kit.code(adopt),
+      await kit.code(discard),
+      await kit.code(session.catchUp({ remote: failing })),
+      session.getState().unconfirmed
+    ]
   }), ['CONFLICT', 'CONFLICT', 'REMOTE', true])
   await inSession(behind, 'catchUp')
   t.deepEqual(await synced(behind), { ...DATA, unsent: 3 })
@@ -47,7 +53,9 @@ for (const how of ['with no pull', 'while the remote looks empty']) {
     const site = await syncSite()
     const first = await alice(t, site, DATA)
     const page = await deviceAt(t, site)
-    if (how !== 'with no pull') site.storage.list = ((list) => (...args) => site.looksEmpty ? [] : list(...args))(site.storage.list)
+    if (how !== 'with no pull') {
+      site.storage.list = ((list) => (...args) => site.looksEmpty ? [] : list(...args))(site.storage.list)
+    }
     site.looksEmpty = true
     await start(page, { passkeys: await passkeysOf(first) })
     await inSession(page, 'unlock')
@@ -55,7 +63,9 @@ for (const how of ['with no pull', 'while the remote looks empty']) {
     site.looksEmpty = false
 
     const later = await deviceAt(t, site, { passkeys: (await passkeysOf(page)).slice(-1) })
-    t.deepEqual([await synced(later), await entriesLeft(later), await entriesLeft(page)], [{}, [['notes', DATA]], [['notes', DATA]]])
+    t.deepEqual([
+      await synced(later), await entriesLeft(later), await entriesLeft(page)
+    ], [{}, [['notes', DATA]], [['notes', DATA]]])
     await later.evaluate(async () => (await globalThis.session.remains())[0]?.adopt())
     t.deepEqual([await synced(page), await entriesLeft(page)], [DATA, []], 'adopting it on one device brings it to all')
   })
@@ -71,7 +81,8 @@ test('a backup and a share from before a rotation still open', async (t) => {
     await session.rotate()
     const [copy, bare] = [await session.store('copy'), await vault.openStore(session.keys, 'bare')]
     const outcomes = [await kit.code(copy.import(backup)), await kit.code(bare.import(backup))]
-    outcomes.push(await kit.code(bare.import(backup, { formerKeys: session.formerKeys })), await copy.keys(), await bare.keys())
+    outcomes.push(await kit.code(bare.import(backup, { formerKeys: session.formerKeys })), await copy.keys(),
+      await bare.keys())
     const released = vault.releaseShare(share, [session.keys, ...session.formerKeys], request)
     const recovered = await released.then((text) => vault.combineShares([text], request)).then(vault.stringify, String)
     const advice = await vault.releaseShare(share, session.keys, request).catch(({ message }) => message)

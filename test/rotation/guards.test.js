@@ -5,7 +5,8 @@ import { eventually } from '../support/servers.js'
 import { syncSite } from '../sync/support.js'
 import { alice, deviceAt, inSession, inStore, passkeysOf, start, synced } from './support.js'
 
-const protectionsOf = (page) => inSession(page, 'getState').then(({ identities, localID }) => identities[localID].passkeys.map(({ protection }) => protection))
+const protectionsOf = (page) => inSession(page, 'getState')
+  .then(({ identities, localID }) => identities[localID].passkeys.map(({ protection }) => protection))
 
 test('catching up under the old keys is refused', async (t) => {
   const page = await alice(t, await syncSite(), { a: 1 })
@@ -15,7 +16,9 @@ test('catching up under the old keys is refused', async (t) => {
     const rotated = await session.rotate()
     const from = await vault.fromRecoveryPhrase(vault.toRecoveryPhrase(session.keys))
     await session.unlock(localID)
-    const codes = [await kit.code(session.catchUp()), await kit.code(session.catchUp({ from })), session.formerKeys.length]
+    const codes = [
+      await kit.code(session.catchUp()), await kit.code(session.catchUp({ from })), session.formerKeys.length
+    ]
     await session.unlock(rotated.localID)
     return [...codes, await (await globalThis.storeOf()).entries()]
   }), ['CONFLICT', 'CONFLICT', 0, [['a', 1]]])
@@ -68,7 +71,9 @@ test('a store that a thief has struck from the record is moved all the same', as
   await start(owner).then(() => inSession(owner, 'unlock'))
   const thief = await deviceAt(t, site, { passkeys: await passkeysOf(owner) })
   const stdin = { contents: DELETE_FROM_LEDGER, resolveDir: '.' }
-  const { outputFiles } = await build({ stdin, bundle: true, format: 'esm', write: false, define: { 'import.meta.url': '""' } })
+  const { outputFiles } = await build({
+    stdin, bundle: true, format: 'esm', write: false, define: { 'import.meta.url': '""' }
+  })
   await thief.evaluate(`(async () => { ${outputFiles[0].text} })()`)
   await inSession(owner, 'rotate')
   t.deepEqual(await synced(owner), { a: 1 })
@@ -96,8 +101,11 @@ test('with no remote: a damaged store, and one that is first opened during the p
     await session.create().then(() => storeOf('other'))
     const before = await kit.databases()
     await (await storeOf()).setMany([['changed', 'old'], ['deleted', 1]])
-    await kit.raw((await kit.databases()).find((name) => !before.includes(name)), 'records', (records) => { records.put(Uint8Array.of(1), 'damaged') })
-    const create = (options) => storeOf('late').then((late) => late.set('a', 1)).then(() => navigator.credentials.create(options))
+    await kit.raw((await kit.databases()).find((name) => !before.includes(name)), 'records', (records) => {
+      records.put(Uint8Array.of(1), 'damaged')
+    })
+    const create = (options) =>
+      storeOf('late').then((late) => late.set('a', 1)).then(() => navigator.credentials.create(options))
     await session.rotate({ credentials: { create, get: (options) => navigator.credentials.get(options) } })
     const [notes, late] = [await storeOf(), await (await storeOf('late')).entries()]
     await notes.set('changed', 'new').then(() => notes.delete('deleted'))
@@ -109,7 +117,9 @@ test("only a rotation's own half-made passkey spares the proof", async (t) => {
   const page = await deviceAt(t, await syncSite(), { remote: false })
   t.deepEqual(await page.evaluate(async () => {
     let answers = []
-    const credentials = testing.createAuthenticator({ choose: (passkeys) => answers.shift() === false ? undefined : passkeys.at(-1) })
+    const credentials = testing.createAuthenticator({
+      choose: (passkeys) => answers.shift() === false ? undefined : passkeys.at(-1)
+    })
     const session = vault.createSession({ credentials })
     const { publicKey } = await session.create()
     const attempt = (call, ...given) => {
@@ -124,8 +134,10 @@ test("only a rotation's own half-made passkey spares the proof", async (t) => {
 })
 
 test("another value under the id of one that this device wrote is not this device's own", (t) => {
-  const holding = (value, rank, own) => ({ name: 'iban', heads: [{ chain: 'c', step: 1, pack: '', value: Uint8Array.of(value), rank, own }], replaced: [] })
-  const ownAfter = (theirs) => [merge(holding(1, 300, true), theirs), merge(theirs, holding(1, 300, true))].map(({ heads }) => heads[0].own)
+  const holding = (value, rank, own) =>
+    ({ name: 'iban', heads: [{ chain: 'c', step: 1, pack: '', value: Uint8Array.of(value), rank, own }], replaced: [] })
+  const ownAfter = (theirs) =>
+    [merge(holding(1, 300, true), theirs), merge(theirs, holding(1, 300, true))].map(({ heads }) => heads[0].own)
   t.deepEqual([ownAfter(holding(2, 301, false)), ownAfter(holding(1, 301, false))], [[false, false], [true, true]])
   t.end()
 })
@@ -149,7 +161,9 @@ test('old packs stay while a second rotation has not moved the stores', async (t
     const create = (options) => { isFull = true; return credentials.create(options) }
     const onRegistration = () => globalThis.comeBack()
     const phrase = vault.toRecoveryPhrase(session.keys)
-    return (await session.rotate({ pull: false, phrase, onRegistration, credentials: { ...credentials, create } })).error?.code
+    return (await session.rotate({
+      pull: false, phrase, onRegistration, credentials: { ...credentials, create }
+    })).error?.code
   }), 'STORAGE')
   t.deepEqual(site.requests.filter(({ method }) => method === 'DELETE'), [])
 })

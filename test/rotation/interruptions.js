@@ -76,9 +76,12 @@ export async function interruptEverywhere(t, how) {
     await start(page)
     const { committed, found } = await page.evaluate(afterwards, ended.before)
     commits.push(committed)
-    if (found !== JSON.stringify([entries, entries, []]) || ended.outcome.startsWith('raw')) faults.push([stopAt, ended.outcome, found])
+    if (found !== JSON.stringify([entries, entries, []]) || ended.outcome.startsWith('raw')) {
+      faults.push([stopAt, ended.outcome, found])
+    }
     await start(page)
   }
   t.deepEqual(faults, [], `all data is there, and the job is finished, after each of ${commits.length} stops`)
-  t.ok(commits.filter(Boolean).length > 20 && commits.filter((committed) => !committed).length > 3, 'both before and after the commit')
+  t.ok(commits.filter(Boolean).length > 20 &&
+    commits.filter((committed) => !committed).length > 3, 'both before and after the commit')
 }

@@ -23,13 +23,20 @@ for (const [kind, needs] of [['handle'], ['prf'], ['released', needsRelease]]) {
       const [sealed, keys] = [[], []]
       for (const round of [0, 1, 2]) {
         await (await storeOf()).set(`round ${round}`, round)
-        sealed.push([vault.encrypt(round, session.keys), await new Response(await vault.encryptFile(`${round}`, session.keys, { armor: true })).text()])
+        sealed.push([
+          vault.encrypt(round, session.keys),
+          await new Response(await vault.encryptFile(`${round}`, session.keys, { armor: true })).text()
+        ])
         keys.unshift(session.getState().publicKey)
         const { error } = await session.rotate(round ? {} : { stores: ['by hand'] })
         if (error) throw error
       }
       const { identities, localID } = session.getState()
-      return { sealed, keys, protections: identities[localID].passkeys.map(({ protection, wrappedSeed }) => wrappedSeed ?? protection) }
+      return {
+        sealed,
+        keys,
+        protections: identities[localID].passkeys.map(({ protection, wrappedSeed }) => wrappedSeed ?? protection)
+      }
     }, kind)
     t.deepEqual(protections, [kind === 'prf' ? 'prf' : 'handle'], 'one passkey, of the same protection')
     t.match((await newest(page))[0].username, /^alice \(new keys \d{4}-[\d :-]+\)$/)
@@ -48,11 +55,14 @@ for (const [kind, needs] of [['handle'], ['prf'], ['released', needsRelease]]) {
         replacedBy,
         keys: formerKeys.map(vault.stringify),
         byHand: await byHand.get('a'),
-        opened: await Promise.all(sealed.map(async ([box, file]) => [vault.decrypt(box, all), await new Response(await vault.decryptFile(file, all)).json()]))
+        opened: await Promise.all(sealed.map(async ([box, file]) =>
+          [vault.decrypt(box, all), await new Response(await vault.decryptFile(file, all)).json()]))
       }
       await session.lock()
       return { ...found, afterLock: await kit.code(() => vault.decrypt(sealed[0][0], formerKeys)) }
-    }, sealed), { name: 'alice', replacedBy: null, keys, byHand: new Date(5), opened: [[0, 0], [1, 1], [2, 2]], afterLock: 'LOCKED' })
+    }, sealed), {
+      name: 'alice', replacedBy: null, keys, byHand: new Date(5), opened: [[0, 0], [1, 1], [2, 2]], afterLock: 'LOCKED'
+    })
   })
 }
 
@@ -81,8 +91,13 @@ test('with no remote: a passkey or the phrase is needed, other tabs lock, and a 
     const [remains, ...others] = await session.remains()
     const result = {
       refusals,
-      old: [await kit.code(() => vault.toRecoveryPhrase(keys)), await (await vault.openStore(session.formerKeys[0], 'notes')).keys()],
-      moved: [await (await storeOf()).entries(), await (await storeOf('hurt')).keys(), (await storeOf()).getSyncState().status],
+      old: [
+        await kit.code(() => vault.toRecoveryPhrase(keys)),
+        await (await vault.openStore(session.formerKeys[0], 'notes')).keys()
+      ],
+      moved: [
+        await (await storeOf()).entries(), await (await storeOf('hurt')).keys(), (await storeOf()).getSyncState().status
+      ],
       kept: [remains.store, remains.damaged, remains.entries, others, (await kit.rawEntries(hurt)).length]
     }
     await remains.discard()
@@ -95,7 +110,8 @@ test('with no remote: a passkey or the phrase is needed, other tabs lock, and a 
     discarded: []
   })
   await eventually(async () => (await inSession(other, 'getState')).status === 'locked')
-  t.equal((await inSession(other, 'unlock')).replacedBy, (await inSession(page, 'getState')).publicKey, 'the old passkey is told')
+  t.equal((await inSession(other, 'unlock'))
+    .replacedBy, (await inSession(page, 'getState')).publicKey, 'the old passkey is told')
   t.deepEqual(site.requests, [])
 })
 
@@ -111,12 +127,16 @@ test('conflicts and deletions move too, and an unreachable remote stops the rota
   await inStore(page, 'delete', 'deleted')
 
   site.offline = true
-  t.deepEqual([await page.evaluate(() => kit.code(globalThis.session.rotate())), (await passkeysOf(page)).length], ['REMOTE', 1])
+  t.deepEqual([
+    await page.evaluate(() => kit.code(globalThis.session.rotate())), (await passkeysOf(page)).length
+  ], ['REMOTE', 1])
   site.offline = false
   t.deepEqual(await page.evaluate(async () => {
     const steps = new Set()
     let counts
-    await globalThis.session.rotate({ onPulled: (given) => { counts = given }, onProgress: (done, total, { step }) => steps.add(step) })
+    await globalThis.session.rotate({
+      onPulled: (given) => { counts = given }, onProgress: (done, total, { step }) => steps.add(step)
+    })
     return [counts.find(({ store }) => store === 'notes'), [...steps]]
   }), [{ store: 'notes', changed: 2, deleted: 0, unreadable: 0 }, ['pull', 'move', 'send']])
   const blank = await deviceAt(t, site, { passkeys: await newest(page) })
@@ -139,12 +159,16 @@ test('a device that was offline is told, works on, and catches up only when aske
   await eventually(async () => (await inSession(behind, 'getState')).replacedBy === publicKey)
   await inStore(behind, 'set', 'later', 'offline')
   t.deepEqual([await syncCode(behind), (await inStore(behind, 'getSyncState')).status], ['CONFLICT', 'replaced'])
-  t.deepEqual([(await inStore(behind, 'keys')).length, site.requests.filter(({ method }) => method === 'PUT')], [5, []], 'nothing is lost or sent')
+  t.deepEqual([
+    (await inStore(behind, 'keys')).length, site.requests.filter(({ method }) => method === 'PUT')
+  ], [5, []], 'nothing is lost or sent')
 
   await start(behind, { passkeys: [...oldPasskeys, ...await newest(page)] })
   await inSession(behind, 'unlock')
   t.deepEqual(await synced(behind), { edited: 'old', same: 'old' }, 'the new keys alone carry nothing over')
-  t.deepEqual([await inSession(behind, 'catchUp'), await inSession(behind, 'catchUp')], [{ carried: 3, remains: [] }, { carried: 0, remains: [] }])
+  t.deepEqual([
+    await inSession(behind, 'catchUp'), await inSession(behind, 'catchUp')
+  ], [{ carried: 3, remains: [] }, { carried: 0, remains: [] }])
   t.deepEqual(await synced(page), { edited: 'offline', later: 'offline', new: 'offline', same: 'old' })
   t.deepEqual(await inStore(page, 'conflicts'), [['edited', ['offline', 'old']]])
 })
@@ -160,7 +184,8 @@ test('two devices rotate at once', async (t) => {
   let arrive
   const together = new Promise((resolve) => { let count = 0; arrive = () => ++count === 2 && resolve() })
   for (const page of devices) await page.exposeFunction('meet', () => { arrive(); return together })
-  const states = await Promise.all(devices.map((page) => page.evaluate(() => globalThis.session.rotate({ onPulled: globalThis.meet }))))
+  const states = await Promise.all(devices.map((page) =>
+    page.evaluate(() => globalThis.session.rotate({ onPulled: globalThis.meet }))))
   t.ok(states[0].rival === states[1].publicKey || states[1].rival === states[0].publicKey, 'the user is told')
 
   const box = await two.evaluate(() => vault.encrypt('for the second keys', globalThis.session.keys))
@@ -187,7 +212,8 @@ test('no merge strips a record of its former seeds, not even one by the first re
       () => released.pushLocalIdentity(localID, record),
       () => released.createSession().unlock(),
       async () => released.storeLocalIdentities(await released.localIdentities()),
-      () => vault.removeLocalIdentity(localID).then(() => vault.pushLocalIdentity(localID, { ...record, replacedBy: record.publicKey }))
+      () => vault.removeLocalIdentity(localID)
+        .then(() => vault.pushLocalIdentity(localID, { ...record, replacedBy: record.publicKey }))
     ]
     const found = []
     for (const merge of merges) {
@@ -202,11 +228,14 @@ test('no merge strips a record of its former seeds, not even one by the first re
 test('a succession statement, and decrypt with a list', async (t) => {
   const [old, next, stranger] = await Promise.all([1, 2, 3].map(fixedKeys))
   const statement = await signSuccession(old, next)
-  t.deepEqual(await verifySuccession(` ${statement}\n`, { from: stringify(old) }), { from: stringify(old), to: stringify(next) })
+  t.deepEqual(await verifySuccession(` ${statement}\n`, { from: stringify(old) }),
+    { from: stringify(old), to: stringify(next) })
   await fails(t, verifySuccession(statement, { from: stranger }), 'KEY_MISMATCH')
   await holds(t, 'no other statement passes', [textMutationsOf(statement)], async (text) => {
     const code = await codeOf(verifySuccession(text))
-    return code === 'no error' ? (await verifySuccession(text)).to === stringify(next) : ['INVALID_INPUT', 'VERIFICATION_FAILED'].includes(code)
+    return code === 'no error'
+      ? (await verifySuccession(text)).to === stringify(next)
+      : ['INVALID_INPUT', 'VERIFICATION_FAILED'].includes(code)
   })
   t.equal(decrypt(encrypt('a', old), [next, old]), 'a')
   await fails(t, () => decrypt(encrypt('a', stranger), [next, old]), 'DECRYPT_FAILED')

@@ -22,8 +22,10 @@ export async function deviceAt(t, site, options = {}) {
 }
 
 export const passkeysOf = (page) => page.evaluate(() => JSON.parse(localStorage.getItem('test/passkeys')))
-export const inSession = (page, method, ...args) => page.evaluate(([method, args]) => globalThis.session[method](...args), [method, args])
-export const inStore = (page, method, ...args) => page.evaluate(async ([method, args]) => (await globalThis.storeOf())[method](...args), [method, args])
+export const inSession = (page, method, ...args) =>
+  page.evaluate(([method, args]) => globalThis.session[method](...args), [method, args])
+export const inStore = (page, method, ...args) =>
+  page.evaluate(async ([method, args]) => (await globalThis.storeOf())[method](...args), [method, args])
 export const syncCode = (page) => page.evaluate(async () => kit.code((await globalThis.storeOf()).sync()))
 
 export async function synced(page) {

@@ -22,7 +22,8 @@ const inSpaces = (page, spaces, action) => page.evaluate(async ([spaces, action]
   const junk = () => crypto.getRandomValues(new Uint8Array(32)).toHex()
   for (const space of spaces) {
     for (const name of action === 'empty' ? await remote.list(space) : []) await remote.delete(space, name)
-    for (let i = 0; action === 'fill' && await kit.code(remote.put(space, junk() + ['', '02'][i % 2], new Uint8Array(9))) === 'no error';) i++
+    for (let i = 0; action === 'fill' &&
+      await kit.code(remote.put(space, junk() + ['', '02'][i % 2], new Uint8Array(9))) === 'no error';) i++
   }
 }, [spaces, action])
 
@@ -51,20 +52,31 @@ test('a thief reads nothing new, and gets no write in', async (t) => {
   const puts = site.requests.filter(({ method }) => method === 'PUT')
   const spaces = [...new Set(puts.map(({ space }) => space))]
   await thief.evaluate(async ([spaces, objects]) => {
-    for (const space of spaces) for (const [name, bytes] of objects) await globalThis.remote.put(space, name, vault.fromBase64String(bytes))
+    for (const space of spaces) {
+      for (const [name, bytes] of objects) await globalThis.remote.put(space, name, vault.fromBase64String(bytes))
+    }
   }, [spaces, puts.map(({ name, bytes }) => [name, Buffer.from(bytes).toString('base64')])])
   const expected = { ...DATA, secret: 'written under the new keys' }
-  t.deepEqual([await synced(owner), await synced(await freshDevice(t, site, owner)), (await stateOf(owner)).replacedBy], [expected, expected, null])
+  t.deepEqual([
+    await synced(owner), await synced(await freshDevice(t, site, owner)), (await stateOf(owner)).replacedBy
+  ], [expected, expected, null])
 
-  const everything = puts.map(({ bytes }) => Buffer.from(bytes).toString('latin1')).join() + await owner.evaluate(() => kit.dumpStorage())
-  t.deepEqual([expected.secret, ...[oldSeed, newSeed].map((seed) => bytesOf(seed, 'base64'))].filter((secret) => leakIn(everything, secret)), [])
+  const everything = puts.map(({ bytes }) => Buffer.from(bytes).toString('latin1')).join() +
+    await owner.evaluate(() => kit.dumpStorage())
+  t.deepEqual([
+    expected.secret, ...[oldSeed, newSeed].map((seed) => bytesOf(seed, 'base64'))
+  ].filter((secret) => leakIn(everything, secret)), [])
 
   await start(behind, { passkeys: await passkeysOf(owner) })
   await inSession(behind, 'unlock')
   const { carried, remains } = await inSession(behind, 'catchUp')
-  t.deepEqual([carried, remains[0].entries, await synced(behind)], [0, [['a', 'forged'], ['b', 'forged'], ['planted', 'forged']], expected], 'nor through a device that catches up')
+  t.deepEqual([
+    carried, remains[0].entries, await synced(behind)
+  ], [0, [['a', 'forged'], ['b', 'forged'], ['planted', 'forged']], expected], 'nor through a device that catches up')
   await behind.evaluate(async () => (await globalThis.session.remains())[0].adopt())
-  t.deepEqual([(await synced(behind)).planted, await inSession(behind, 'remains')], ['forged', []], 'unless the user adopts it')
+  t.deepEqual([
+    (await synced(behind)).planted, await inSession(behind, 'remains')
+  ], ['forged', []], 'unless the user adopts it')
 })
 
 test('a thief who rotates first stops nothing, and is handed nothing', async (t) => {
@@ -79,7 +91,9 @@ test('a thief who rotates first stops nothing, and is handed nothing', async (t)
   t.deepEqual([error, rival, replacedBy], [null, thiefsKey, null])
   await inSession(owner, 'dismissNotice')
   t.equal((await stateOf(owner)).rival, undefined)
-  t.deepEqual([await synced(await freshDevice(t, site, owner)), await synced(thief)], [{ ...DATA, unsent: 'private' }, DATA])
+  t.deepEqual([
+    await synced(await freshDevice(t, site, owner)), await synced(thief)
+  ], [{ ...DATA, unsent: 'private' }, DATA])
 })
 
 for (const action of ['fill', 'empty']) {
@@ -104,12 +118,14 @@ test("a thief's deletions show before the commit, and can be left out", async (t
     await globalThis.session.removePasskey(credentialID)
   }, credentialID)
 
-  t.deepEqual(await owner.evaluate(() => globalThis.session.rotate({ onPulled: (counts) => Promise.reject(counts) }).catch((counts) => counts.at(-1))),
+  t.deepEqual(await owner.evaluate(() =>
+    globalThis.session.rotate({ onPulled: (counts) => Promise.reject(counts) }).catch((counts) => counts.at(-1))),
     { store: 'notes', changed: 0, deleted: 2, unreadable: 0 })
   t.equal((await passkeysOf(owner)).length, 1, 'no passkey is made')
 
   await careful.evaluate(() => dispatchEvent(new Event('online')))
-  await eventually(async () => Object.values((await stateOf(careful)).identities)[0].passkeys.every((passkey) => passkey.credentialID !== credentialID))
+  await eventually(async () => Object.values((await stateOf(careful)).identities)[0].passkeys.every((passkey) =>
+    passkey.credentialID !== credentialID))
   await inSession(careful, 'rotate', { pull: false })
   t.deepEqual(await synced(await freshDevice(t, site, careful)), DATA, "also after he has removed the owner's passkey")
 })

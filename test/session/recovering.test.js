@@ -20,7 +20,9 @@ const withoutPRF = (page, phrase) => page.evaluate(async (phrase) => {
 async function linked(t, site, offerer) {
   const page = await deviceAt(t, site)
   const code = await offerer.evaluate(async () => (globalThis.offer = await globalThis.session.offerLink()).code)
-  const digits = await page.evaluate(async (code) => (globalThis.link = await vault.joinLink(code, { remote: globalThis.remote })).digits, code)
+  const digits = await page.evaluate(
+    async (code) => (globalThis.link = await vault.joinLink(code, { remote: globalThis.remote })).digits, code
+  )
   await offerer.evaluate((digits) => globalThis.offer.joined.then(() => globalThis.offer.confirm(digits)), digits)
   return page
 }
@@ -31,10 +33,12 @@ test('without PRF, recovering and linking work wherever signing up did', async (
   t.equal(await withoutPRF(await deviceAt(t, site), await phraseOf(plain)), 'handle', 'by the synced record')
   t.equal(await withoutPRF(await linked(t, site, plain)), 'handle', 'by the link')
   const namesTheOption = /^PRF_UNAVAILABLE: .*protection: 'handle'/
-  t.match(await withoutPRF(await deviceAt(t, site), await phraseOf(guarded)), namesTheOption, "a 'prf' identity is never lowered")
+  t.match(await withoutPRF(await deviceAt(t, site), await phraseOf(guarded)), namesTheOption,
+    "a 'prf' identity is never lowered")
   t.match(await withoutPRF(await linked(t, site, guarded)), namesTheOption)
   site.empty()
-  t.match(await withoutPRF(await deviceAt(t, site), await phraseOf(guarded)), namesTheOption, 'not even if the remote withholds its record')
+  t.match(await withoutPRF(await deviceAt(t, site), await phraseOf(guarded)), namesTheOption,
+    'not even if the remote withholds its record')
 })
 
 test('a recovery asks the remote before it makes a passkey', async (t) => {
@@ -44,16 +48,21 @@ test('a recovery asks the remote before it makes a passkey', async (t) => {
   const { publicKey } = await inSession(owner, 'rotate')
   const recover = async (phrase) => (await deviceAt(t, site)).evaluate(async (phrase) => {
     const credentials = testing.createAuthenticator()
-    const found = await globalThis.session.recover(phrase, { credentials, onFound: (found) => Promise.reject(found) }).catch((found) => found)
+    const found = await globalThis.session.recover(phrase, { credentials, onFound: (found) => Promise.reject(found) })
+      .catch((found) => found)
     const made = credentials.exportPasskeys().length
     const { replacedBy, unrecognized = false, error } = await globalThis.session.recover(phrase, { credentials })
     return { found, made, state: { replacedBy, unrecognized, error } }
   }, phrase)
 
-  const expected = (key, username, flags) => ({ found: { publicKey: key, username, ...flags }, made: 0, state: { ...flags, error: null } })
-  t.deepEqual(await recover(oldPhrase), expected(oldKey, 'alice', { replacedBy: publicKey, unrecognized: false }), 'a notice warns, and bars nothing')
-  t.deepEqual(await recover(await phraseOf(owner)), expected(publicKey, 'alice', { replacedBy: null, unrecognized: false }))
-  const [strange, strangeKey] = await owner.evaluate(() => kit.keys(7).then((keys) => [vault.toRecoveryPhrase(keys), vault.stringify(keys)]))
+  const expected = (key, username, flags) =>
+    ({ found: { publicKey: key, username, ...flags }, made: 0, state: { ...flags, error: null } })
+  t.deepEqual(await recover(oldPhrase), expected(oldKey, 'alice', { replacedBy: publicKey, unrecognized: false }),
+    'a notice warns, and bars nothing')
+  t.deepEqual(await recover(await phraseOf(owner)), expected(publicKey, 'alice',
+    { replacedBy: null, unrecognized: false }))
+  const [strange, strangeKey] = await owner.evaluate(() =>
+    kit.keys(7).then((keys) => [vault.toRecoveryPhrase(keys), vault.stringify(keys)]))
   t.deepEqual(await recover(strange), expected(strangeKey, '', { replacedBy: null, unrecognized: true }))
 })
 

@@ -11,8 +11,10 @@ const start = (page, options) => page.evaluate(async (options) => {
   return session.getState().status
 }, options)
 const status = (page) => page.evaluate(() => globalThis.session.getState().status)
-const becomes = (page, wanted) => page.evaluate((wanted) => kit.until(() => globalThis.session.getState().status === wanted), wanted)
-const signUp = (page) => page.bringToFront().then(() => page.evaluate(() => globalThis.session.create({ username: 'alice' })))
+const becomes = (page, wanted) =>
+  page.evaluate((wanted) => kit.until(() => globalThis.session.getState().status === wanted), wanted)
+const signUp = (page) =>
+  page.bringToFront().then(() => page.evaluate(() => globalThis.session.create({ username: 'alice' })))
 /** Moves the wall clock alone, as sleep does. It lasts over reloads. */
 async function jumpClock(page, ms) {
   const jump = (ms) => { const { now } = Date; Date.now = () => now() + ms }
@@ -36,15 +38,26 @@ browserTest('the states of a session', async (t, page) => {
     codes.push(session.keys === keys, await kit.code(unlock('nobody')), getState().status)
     await lock()
     await unlock(Object.keys(getState().identities)[0])
-    codes.push(getState() === getState(), states.every((state) => [state, state.identities, ...Object.values(state.identities)].every(Object.isFrozen)))
+    codes.push(getState() === getState(), states.every((state) =>
+      [state, state.identities, ...Object.values(state.identities)].every(Object.isFrozen)))
     dispose()
     codes.push(await kit.code(() => session.keys), await kit.code(unlock()))
-    return { codes, seen: states.map(({ status }) => status).filter((status, i, all) => status !== all[i - 1]), states: JSON.parse(JSON.stringify(states)) }
+    return {
+      codes,
+      seen: states.map(({ status }) => status).filter((status, i, all) => status !== all[i - 1]),
+      states: JSON.parse(JSON.stringify(states))
+    }
   })
-  t.deepEqual(seen, ['loading', 'empty', 'unlocking', 'empty', 'unlocking', 'unlocked', 'locked', 'unlocking', 'unlocked', 'locked'])
-  t.deepEqual(codes, ['LOCKED', 'NOT_ALLOWED', 'NOT_ALLOWED', true, 'KEY_MISMATCH', 'unlocked', true, true, 'LOCKED', 'LOCKED'])
+  t.deepEqual(seen, [
+    'loading', 'empty', 'unlocking', 'empty', 'unlocking', 'unlocked', 'locked', 'unlocking', 'unlocked', 'locked'
+  ])
+  t.deepEqual(codes, [
+    'LOCKED', 'NOT_ALLOWED', 'NOT_ALLOWED', true, 'KEY_MISMATCH', 'unlocked', true, true, 'LOCKED', 'LOCKED'
+  ])
   const { localID, publicKey, identities, ...rest } = states.at(-2)
-  t.deepEqual([identities[localID].publicKey, identities[localID].username, rest], [publicKey, 'alice', { status: 'unlocked', error: null, replacedBy: null }])
+  t.deepEqual([
+    identities[localID].publicKey, identities[localID].username, rest
+  ], [publicKey, 'alice', { status: 'unlocked', error: null, replacedBy: null }])
 })
 
 browserTest('locking one tab locks the other, and zeroes its keys', async (t, page) => {
@@ -56,7 +69,9 @@ browserTest('locking one tab locks the other, and zeroes its keys', async (t, pa
   await signUp(other)
   await becomes(page, 'locked')
   await signUp(page)
-  await other.evaluate(async () => { globalThis.store = await vault.openStore(globalThis.held = globalThis.session.keys) })
+  await other.evaluate(async () => {
+    globalThis.store = await vault.openStore(globalThis.held = globalThis.session.keys)
+  })
   await page.evaluate(() => globalThis.session.lock())
   await becomes(other, 'locked')
   t.deepEqual(await other.evaluate(async () => {
@@ -71,7 +86,11 @@ browserTest('a lock beats an unlock at every step', async (t, page) => {
     const session = vault.createSession({ credentials, resume: 60_000 })
     await session.create()
     await session.lock()
-    const tick = () => new Promise((resolve) => { const { port1, port2 } = new MessageChannel(); port1.onmessage = resolve; port2.postMessage(0) })
+    const tick = () => new Promise((resolve) => {
+      const { port1, port2 } = new MessageChannel()
+      port1.onmessage = resolve
+      port2.postMessage(0)
+    })
     const outcomes = []
     // Locks ever later, until the unlock has finished first.
     for (let ticks = 0; !outcomes.at(-1)?.startsWith('no error'); ticks += 1 + (ticks >> 3)) {
@@ -80,7 +99,9 @@ browserTest('a lock beats an unlock at every step', async (t, page) => {
       await session.lock()
       const code = await unlocking
       await kit.sleep(40)
-      outcomes.push(`${code} ${session.getState().status} ${sessionStorage.length} ${await kit.code(() => session.keys)}`)
+      outcomes.push(
+        `${code} ${session.getState().status} ${sessionStorage.length} ${await kit.code(() => session.keys)}`
+      )
     }
     return outcomes
   })
@@ -105,7 +126,9 @@ browserTest('lockAfter goes by the wall clock', async (t, page) => {
     Date.now = () => now() + n * 60_000
     return kit.code(() => globalThis.session.keys)
   }, n)
-  t.deepEqual([await minutes(14), await minutes(14), await minutes(16)], ['no error', 'no error', 'LOCKED'], 'from the last read of the keys')
+  t.deepEqual([
+    await minutes(14), await minutes(14), await minutes(16)
+  ], ['no error', 'no error', 'LOCKED'], 'from the last read of the keys')
 
   await page.evaluate(() => globalThis.session.unlock())
   await jumpClock(page, 3_600_000)
@@ -119,7 +142,8 @@ browserTest('resume', async (t, page) => {
   const options = { resume: 600_000, lockAfter: 400_000 }
   const reload = async (given = options) => { await page.reload(); return start(page, given) }
   const unlock = () => page.evaluate(() => globalThis.session.unlock())
-  const leftovers = () => page.evaluate(async () => [sessionStorage.length, (await kit.rawEntries('passkey-vault-resume')).length])
+  const leftovers = () =>
+    page.evaluate(async () => [sessionStorage.length, (await kit.rawEntries('passkey-vault-resume')).length])
 
   await start(page)
   const { publicKey } = await signUp(page)
@@ -134,7 +158,9 @@ browserTest('resume', async (t, page) => {
     dump: await kit.dumpStorage() + JSON.stringify([globalThis.session, globalThis.session.getState()]),
     key: (await kit.rawEntries('passkey-vault-resume')).map(([, { extractable }]) => extractable)
   }))
-  t.deepEqual([resumed, key, dump.includes('ciphertext'), leakIn(dump, bytesOf(seed, 'base64'))], [publicKey, [false], true, undefined])
+  t.deepEqual([
+    resumed, key, dump.includes('ciphertext'), leakIn(dump, bytesOf(seed, 'base64'))
+  ], [publicKey, [false], true, undefined])
 
   const ticket = await page.evaluate(() => sessionStorage.getItem('passkey-vault/resume'))
   await page.evaluate(() => globalThis.session.lock())
@@ -171,7 +197,9 @@ browserTest('resume', async (t, page) => {
 
   for (const edit of [(ticket) => ticket.replace(/"issued":1/, '"issued":'), () => '{', () => '7']) {
     await unlock()
-    await page.evaluate(`sessionStorage.setItem('passkey-vault/resume', (${edit})(sessionStorage.getItem('passkey-vault/resume')))`)
+    await page.evaluate(
+      `sessionStorage.setItem('passkey-vault/resume', (${edit})(sessionStorage.getItem('passkey-vault/resume')))`
+    )
     t.equal(await reload(), 'locked', 'an edited ticket')
   }
 })
@@ -188,7 +216,9 @@ browserTest('recovering makes a passkey, and keeps the identity', async (t, page
     await session.recover(phrase, { credentials, protection: 'prf' })
     await session.lock()
     const { localID, identities } = await session.unlock({ credentials })
-    return [typo, position, localID === before.localID, identities[localID].username, identities[localID].passkeys.length]
+    return [
+      typo, position, localID === before.localID, identities[localID].username, identities[localID].passkeys.length
+    ]
   }), ['INVALID_INPUT', 1, true, 'alice', 2])
 })
 
@@ -196,14 +226,18 @@ test('without storage, as on a server', async (t) => {
   const credentials = createAuthenticator()
   const session = createSession({ credentials })
   await session.ready
-  t.deepEqual([session.getState().status, session.getState().error.code], ['locked', 'STORAGE'], 'broken storage is not empty storage')
+  t.deepEqual([
+    session.getState().status, session.getState().error.code
+  ], ['locked', 'STORAGE'], 'broken storage is not empty storage')
   await fails(t, session.create(), 'STORAGE')
   t.equal(credentials.exportPasskeys().length, 0, 'no passkey is made')
 
   const { create } = await import('passkey-vault')
   const { localID } = await create({ credentials })
   const state = await session.unlock()
-  t.deepEqual([state.status, state.localID, state.error.code], ['unlocked', localID, 'STORAGE'], 'but one that exists unlocks')
+  t.deepEqual([
+    state.status, state.localID, state.error.code
+  ], ['unlocked', localID, 'STORAGE'], 'but one that exists unlocks')
 })
 
 browserTest('A1: a lock holds for a page that never hears of it', async (t, page) => {
@@ -221,7 +255,10 @@ browserTest('A1: a lock holds for a page that never hears of it', async (t, page
     return page.evaluate(() => kit.sleep(300).then(() => kit.code(globalThis.store.get('a'))))
   }
   t.equal(await afterward(() => localStorage.clear()), 'no error', 'clearing localStorage is no lock')
-  t.equal(await afterward(() => globalThis.session.unlock({ credentials: testing.createAuthenticator() }).catch(() => {})), 'no error')
+  t.equal(
+    await afterward(() => globalThis.session.unlock({ credentials: testing.createAuthenticator() }).catch(() => {})),
+    'no error'
+  )
   t.equal(await afterward(() => globalThis.session.lock()), 'LOCKED', 'even an open store finds out')
   t.equal(await status(page), 'locked')
 })

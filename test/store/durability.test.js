@@ -49,7 +49,9 @@ test('a killed page leaves all or nothing', async (t) => {
         const store = await vault.openStore(await kit.keys(1))
         return [await store.get('earlier'), (await store.keys()).length - 1]
       })
-      t.deepEqual([earlier, count], [`${method} ${killAt}`, killAt === 'resolved' ? COUNT : 0], `${method}, killed at ${killAt}`)
+      t.deepEqual([earlier, count], [
+        `${method} ${killAt}`, killAt === 'resolved' ? COUNT : 0
+      ], `${method}, killed at ${killAt}`)
       await after.close()
     }
   }
@@ -58,7 +60,8 @@ test('a killed page leaves all or nothing', async (t) => {
 test('a full quota is STORAGE, and loses nothing', async (t) => {
   const context = await diskProfile(t)
   const page = await openTab(context)
-  await (await context.newCDPSession(page)).send('Storage.overrideQuotaForOrigin', { origin: await testSite(), quotaSize: 2 ** 20 })
+  await (await context.newCDPSession(page))
+    .send('Storage.overrideQuotaForOrigin', { origin: await testSite(), quotaSize: 2 ** 20 })
   t.deepEqual(await page.evaluate(async () => {
     const store = await vault.openStore(await kit.keys(1))
     await store.set('a', 'before')
@@ -84,7 +87,8 @@ test('A15: a write fails when site data is cleared during it', async (t) => {
     }
     globalThis.writing = kit.code(store.setMany([['a', 1], ['b', 2]]))
   })
-  await (await context.newCDPSession(page)).send('Storage.clearDataForOrigin', { origin: await testSite(), storageTypes: 'indexeddb' })
+  await (await context.newCDPSession(page))
+    .send('Storage.clearDataForOrigin', { origin: await testSite(), storageTypes: 'indexeddb' })
   t.deepEqual(await page.evaluate(async () => {
     const outcome = await Promise.race([globalThis.writing, kit.sleep(30_000)])
     await globalThis.store.set('c', 3)
@@ -101,7 +105,9 @@ test('A15: strict durability reaches the transaction', async (t) => {
       seen.push(this.transaction.durability)
       return put.apply(this, args)
     }
-    for (const durability of [undefined, 'strict']) await (await vault.openStore(await kit.keys(1), 'a', { durability })).set('a', 1)
+    for (const durability of [undefined, 'strict']) {
+      await (await vault.openStore(await kit.keys(1), 'a', { durability })).set('a', 1)
+    }
     return seen
   }), ['default', 'strict'])
 })

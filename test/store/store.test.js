@@ -4,15 +4,18 @@ import test from 'tape'
 import { browserTest, openTab } from '../support/browser.js'
 import { bytesOf, fails, fixedKeys, leakIn } from '../support/checks.js'
 
-const open = (page) => page.evaluate(async () => { globalThis.store = await vault.openStore(globalThis.keys = await kit.keys(1)) })
+const open = (page) =>
+  page.evaluate(async () => { globalThis.store = await vault.openStore(globalThis.keys = await kit.keys(1)) })
 
 browserTest('the store behaves as a Map', async (t, page) => {
   const name = fc.constantFrom('', 'a', 'A', 'b', '__proto__', '\ud800', '\ufffd', 'é', 'e\u0301')
   const value = fc.oneof(fc.integer(), fc.string(), fc.constant(null), fc.array(fc.boolean()))
   const call = (method, ...args) => fc.tuple(fc.constant(method), ...args)
   const operation = fc.oneof(
-    { weight: 4, arbitrary: call('set', name, value) }, call('setMany', fc.array(fc.tuple(name, value), { maxLength: 4 })),
-    call('get', name), call('getMany', fc.array(name, { maxLength: 3 })), call('has', name), call('delete', name), call('delete', name),
+    { weight: 4, arbitrary: call('set', name, value) },
+    call('setMany', fc.array(fc.tuple(name, value), { maxLength: 4 })),
+    call('get', name), call('getMany', fc.array(name, { maxLength: 3 })), call('has', name), call('delete', name),
+    call('delete', name),
     call('update', name), call('keys'), call('entries'), call('clear'), call('export'), call('import')
   )
   const operations = fc.sample(operation, { seed: 20261220, numRuns: 1200 })
@@ -21,8 +24,10 @@ browserTest('the store behaves as a Map', async (t, page) => {
   let saved = []
   const setAll = (entries) => entries.forEach(([key, value]) => map.set(key, value))
   const model = {
-    set: (...entry) => setAll([entry]), setMany: setAll, get: (key) => map.get(key), getMany: (keys) => keys.map((key) => map.get(key)),
-    has: (key) => map.has(key), delete(key) { map.delete(key) }, update: (key) => setAll([[key, [map.get(key) ?? 0]]]), clear: () => map.clear(),
+    set: (...entry) => setAll([entry]), setMany: setAll, get: (key) => map.get(key),
+    getMany: (keys) => keys.map((key) => map.get(key)),
+    has: (key) => map.has(key), delete(key) { map.delete(key) }, update: (key) => setAll([[key, [map.get(key) ?? 0]]]),
+    clear: () => map.clear(),
     keys: () => [...map.keys()].sort(), entries: () => model.keys().map((key) => [key, map.get(key)]),
     export() { saved = [...map] }, import: () => setAll(saved)
   }
@@ -39,7 +44,9 @@ browserTest('the store behaves as a Map', async (t, page) => {
     }
     const results = []
     // Most calls are not awaited, as they must take effect in the order in which they were made.
-    for (const [method, ...args] of JSON.parse(json)) results.push(method === 'export' ? await methods.export() : methods[method](...args))
+    for (const [method, ...args] of JSON.parse(json)) {
+      results.push(method === 'export' ? await methods.export() : methods[method](...args))
+    }
     return JSON.stringify(await Promise.all(results))
   }, JSON.stringify(operations))
   t.equal(results, JSON.stringify(operations.map(([method, ...args]) => model[method](...args))))
@@ -50,12 +57,18 @@ browserTest('storage and broadcasts show no seed, name or value', async (t, page
   const { text, seed } = await page.evaluate(async ([storeName, name, value]) => {
     const sent = []
     const { postMessage } = BroadcastChannel.prototype
-    BroadcastChannel.prototype.postMessage = function (message) { sent.push([this.name, message]); postMessage.call(this, message) }
+    BroadcastChannel.prototype.postMessage = function (message) {
+      sent.push([this.name, message])
+      postMessage.call(this, message)
+    }
     const session = vault.createSession({ credentials: testing.createAuthenticator(), resume: 60_000 })
     await session.create()
     const store = await vault.openStore(session.keys, storeName)
     await store.setMany([[name, value], ['bytes', new TextEncoder().encode(value)]])
-    return { text: await kit.dumpStorage() + kit.flatten([sent, await (await store.export()).arrayBuffer()]), seed: vault.toBase64String(session.keys.iv) }
+    return {
+      text: await kit.dumpStorage() + kit.flatten([sent, await (await store.export()).arrayBuffer()]),
+      seed: vault.toBase64String(session.keys.iv)
+    }
   }, secrets)
   t.equal(text.match(/passkey-vault\/store\//g).length, 2, 'the store and its broadcast were seen')
   t.deepEqual([...secrets, bytesOf(seed, 'base64')].map((secret) => leakIn(text, secret)), Array(4).fill(undefined))
@@ -64,7 +77,10 @@ browserTest('storage and broadcasts show no seed, name or value', async (t, page
 browserTest('two tabs count to 1,000, and hear each other', async (t, page) => {
   const tabs = [page, await openTab(page.context())]
   await Promise.all(tabs.map(open))
-  await Promise.all(tabs.map((tab) => tab.evaluate(() => { globalThis.heard = []; globalThis.store.subscribe((change) => globalThis.heard.push(change)) })))
+  await Promise.all(tabs.map((tab) => tab.evaluate(() => {
+    globalThis.heard = []
+    globalThis.store.subscribe((change) => globalThis.heard.push(change))
+  })))
   await Promise.all(tabs.map((tab) => tab.evaluate(async () => {
     for (let i = 0; i < 500; i++) await globalThis.store.update('count', (count = 0) => count + 1)
   })))
@@ -100,7 +116,8 @@ browserTest('a damaged or moved record fails alone', async (t, page) => {
     const flipped = (at) => record.with(at, record.at(at) ^ 1)
     const replacements = [
       flipped(0), flipped(5), flipped(30), flipped(-1), record.slice(0, -1), 'text', null,
-      (await kit.rawEntries(database)).find(([key]) => key !== slot)[1], (await make(1, 'b')).record, (await make(2, 'a')).record
+      (await kit.rawEntries(database)).find(([key]) => key !== slot)[1], (await make(1, 'b')).record,
+      (await make(2, 'a')).record
     ]
     const outcomes = []
     for (const replacement of replacements) {
@@ -114,14 +131,20 @@ browserTest('a damaged or moved record fails alone', async (t, page) => {
     }
     return outcomes
   })
-  t.deepEqual(outcomes, Array(10).fill(['DECRYPT_FAILED', 'DECRYPT_FAILED', 'fine', ['other'], [['other', 'fine']], ['DECRYPT_FAILED', 'DECRYPT_FAILED']]))
+  t.deepEqual(outcomes, Array(10).fill([
+    'DECRYPT_FAILED', 'DECRYPT_FAILED', 'fine', ['other'], [['other', 'fine']], ['DECRYPT_FAILED', 'DECRYPT_FAILED']
+  ]))
 })
 
 browserTest('backup and restore', async (t, page) => {
   await open(page)
   t.deepEqual(await page.evaluate(async () => {
     const typed = { when: new Date(5), big: 2n ** 80n, map: new Map([[1, new Set([Float32Array.of(1.5)])]]) }
-    await globalThis.store.setMany([['typed', typed], ['clash', 'backup'], ...Array.from({ length: 300 }, (_, i) => [`n${i}`, new Uint8Array(30_000).fill(i)])])
+    await globalThis.store.setMany([
+      ['typed', typed],
+      ['clash', 'backup'],
+      ...Array.from({ length: 300 }, (_, i) => [`n${i}`, new Uint8Array(30_000).fill(i)])
+    ])
     const progress = [[], []]
     const backup = await globalThis.store.export({ onProgress: (...args) => progress[0].push(args) })
     const stranger = await (await vault.openStore(await kit.keys(2))).export()
@@ -132,8 +155,11 @@ browserTest('backup and restore', async (t, page) => {
     const controller = new AbortController()
     const refusals = [
       await kit.code(store.import(backup.slice(0, -1))), await kit.code(store.import(backup.slice(0, -21))),
-      await kit.code(store.import(new Blob([backup, 'x']))), await kit.code(store.import(stranger)), await kit.code(store.import(new Blob(['hello']))),
-      await kit.code(store.import(backup, { signal: controller.signal, onProgress: (done) => done > 3e6 && controller.abort() })),
+      await kit.code(store.import(new Blob([backup, 'x']))), await kit.code(store.import(stranger)),
+      await kit.code(store.import(new Blob(['hello']))),
+      await kit.code(store.import(backup, {
+        signal: controller.signal, onProgress: (done) => done > 3e6 && controller.abort()
+      })),
       await kit.code(store.export({ signal: controller.signal }))
     ]
     const untouched = await store.entries()
@@ -142,9 +168,15 @@ browserTest('backup and restore', async (t, page) => {
     return {
       refusals,
       untouched,
-      merged: [(await store.keys()).length, ...await store.getMany(['clash', 'kept']), (await store.get('n200'))[29_999]],
+      merged: [
+        (await store.keys()).length, ...await store.getMany(['clash', 'kept']), (await store.get('n200'))[29_999]
+      ],
       typed: [when.getTime(), big === 2n ** 80n, [...map.get(1)][0] instanceof Float32Array],
-      progress: [progress[0].at(-1), progress[1].at(-1).map((bytes) => bytes / backup.size), progress.every((steps) => steps.length > 5)]
+      progress: [
+        progress[0].at(-1),
+        progress[1].at(-1).map((bytes) => bytes / backup.size),
+        progress.every((steps) => steps.length > 5)
+      ]
     }
   }), {
     refusals: [...Array(4).fill('DECRYPT_FAILED'), 'INVALID_INPUT', 'ABORTED', 'ABORTED'],
@@ -165,7 +197,8 @@ browserTest('a failed write changes nothing', async (t, page) => {
       await kit.code(store.setMany([['a', 2], ['b', undefined]])),
       await kit.code(store.update('a', () => { throw new Error(`call ${++calls}`) })),
       await kit.code(store.update('a', async () => 2)),
-      await kit.code(store.set(1, 1)), await kit.code(store.getMany('ab')), await kit.code(store.setMany(['ab'])), await kit.code(store.import('text')),
+      await kit.code(store.set(1, 1)), await kit.code(store.getMany('ab')), await kit.code(store.setMany(['ab'])),
+      await kit.code(store.import('text')),
       await store.entries()
     ]
   }), ['INVALID_INPUT', 'raw Error: call 1', ...Array(5).fill('INVALID_INPUT'), [['a', 1]]])
@@ -178,10 +211,21 @@ browserTest('once the keys are wiped, every call is LOCKED', async (t, page) => 
     await store.set('a', 1)
     const backup = await store.export()
     await store.set('a', 2)
-    const inFlight = [store.get('a'), store.get('none'), store.entries(), store.export(), store.update('a', () => 3), store.import(backup)].map(kit.code)
+    const inFlight = [
+      store.get('a'),
+      store.get('none'),
+      store.entries(),
+      store.export(),
+      store.update('a', () => 3),
+      store.import(backup)
+    ].map(kit.code)
     vault.wipe(keys)
-    const later = Object.entries(store).filter(([name]) => !['close', 'getSyncState'].includes(name)).map(([, method]) => kit.code(() => method('a', () => {})))
-    return { codes: await Promise.all([...inFlight, ...later]), after: await (await vault.openStore(await kit.keys(1))).entries() }
+    const later = Object.entries(store).filter(([name]) => !['close', 'getSyncState'].includes(name))
+      .map(([, method]) => kit.code(() => method('a', () => {})))
+    return {
+      codes: await Promise.all([...inFlight, ...later]),
+      after: await (await vault.openStore(await kit.keys(1))).entries()
+    }
   })
   t.deepEqual(codes, Array(23).fill('LOCKED'))
   t.deepEqual(after, [['a', 2]])
@@ -205,7 +249,11 @@ browserTest('a retried write never lands on a later one', async (t, page) => {
     abortOnce()
     const alone = [await kit.code(store.setMany([['a', 'retried'], ['b', 1]])), await store.get('a')]
     abortOnce()
-    return [alone, await Promise.all([store.setMany([['a', 'first'], ['b', 2]]), store.set('a', 'second')].map(kit.code)), await store.getMany(['a', 'b'])]
+    return [
+      alone,
+      await Promise.all([store.setMany([['a', 'first'], ['b', 2]]), store.set('a', 'second')].map(kit.code)),
+      await store.getMany(['a', 'b'])
+    ]
   }), [['no error', 'retried'], ['STORAGE', 'no error'], ['second', 1]])
 })
 

@@ -18,7 +18,8 @@ export async function serve(handler, port) {
 }
 
 export function pageWith(script, type = 'module') {
-  return `<!doctype html><title>Test</title><input autocomplete="username webauthn"><script type="${type}" src="${script}"></script>`
+  return `<!doctype html><title>Test</title><input autocomplete="username webauthn"><script type="${type}" ` +
+    `src="${script}"></script>`
 }
 
 export async function testSiteFiles() {

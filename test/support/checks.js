@@ -34,13 +34,18 @@ export async function fails(t, action, code, name = code) {
 
 /** A seeded property test. The predicate fails by throwing or by returning false. */
 export async function holds(t, name, arbitraries, predicate, numRuns = 200) {
-  const result = await fc.check(fc.asyncProperty(...arbitraries, async (...args) => predicate(...args)), { seed: 20261220, numRuns })
+  const result = await fc.check(fc.asyncProperty(...arbitraries, async (...args) => predicate(...args)),
+    { seed: 20261220, numRuns })
   t.equal(result.failed ? `${fc.defaultReportMessage(result)}\n${result.errorInstance?.stack}` : 'holds', 'holds', name)
 }
 
 /** One to three small edits of some bytes: a change, an insertion, a deletion or a cut. */
 export function mutationsOf(original) {
-  const edit = fc.tuple(fc.constantFrom('flip', 'flip', 'insert', 'delete', 'cut'), fc.noBias(fc.nat(original.length - 1)), fc.integer({ min: 1, max: 255 }))
+  const edit = fc.tuple(
+    fc.constantFrom('flip', 'flip', 'insert', 'delete', 'cut'),
+    fc.noBias(fc.nat(original.length - 1)),
+    fc.integer({ min: 1, max: 255 })
+  )
   return fc.array(edit, { minLength: 1, maxLength: 3 }).map((edits) => {
     const bytes = [...original]
     for (const [kind, at, value] of edits) {
@@ -52,7 +57,8 @@ export function mutationsOf(original) {
   }).filter((bytes) => Buffer.compare(bytes, original) !== 0)
 }
 
-export const textMutationsOf = (text) => mutationsOf(bytesOf(text, 'latin1')).map((bytes) => Buffer.from(bytes).toString('latin1'))
+export const textMutationsOf = (text) =>
+  mutationsOf(bytesOf(text, 'latin1')).map((bytes) => Buffer.from(bytes).toString('latin1'))
 
 /** The encoding in which `text` holds `secret`, if any. Bytes in the text count as Latin-1. */
 export function leakIn(text, secret) {
@@ -68,7 +74,9 @@ export function leakIn(text, secret) {
   }
   // Base64 differs with the secret's offset in what was encoded.
   for (const offset of [0, 1, 2]) {
-    for (const encoding of ['base64', 'base64url']) forms[`${encoding} at ${offset}`] = bytes.subarray(offset).toString(encoding).slice(0, -4)
+    for (const encoding of ['base64', 'base64url']) {
+      forms[`${encoding} at ${offset}`] = bytes.subarray(offset).toString(encoding).slice(0, -4)
+    }
   }
   const squeezed = text.replace(/\s+/g, '')
   return Object.keys(forms).find((form) => text.includes(forms[form]) || squeezed.includes(forms[form]))

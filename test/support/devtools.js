@@ -7,7 +7,9 @@ import { join } from 'node:path'
 import { launchOptions } from '../../scripts/chromium.js'
 import { eventually } from './servers.js'
 
-/** Gives the function that opens a test page in a window of its own, with Playwright's `evaluate` and DevTools' `send`. */
+/**
+ * Gives the function that opens a test page in a window of its own, with Playwright's `evaluate` and DevTools' `send`.
+ */
 export function bareChromium(t) {
   const { executablePath, args } = launchOptions()
   const profile = mkdtempSync(join(tmpdir(), 'passkey-vault-profile-'))
@@ -41,7 +43,9 @@ export function bareChromium(t) {
       send: (method, params) => send(method, params, sessionId),
       async evaluate(action, argument) {
         const expression = `(${action})(${JSON.stringify(argument)})`
-        const { result, exceptionDetails } = await page.send('Runtime.evaluate', { expression, awaitPromise: true, returnByValue: true })
+        const { result, exceptionDetails } = await page.send('Runtime.evaluate', {
+          expression, awaitPromise: true, returnByValue: true
+        })
         if (exceptionDetails) throw new Error(result.description)
         return result.value
       }

@@ -66,6 +66,7 @@ export const MIXED_KEY = withTorsion(SECRET, 1).toString('base64')
 /** The kinds of case in which these verdicts on `EDGE_SIGNATURES` are not libsodium's. */
 export function disagreements(verdicts) {
   const differing = EDGE_SIGNATURES.filter(({ message, signature, publicKey }, i) =>
-    verdicts[i] !== sodium.crypto_sign_verify_detached(Buffer.from(signature, 'base64'), message, Buffer.from(publicKey, 'base64')))
+    verdicts[i] !== sodium.crypto_sign_verify_detached(Buffer.from(signature, 'base64'), message,
+      Buffer.from(publicKey, 'base64')))
   return [...new Set(differing.map(({ name }) => name))]
 }

@@ -23,8 +23,11 @@ const PREFERENCES = {
 /** A page with the `evaluate` and `reload` of Playwright's, and `send` for Marionette's commands. */
 export async function openFirefox(t, url) {
   const profile = mkdtempSync(join(tmpdir(), 'passkey-vault-firefox-'))
-  writeFileSync(join(profile, 'user.js'), Object.entries(PREFERENCES).map((pair) => `user_pref(${JSON.stringify(pair).slice(1, -1)});\n`).join(''))
-  const firefox = spawn(findProgram('firefox'), ['--headless', '--marionette', '--no-remote', '--profile', profile], { stdio: 'ignore' })
+  writeFileSync(join(profile, 'user.js'), Object.entries(PREFERENCES)
+    .map((pair) => `user_pref(${JSON.stringify(pair).slice(1, -1)});\n`).join(''))
+  const firefox = spawn(findProgram('firefox'), [
+    '--headless', '--marionette', '--no-remote', '--profile', profile
+  ], { stdio: 'ignore' })
   const exited = once(firefox, 'exit')
   t.teardown(async () => {
     firefox.kill()
@@ -57,7 +60,8 @@ export async function openFirefox(t, url) {
     /** Gives the function that unplugs it. */
     async addAuthenticator(transport) {
       const authenticatorId = await send('WebAuthn:AddVirtualAuthenticator', {
-        protocol: 'ctap2_1', transport, hasResidentKey: true, hasUserVerification: true, isUserConsenting: true, isUserVerified: true
+        protocol: 'ctap2_1', transport, hasResidentKey: true, hasUserVerification: true, isUserConsenting: true,
+        isUserVerified: true
       })
       if (transport === 'internal') await page.evaluate(dropAttachment)
       return () => send('WebAuthn:RemoveVirtualAuthenticator', { authenticatorId })
@@ -66,7 +70,9 @@ export async function openFirefox(t, url) {
     async evaluate(action, argument) {
       // eval runs it in the page's own realm, not in Marionette's sandbox.
       const call = `(async () => JSON.stringify([await (${action})(${JSON.stringify(argument)})]))()`
-      return JSON.parse(await send('WebDriver:ExecuteScript', { script: 'return window.eval(arguments[0])', args: [call] }))[0]
+      return JSON.parse(await send('WebDriver:ExecuteScript', {
+        script: 'return window.eval(arguments[0])', args: [call]
+      }))[0]
     }
   }
   return page

@@ -17,7 +17,9 @@ export async function mainFlow(t, page, options = {}) {
       const signed = await vault.verify('hi', await vault.signData('hi', keys), { publicKey: vault.stringify(keys) })
       await new Promise((resolve) => { indexedDB.deleteDatabase('passkey-vault').onsuccess = resolve })
       return { value: vault.decrypt(box, keys), signed, localID: response.localID, verified: response.verified }
-    }, box), { value: { note: 'hello' }, signed: true, localID, verified }, verified ? 'after a reload' : 'after IndexedDB is cleared')
+    }, box), {
+      value: { note: 'hello' }, signed: true, localID, verified
+    }, verified ? 'after a reload' : 'after IndexedDB is cleared')
   }
   return record
 }

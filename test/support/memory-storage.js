@@ -18,7 +18,8 @@ export function memoryDisk(tables = { records: new Map() }) {
       versioned: 'versions' in data,
       get: async (table, wanted) => wanted.map((key) => data[table].get(key)),
       page: async (table, after, count) =>
-        keys(table).filter((key) => after === undefined || key > after).slice(0, count).map((key) => [key, data[table].get(key)]),
+        keys(table).filter((key) => after === undefined || key > after).slice(0, count)
+          .map((key) => [key, data[table].get(key)]),
       keys: async (table, prefix = '') => keys(table).filter((key) => key.startsWith(prefix)),
       count: async (table, key) => key === undefined ? data[table].size : Number(data[table].has(key)),
       put: (table, key, value) => data[table].set(key, value),

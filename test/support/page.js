@@ -15,7 +15,9 @@ async function raw(database, storeName, work) {
   opening.onupgradeneeded = () => opening.result.createObjectStore(storeName)
   const db = await settled(opening)
   const transaction = db.transaction(storeName ?? db.objectStoreNames[0], 'readwrite')
-  const [result] = await Promise.all([work(transaction.objectStore(transaction.objectStoreNames[0])), settled(transaction)])
+  const [result] = await Promise.all([
+    work(transaction.objectStore(transaction.objectStoreNames[0])), settled(transaction)
+  ])
   db.close()
   return result
 }
@@ -55,7 +57,9 @@ const kit = {
   },
   async dumpStorage() {
     const names = await databases()
-    return flatten([names, await Promise.all(names.map(rawEntries)), { ...localStorage }, { ...sessionStorage }, document.cookie])
+    return flatten([
+      names, await Promise.all(names.map(rawEntries)), { ...localStorage }, { ...sessionStorage }, document.cookie
+    ])
   },
   /** What `action` writes to the console as warnings. */
   async warningsOf(action) {

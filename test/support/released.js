@@ -16,7 +16,9 @@ export async function releasedModule() {
   mkdirSync(join(root, '.scratch'), { recursive: true })
   const folder = mkdtempSync(join(root, '.scratch/released-'))
   try {
-    execFileSync('tar', ['-x', '-C', folder], { input: execFileSync('git', ['archive', RELEASE, 'src'], { cwd: root }) })
+    execFileSync('tar', ['-x', '-C', folder], {
+      input: execFileSync('git', ['archive', RELEASE, 'src'], { cwd: root })
+    })
     return (await bundle({ released: join(folder, 'src/index.ts') }, { splitting: false })).get('/released.js')
   } finally {
     rmSync(folder, { recursive: true })

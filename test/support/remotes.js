@@ -16,7 +16,9 @@ export const needsApache = { skip: !findProgram('apache') && 'no Apache' }
 export const needsNginx = { skip: !(findProgram('nginx') && findProgram('nginx-dav')) && 'no nginx with dav-ext' }
 export const needsRclone = { skip: !findProgram('rclone') && 'no rclone' }
 const PASSWORDS = 'alice:{SHA}5en6G6MezRroT3XKqkdPOmY/BfQ=\n'
-export const S3_KEYS = { accessKeyId: 'S3RVER', secretAccessKey: 'S3RVER', service: 's3', region: 'us-east-1', retries: 0 }
+export const S3_KEYS = {
+  accessKeyId: 'S3RVER', secretAccessKey: 'S3RVER', service: 's3', region: 'us-east-1', retries: 0
+}
 export const DAV_HEADERS = { authorization: `Basic ${btoa('alice:secret')}` }
 
 export function signingFetch() {
@@ -43,7 +45,8 @@ export async function startWorker(t, source, options, parent = '.scratch') {
   const script = Buffer.from(files.get('/worker.js')).toString()
   // With `cf: false`, Miniflare fetches nothing from Cloudflare.
   const worker = new Miniflare({
-    modules: [{ type: 'ESModule', path: 'worker.js', contents: script }], compatibilityDate: '2026-04-01', host: '127.0.0.1', cf: false, ...options
+    modules: [{ type: 'ESModule', path: 'worker.js', contents: script }], compatibilityDate: '2026-04-01',
+    host: '127.0.0.1', cf: false, ...options
   })
   t.teardown(() => worker.dispose())
   return { url: (await worker.ready).origin, script }
@@ -52,9 +55,12 @@ export async function startWorker(t, source, options, parent = '.scratch') {
 /** The bucket has the CORS rules of docs/sync.md. */
 export async function startS3(t, origin = 'https://app.example.com') {
   const { default: S3rver } = await import('s3rver')
-  const cors = snippetsOf('docs/sync.md').find(({ language }) => language === 'xml').code.replace('https://app.example.com', origin)
+  const cors = snippetsOf('docs/sync.md')
+    .find(({ language }) => language === 'xml').code.replace('https://app.example.com', origin)
   const configureBuckets = [{ name: 'bucket', configs: [cors] }]
-  const server = new S3rver({ address: '127.0.0.1', port: 0, silent: true, directory: scratchFolder(t), configureBuckets })
+  const server = new S3rver({
+    address: '127.0.0.1', port: 0, silent: true, directory: scratchFolder(t), configureBuckets
+  })
   const { port } = await server.run()
   t.teardown(() => Promise.all([server.close(), server.httpServer?.closeAllConnections()]))
   return `http://127.0.0.1:${port}/bucket`
@@ -67,12 +73,16 @@ export async function startApache(t, origin = 'https://app.example.com') {
   for (const name of ['vault', 'locks']) mkdirSync(join(folder, name))
   // Started as root, Apache serves as another user.
   for (const name of ['', 'vault', 'locks']) chmodSync(join(folder, name), 0o777)
-  const modules = ['mpm_event', 'authn_core', 'authn_file', 'authz_core', 'authz_user', 'auth_basic', 'dav', 'dav_fs', 'headers', 'rewrite']
+  const modules = [
+    'mpm_event', 'authn_core', 'authn_file', 'authz_core', 'authz_user', 'auth_basic', 'dav', 'dav_fs', 'headers',
+    'rewrite'
+  ]
   const documented = snippetsOf('docs/sync.md').find(({ language }) => language === 'apache').code
   writeFileSync(join(folder, 'httpd.conf'), [
     ...modules.map((name) => `LoadModule ${name}_module /usr/lib/apache2/modules/mod_${name}.so`),
     ...process.getuid() === 0 ? ['User nobody', 'Group nogroup'] : [],
-    `ServerName localhost\nListen 127.0.0.1:${port}\nPidFile pid\nErrorLog errors\nDocumentRoot ${folder}\nDavLockDB locks/db`,
+    `ServerName localhost\nListen 127.0.0.1:${port}\nPidFile pid\nErrorLog errors\nDocumentRoot ` +
+    `${folder}\nDavLockDB locks/db`,
     documented.replace('https://app.example.com', origin).replace('/etc/apache2/vault-users', join(folder, 'passwords'))
   ].join('\n'))
   const flags = ['-d', folder, '-f', 'httpd.conf', '-DFOREGROUND']
@@ -90,7 +100,9 @@ export async function startNginx(t, origin = 'https://app.example.com', location
   const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((kind) => `${kind}_temp_path ${kind};`)
   writeFileSync(join(folder, 'nginx.conf'), `load_module ${findProgram('nginx-dav')}; daemon off; pid pid; events {}
     http { access_log off; ${temporary.join(' ')} server { listen 127.0.0.1:${port}; ${documented} ${locations} } }`)
-  return startProgram(t, `http://127.0.0.1:${port}/vault`, findProgram('nginx'), ['-p', folder, '-c', 'nginx.conf', '-e', 'errors'])
+  return startProgram(t, `http://127.0.0.1:${port}/vault`, findProgram('nginx'), [
+    '-p', folder, '-c', 'nginx.conf', '-e', 'errors'
+  ])
 }
 
 export async function startRclone(t) {

@@ -2,7 +2,10 @@ import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { dirname, join } from 'node:path'
 
-/** A folder with these files, for one test. Under `parent: '.scratch'`, they can import the package and its dependencies. */
+/**
+ * A folder with these files, for one test. Under `parent: '.scratch'`, they can import the package and its
+ * dependencies.
+ */
 export function scratchFolder(t, files = {}, parent = tmpdir()) {
   mkdirSync(parent, { recursive: true })
   const folder = mkdtempSync(join(parent, 'passkey-vault-'))

@@ -50,7 +50,14 @@ export async function mutantOf(t, entry, [file, original, replacement]) {
     applied = source.includes(original)
     return { contents: source.replace(original, replacement) }
   })
-  await build({ entryPoints: [entry], outfile, bundle: true, format: 'esm', packages: 'external', plugins: [{ name: 'mutate', setup: mutate }] })
+  await build({
+    entryPoints: [entry],
+    outfile,
+    bundle: true,
+    format: 'esm',
+    packages: 'external',
+    plugins: [{ name: 'mutate', setup: mutate }]
+  })
   if (!applied) throw new Error(`${file} no longer has: ${original}`)
   return import(pathToFileURL(outfile)).finally(() => rmSync(outfile))
 }

@@ -10,12 +10,16 @@ export const needsWebKit = { skip: !['webkit', 'xvfb', 'xauth'].every(findProgra
 export async function openWebKit(t, url) {
   const port = await freePort()
   // In a process group of its own, as the driver and the browser are children of a shell script.
-  const driver = spawn(findProgram('xvfb'), ['-a', findProgram('webkit'), `--port=${port}`], { stdio: 'ignore', detached: true })
+  const driver = spawn(findProgram('xvfb'), [
+    '-a', findProgram('webkit'), `--port=${port}`
+  ], { stdio: 'ignore', detached: true })
   const exited = once(driver, 'exit')
   let session = ''
 
   async function send(method, path, body = {}) {
-    const init = { method, body: method === 'POST' ? JSON.stringify(body) : undefined, signal: AbortSignal.timeout(120_000) }
+    const init = {
+      method, body: method === 'POST' ? JSON.stringify(body) : undefined, signal: AbortSignal.timeout(120_000)
+    }
     const { value } = await (await fetch(`http://127.0.0.1:${port}${session}${path}`, init)).json()
     if (value?.error) throw new Error(`${path}: ${value.error} ${value.message}`)
     return value

@@ -30,11 +30,15 @@ for (const [name, open, needs] of [['Firefox', openFirefox, needsFirefox], ['Web
 
     site.offline = false
     for (const page of [one, two]) await page.evaluate(() => { dispatchEvent(new Event('online')) })
-    for (const page of [one, two]) await eventually(async () => (await call(page, 'conflicts')).length && await statusOf(page) === 'synced')
+    for (const page of [one, two]) {
+      await eventually(async () => (await call(page, 'conflicts')).length && await statusOf(page) === 'synced')
+    }
     const [[, values]] = await call(one, 'conflicts')
     t.deepEqual(values.toSorted(), ['one', 'two'])
     for (const page of [one, two]) {
-      t.deepEqual([await call(page, 'entries'), await call(page, 'conflicts')], [[['both', values[0]], ['edited', 'one'], ['same', 1]], [['both', values]]])
+      t.deepEqual([
+        await call(page, 'entries'), await call(page, 'conflicts')
+      ], [[['both', values[0]], ['edited', 'one'], ['same', 1]], [['both', values]]])
     }
     await two.evaluate(() => globalThis.store.resolve('both', (values) => values.sort().join()))
     await eventually(async () => await call(one, 'get', 'both') === 'one,two')
@@ -47,7 +51,8 @@ test('a browser that is killed in mid-sync loses nothing', async (t) => {
   const profile = scratchFolder(t)
   const other = await deviceAt(t, site)
   const fill = (page, prefix) => page.evaluate((prefix) =>
-    globalThis.store.setMany(Array.from({ length: 30 }, (_, i) => [`${prefix}${i}`, new Uint8Array(100_000).fill(i)])), prefix)
+    globalThis.store.setMany(Array.from({ length: 30 }, (_, i) => [`${prefix}${i}`, new Uint8Array(100_000).fill(i)])),
+      prefix)
   await openSynced(other)
   await fill(other, 'theirs')
   await call(other, 'sync')
@@ -66,7 +71,9 @@ test('a browser that is killed in mid-sync loses nothing', async (t) => {
     if (!wrote) wrote = await fill(page, 'mine') ?? true
     let seen = 0
     site.gate = (request) => {
-      if (request.method === method && request.name && ++seen === count) execFileSync('pkill', ['-9', '-f', '--', profile])
+      if (request.method === method && request.name && ++seen === count) {
+        execFileSync('pkill', ['-9', '-f', '--', profile])
+      }
     }
     t.equal(await call(page, 'sync').then(() => 'finished', () => 'killed'), 'killed', `at ${method} ${count}`)
     site.gate = undefined
@@ -78,8 +85,11 @@ test('a browser that is killed in mid-sync loses nothing', async (t) => {
   for (const device of [page, other]) {
     t.deepEqual(await device.evaluate(async () => {
       const entries = await globalThis.store.entries()
-      const whole = entries.filter(([name, bytes]) => bytes.length === 100_000 && bytes[99_999] === Number(name.replace(/\D/g, '')))
-      return [whole.length, await globalThis.store.conflicts(), globalThis.damage, globalThis.store.getSyncState().pending]
+      const whole = entries.filter(([name, bytes]) =>
+        bytes.length === 100_000 && bytes[99_999] === Number(name.replace(/\D/g, '')))
+      return [
+        whole.length, await globalThis.store.conflicts(), globalThis.damage, globalThis.store.getSyncState().pending
+      ]
     }), [60, [], [], 0])
   }
   await context.close()
@@ -90,7 +100,10 @@ test('two tabs sync one at a time, and both hear of changes', async (t) => {
   const [first, other] = [await deviceAt(t, site), await deviceAt(t, site)]
   const tabs = [first, await openTab(first.context(), site.url)]
   for (const page of [...tabs, other]) await openSynced(page)
-  for (const tab of tabs) await tab.evaluate(() => { globalThis.heard = []; globalThis.store.subscribe((change) => globalThis.heard.push(change)) })
+  for (const tab of tabs) await tab.evaluate(() => {
+    globalThis.heard = []
+    globalThis.store.subscribe((change) => globalThis.heard.push(change))
+  })
 
   const under = { way: 0, most: 0 }
   site.gate = async () => {
@@ -99,7 +112,9 @@ test('two tabs sync one at a time, and both hear of changes', async (t) => {
     under.way--
   }
   await Promise.all(tabs.map((tab) => tab.evaluate(async () => {
-    for (let i = 0; i < 10; i++) await globalThis.store.update('count', (count = 0) => count + 1).then(() => globalThis.store.sync())
+    for (let i = 0; i < 10; i++) {
+      await globalThis.store.update('count', (count = 0) => count + 1).then(() => globalThis.store.sync())
+    }
   })))
   t.equal(under.most, 1)
   await call(other, 'sync')
@@ -120,7 +135,9 @@ test('a store of the first release syncs, and so does what that release writes l
     await page.evaluate(async (i) => {
       const released = await import('/released.js')
       globalThis.old = await released.openStore(await released.deriveLockKey(new Uint8Array(32).fill(1)), 'notes')
-      await globalThis.old.setMany([['same', { at: new Date(5) }], ['differs', i], [`only ${i}`, i], ['edited', 'before']])
+      await globalThis.old.setMany([
+        ['same', { at: new Date(5) }], ['differs', i], [`only ${i}`, i], ['edited', 'before']
+      ])
     }, i)
     await openSynced(page)
   }
@@ -130,6 +147,8 @@ test('a store of the first release syncs, and so does what that release writes l
   await syncAll(...devices)
   for (const page of devices) {
     t.deepEqual((await call(page, 'conflicts')).map(([name, values]) => [name, values.sort()]), [['differs', [0, 1]]])
-    t.deepEqual(await call(page, 'getMany', ['same', 'only 0', 'only 1', 'edited', 'late']), [{ at: new Date(5) }, 0, 1, 'after', 'from the old tab'])
+    t.deepEqual(await call(page, 'getMany', ['same', 'only 0', 'only 1', 'edited', 'late']), [
+      { at: new Date(5) }, 0, 1, 'after', 'from the old tab'
+    ])
   }
 })

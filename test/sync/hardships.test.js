@@ -9,7 +9,9 @@ const junkName = (i) => i.toString(16).padStart(64, '0')
 networkTest('C1: writes that follow each other are never a conflict', async (t, { open }) => {
   const [writer, reader] = [await open(), await open()]
   await writer.set('note', 0).then(writer.sync).then(reader.sync)
-  for (let edit = 1; edit <= 33; edit++) await (await open(writer)).set('note', edit).then(edit < 30 ? undefined : writer.sync)
+  for (let edit = 1; edit <= 33; edit++) {
+    await (await open(writer)).set('note', edit).then(edit < 30 ? undefined : writer.sync)
+  }
   const conflicts = []
   reader.subscribe(async () => conflicts.push(...await reader.conflicts()))
   for (const lasts of [2, 3, Infinity]) {
@@ -22,7 +24,8 @@ networkTest('C1: writes that follow each other are never a conflict', async (t, 
 
 networkTest('C2: a name that a listing lacked counts as seen absent', async (t, { open }) => {
   const first = await open()
-  await first.setMany([['entries', 'theirs'], ['keys', 'theirs'], ['listed', 'theirs'], ['found', 'theirs']]).then(first.sync)
+  await first.setMany([['entries', 'theirs'], ['keys', 'theirs'], ['listed', 'theirs'], ['found', 'theirs']])
+    .then(first.sync)
   for (const method of ['entries', 'keys']) {
     const blank = await open()
     await blank[method]()
@@ -42,14 +45,15 @@ networkTest('C4: a device sends though its pull fails, but not without the listi
   await other.set('theirs', 1).then(other.sync)
   const [theirs] = objects.keys()
   await device.set('large', filled(MB))
-  device.through = (method, name, serve) => name === theirs || method === 'list' ? Promise.reject(new Error('Reset')) : serve()
+  device.through = (method, name, serve) =>
+    name === theirs || method === 'list' ? Promise.reject(new Error('Reset')) : serve()
   t.deepEqual([await outcomeOf(device.sync()), objects.size], ['REMOTE', 1])
   device.through = (method, name, serve) => name === theirs ? Promise.reject(new Error('Reset')) : serve()
   t.equal(await outcomeOf(device.sync()), 'REMOTE')
   t.deepEqual(await other.sync().then(other.keys), ['large', 'theirs'])
 })
 
-networkTest('C5: 20 MB travel on a link that drops after 40 requests, behind small writes', async (t, { open, objects }) => {
+networkTest('C5: 20 MB travel on a link that drops after 40 requests', async (t, { open, objects }) => {
   const [writer, reader, witness] = [await open(), await open(), await open()]
 
   /** The page is loaded anew for each try. Gives how many it took, and what the remote had after the first. */
@@ -159,25 +163,33 @@ networkTest('D3: every object is under 500,000 bytes', async (t, { open, objects
   const [writer, reader] = [await open(), await open()]
   const notes = Array.from({ length: 1000 }, (_, i) => [`note ${i}`, 'x'.repeat(1024)])
   const longNames = Array.from({ length: 500 }, (_, i) => [`${'\u0001'.repeat(400)}${i}`, i])
-  const edges = [499_500, 499_600, 499_650, 499_660, 499_700, 999_320].map((length) => [`edge ${length}`, filled(length)])
+  const edges = [499_500, 499_600, 499_650, 499_660, 499_700, 999_320]
+    .map((length) => [`edge ${length}`, filled(length)])
   for (const entries of [notes, longNames, edges]) await writer.setMany(entries).then(writer.sync)
   t.ok([...objects.values()].every(({ length }) => length < 500_000))
   const lengthsIn = async (device) => (await device.entries()).map(([name, value]) => [name, value.length])
   t.deepEqual(await reader.sync().then(() => lengthsIn(reader)), await lengthsIn(writer))
 })
 
-for (const [how, spoil] of Object.entries({ changed: (bytes) => bytes?.map((byte) => byte & 127), missing: () => undefined })) {
-  networkTest(`D5: a download that comes back ${how} leaves one copy, and says what to check`, async (t, { open, objects }) => {
+for (const [how, spoil] of Object.entries({
+  changed: (bytes) => bytes?.map((byte) => byte & 127), missing: () => undefined
+})) {
+  networkTest(`D5: a download that comes back ${how} leaves one copy, ` +
+    `and says what to check`, async (t, { open, objects }) => {
     for (const value of [1, filled(MB)]) {
       objects.clear()
       const device = await open({ through: (method, name, serve) => method === 'get' ? spoil(serve()) : serve() })
       let error
-      for (let i = 0; i < 4; i++) error = await (await open(device)).set('a', value).then(device.sync).catch((error) => error)
+      for (let i = 0; i < 4; i++) {
+        error = await (await open(device)).set('a', value).then(device.sync).catch((error) => error)
+      }
       t.deepEqual([objects.size, /binary bodies.*no extension/.test(error.message)], [1, true])
       device.through = undefined
       await device.sync()
       const other = await open()
-      t.deepEqual([await other.sync().then(other.keys), await other.conflicts()], [['a'], []], 'and it goes on once that is mended')
+      t.deepEqual([
+        await other.sync().then(other.keys), await other.conflicts()
+      ], [['a'], []], 'and it goes on once that is mended')
     }
   })
 }
@@ -206,7 +218,7 @@ networkTest('D7: a link that waits asks seldom', async (t, { open }) => {
   t.ok(device.requests.length < 200, `${device.requests.length} requests in its five minutes`)
 })
 
-networkTest('packs with conflicts arrive on a link that drops, also with a reload between the tries', async (t, { open }) => {
+networkTest('packs with conflicts arrive on a link that drops, across reloads', async (t, { open }) => {
   const [writer, reader] = [await open(), await open()]
   const names = Array.from({ length: 12 }, (_, i) => `note ${i}`)
   for (const name of names) await writer.set(name, 'theirs').then(writer.sync)
@@ -219,13 +231,15 @@ networkTest('packs with conflicts arrive on a link that drops, also with a reloa
 networkTest('one download that comes back cut shows no conflict', async (t, { open, objects }) => {
   const [writer, reader] = [await open(), await open()]
   await writer.set('note', 0).then(writer.sync).then(reader.sync)
-  for (let edit = 1; edit <= 31; edit++) await (await open(writer)).set('note', edit).then(edit < 30 ? undefined : writer.sync)
+  for (let edit = 1; edit <= 31; edit++) {
+    await (await open(writer)).set('note', edit).then(edit < 30 ? undefined : writer.sync)
+  }
   const toCut = new Set([[...objects.keys()].at(-2)])
   reader.through = (method, name, serve) => toCut.delete(name) ? serve().slice(0, 100) : serve()
   t.deepEqual(await reader.sync().then(reader.conflicts), [])
 })
 
-networkTest('a full remote goes on taking small writes, whichever object of a large value it refuses', async (t, { open, objects }) => {
+networkTest('small writes go on, whichever object a full remote refuses', async (t, { open, objects }) => {
   for (const limit of [4, 40]) {
     objects.clear()
     const device = await open()
@@ -239,7 +253,7 @@ networkTest('a full remote goes on taking small writes, whichever object of a la
   }
 })
 
-networkTest('a remote that asks to be left alone gets no upload, and a failing one delays a write only so long', async (t, { open, clock }) => {
+networkTest('a failing remote delays a write only as long as it asks', async (t, { open, clock }) => {
   const [other, device] = [await open(), await open({}, { interval: 30_000 })]
   const failing = (details) => (method, name, serve) => {
     return name === theirs ? Promise.reject(new device.page.vault.VaultError('REMOTE', 'No.', details)) : serve()
@@ -250,7 +264,9 @@ networkTest('a remote that asks to be left alone gets no upload, and a failing o
   device.through = failing({ status: 500 })
   await clock.sleep(3_600_000)
   const waits = []
-  for (const name of ['a', 'b', 'c']) await device.set(name, 1).then(() => clock.sleep(31_000)).then(() => waits.push(device.getSyncState().pending))
+  for (const name of ['a', 'b', 'c']) {
+    await device.set(name, 1).then(() => clock.sleep(31_000)).then(() => waits.push(device.getSyncState().pending))
+  }
   t.deepEqual(waits, [0, 0, 0])
 
   device.through = failing({ status: 429, retryAfter: 60_000 })

@@ -10,7 +10,9 @@ const library = await loadLibrary()
 export function networkTest(name, body, seeds = [1]) {
   test(name, async (t) => {
     for (const seed of seeds) {
-      const world = { library, random: createRandom(seed), clock: createClock(Date.UTC(2026, 0, 1)), objects: new Map() }
+      const world = {
+        library, random: createRandom(seed), clock: createClock(Date.UTC(2026, 0, 1)), objects: new Map()
+      }
       await world.clock.run(body(t, { ...world, open: (...args) => open(world, ...args) }), 30 * 86_400_000)
     }
   })

@@ -15,7 +15,11 @@ const { signal } = new AbortController()
 const packs = packCipher(keys, 'notes')
 const chain = 'A'.repeat(16)
 const registers = [
-  { name: 'a', heads: [{ chain, step: 2, rank: 300, value: Uint8Array.of(1, 2, 3), pack: '', own: false }], replaced: [{ chain, step: 1, pack: '' }] },
+  {
+    name: 'a',
+    heads: [{ chain, step: 2, rank: 300, value: Uint8Array.of(1, 2, 3), pack: '', own: false }],
+    replaced: [{ chain, step: 1, pack: '' }]
+  },
   { name: 'b', heads: [], replaced: [{ chain, step: 7, pack: '' }] }
 ]
 
@@ -42,7 +46,9 @@ test('mutations of a pack', async (t) => {
 
   // What only someone with the keys could write.
   let accepted = 0
-  await holds(t, 'its content is refused, or is sound', [mutationsOf(encodeRegisters('remote', { generation: 3 }, registers))], (bytes) => {
+  await holds(t, 'its content is refused, or is sound', [
+    mutationsOf(encodeRegisters('remote', { generation: 3 }, registers))
+  ], (bytes) => {
     const decoded = decodeRegisters('remote', bytes)
     if (!decoded) return true
     accepted++

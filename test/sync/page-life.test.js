@@ -1,4 +1,5 @@
-// What browsers do to a page that syncs: they close it, freeze it, fill its disk, lose its files and cache its requests.
+// What browsers do to a page that syncs: they close it, freeze it, fill its disk, lose its files and cache its
+// requests.
 import { readdirSync, rmSync, statSync } from 'node:fs'
 import { join } from 'node:path'
 import test from 'tape'
@@ -16,9 +17,12 @@ async function onDisk(t, site) {
 }
 
 const devtoolsOf = (page) => page.context().newCDPSession(page)
-const stateOf = (page) => page.evaluate(() => [globalThis.store.getSyncState().status, globalThis.store.getSyncState().error?.code])
+const stateOf = (page) =>
+  page.evaluate(() => [globalThis.store.getSyncState().status, globalThis.store.getSyncState().error?.code])
 
-for (const [name, open, needs] of [['Chromium', onDisk], ['Firefox', (t, site) => openFirefox(t, site.url), needsFirefox]]) {
+for (const [name, open, needs] of [
+  ['Chromium', onDisk], ['Firefox', (t, site) => openFirefox(t, site.url), needsFirefox]
+]) {
   test(`C3: writes in pagehide are kept, in ${name}`, needs ?? {}, async (t) => {
     const site = await syncSite()
     const page = await open(t, site)
@@ -73,7 +77,14 @@ test('C3: another tab hears of such a write, and a hidden page keeps the order o
     Object.defineProperty(document, 'visibilityState', { value: 'hidden' })
     const heard = []
     store.subscribe(({ type, local }) => heard.push(`${type} ${local}`))
-    const calls = [store.set('a', 1), store.get('a'), store.set('b', 1), store.clear(), store.set('a', 2), store.update('a', (a) => a * 2)]
+    const calls = [
+      store.set('a', 1),
+      store.get('a'),
+      store.set('b', 1),
+      store.clear(),
+      store.set('a', 2),
+      store.update('a', (a) => a * 2)
+    ]
     const [, read] = await Promise.all(calls)
     const last = [store.set('a', await store.get('a') + 1), store.close()]
     await Promise.all(last)
@@ -88,7 +99,8 @@ test('C4: a full device still sends, and downloads nothing in vain', async (t) =
   const devtools = await devtoolsOf(page)
   await devtools.send('Storage.overrideQuotaForOrigin', { origin: site.url, quotaSize: 5_000_000 })
   for (const device of [other, page]) await openSynced(device)
-  await other.evaluate(() => globalThis.store.setMany(Array.from({ length: 95 }, (_, i) => [`photo ${i}`, new Uint8Array(100_000)])))
+  await other.evaluate(() =>
+    globalThis.store.setMany(Array.from({ length: 95 }, (_, i) => [`photo ${i}`, new Uint8Array(100_000)])))
   await call(other, 'sync')
   const sync = () => page.evaluate(() => kit.code(globalThis.store.sync()))
   t.equal(await sync(), 'STORAGE')
@@ -101,7 +113,7 @@ test('C4: a full device still sends, and downloads nothing in vain', async (t) =
   }
 })
 
-test('C4: a device with no room at all sends each write once, and a value that does not fit holds up no other', async (t) => {
+test('C4: a device with no room at all sends each write once, and gets what fits', async (t) => {
   const site = await syncSite()
   const [other, page] = [await deviceAt(t, site), await onDisk(t, site)]
   await (await devtoolsOf(page)).send('Storage.overrideQuotaForOrigin', { origin: site.url, quotaSize: 3_000_000 })
@@ -115,7 +127,8 @@ test('C4: a device with no room at all sends each write once, and a value that d
   const written = await page.evaluate(async () => {
     let count = 0
     for (const size of [50_000, 5000, 100]) {
-      while (await kit.code(globalThis.store.set(`own ${count}`, crypto.getRandomValues(new Uint8Array(size)))) === 'no error') count++
+      while (await kit.code(globalThis.store.set(`own ${count}`,
+        crypto.getRandomValues(new Uint8Array(size)))) === 'no error') count++
     }
     return count
   })
@@ -158,14 +171,20 @@ for (const [how, setAsleep] of Object.entries(STOPS)) {
     await sleeper.evaluate(() => { globalThis.syncing = kit.code(globalThis.store.sync()) })
     await stuck
     await setAsleep(sleeper, true)
-    if (how === 'is frozen') t.ok(await eventually(() => awake.evaluate(async () => (await navigator.locks.query()).held.length === 0)), 'it lets go')
+    if (how === 'is frozen') t.ok(
+      await eventually(() => awake.evaluate(async () => (await navigator.locks.query()).held.length === 0)),
+      'it lets go'
+    )
 
     await call(awake, 'set', 'second', 2)
-    t.equal(await awake.evaluate(() => kit.code(globalThis.store.sync({ signal: AbortSignal.timeout(15_000) }))), 'no error')
+    t.equal(await awake.evaluate(() => kit.code(globalThis.store.sync({ signal: AbortSignal.timeout(15_000) }))),
+      'no error')
     t.deepEqual(await call(other, 'sync').then(() => call(other, 'keys')), ['first', 'second'])
     release()
     await setAsleep(sleeper, false)
-    t.deepEqual([await sleeper.evaluate(() => globalThis.syncing), await call(sleeper, 'conflicts')], ['no error', []], 'and it finishes when it wakes')
+    t.deepEqual([
+      await sleeper.evaluate(() => globalThis.syncing), await call(sleeper, 'conflicts')
+    ], ['no error', []], 'and it finishes when it wakes')
   })
 }
 
@@ -188,7 +207,8 @@ test('C6: a tab that is frozen in a transaction holds up no other, and loses no 
     document.addEventListener('freeze', () => { isFrozen = true })
   })
   await STOPS['is frozen'](sleeper, true)
-  t.equal(await awake.evaluate(() => Promise.race([kit.code(globalThis.store.set('c', 3)), kit.sleep(10_000)])), 'no error')
+  t.equal(await awake.evaluate(() => Promise.race([kit.code(globalThis.store.set('c', 3)), kit.sleep(10_000)])),
+    'no error')
   await STOPS['is frozen'](sleeper, false)
   await sleeper.evaluate(() => Promise.all(globalThis.writes))
   t.deepEqual([await call(awake, 'entries'), await call(awake, 'conflicts')], [[['a', 2], ['b', 1], ['c', 3]], []])
@@ -208,10 +228,12 @@ test('a write that a freeze has undone never lands on a later one', async (t) =>
         return put.apply(this, args)
       }
       globalThis.writes = [kit.code(store.setMany([['draft', 'older'], ['other', 1]]))]
-      document.addEventListener('freeze', () => globalThis.writes.push(store.set('draft', isFrozen = 'newest')), { once: true })
+      document.addEventListener('freeze', () => globalThis.writes.push(store.set('draft', isFrozen = 'newest')),
+        { once: true })
     })
     for (const isAsleep of [true, false]) await STOPS['is frozen'](page, isAsleep)
-    t.equal(await page.evaluate(() => Promise.all(globalThis.writes).then(() => globalThis.store.get('draft'))), 'newest')
+    t.equal(await page.evaluate(() => Promise.all(globalThis.writes).then(() => globalThis.store.get('draft'))),
+      'newest')
   }
 })
 
@@ -224,19 +246,27 @@ test('C8: a value whose file is gone is one damaged entry, and comes back', asyn
 
   async function loseFile() {
     await page.reload()
-    const paths = readdirSync(profile, { recursive: true }).filter((path) => /IndexedDB.*blob/.test(path)).map((path) => join(profile, path))
+    const paths = readdirSync(profile, { recursive: true }).filter((path) => /IndexedDB.*blob/.test(path))
+      .map((path) => join(profile, path))
     const files = paths.filter((path) => statSync(path, { throwIfNoEntry: false })?.isFile())
     t.ok(files.length > 0, 'Chromium keeps it in a file')
     for (const path of files) rmSync(path, { force: true })
     await openSynced(page)
   }
 
-  await page.evaluate(() => globalThis.store.setMany([['large', new Uint8Array(300_000)], ['small', 1]]).then(globalThis.store.sync))
+  await page.evaluate(() =>
+    globalThis.store.setMany([['large', new Uint8Array(300_000)], ['small', 1]]).then(globalThis.store.sync))
   for (let time = 0; time < 2; time++) {
     await loseFile()
     t.deepEqual(await page.evaluate(async () => {
       const { store, damage } = globalThis
-      const found = [await store.keys(), await store.entries(), await kit.code(store.export()), await kit.code(store.get('large')), damage.length]
+      const found = [
+        await store.keys(),
+        await store.entries(),
+        await kit.code(store.export()),
+        await kit.code(store.get('large')),
+        damage.length
+      ]
       return [...found, await store.sync().then(() => store.get('large')).then(({ length }) => length)]
     }).catch(String), [['small'], [['small', 1]], 'no error', 'DECRYPT_FAILED', 3, 300_000])
   }
@@ -298,7 +328,9 @@ test('C9: a database with no object store is repaired, and a slow one is waited 
     ;(await open()).close()
     const names = await kit.databases()
     await kit.clearStorage()
-    for (const name of names) await new Promise((resolve) => { indexedDB.open(name).onsuccess = ({ target }) => resolve(target.result.close()) })
+    for (const name of names) await new Promise((resolve) => {
+      indexedDB.open(name).onsuccess = ({ target }) => resolve(target.result.close())
+    })
 
     await vault.pushLocalIdentity(record.localID, record.record)
     await (await open()).set('a', 1)
@@ -337,7 +369,8 @@ for (const [strategy, answer] of Object.entries(WORKERS)) {
         if (request.method === 'GET') event.respondWith(${answer})
       })` })
     const [page, other] = [await deviceAt(t, site), await deviceAt(t, site)]
-    await page.evaluate(() => navigator.serviceWorker.register('/worker.js').then(() => kit.until(() => navigator.serviceWorker.controller)))
+    await page.evaluate(() =>
+      navigator.serviceWorker.register('/worker.js').then(() => kit.until(() => navigator.serviceWorker.controller)))
     for (const device of [page, other]) await openSynced(device)
     for (const name of ['a', 'b']) await call(other, 'set', name, 1).then(() => syncAll(other, page))
     t.deepEqual(await call(page, 'keys'), ['a', 'b'], 'no change is missed')

@@ -72,8 +72,11 @@ for (const kind of ['handle', 'derived', 'wrapped']) {
     }), ['empty', 'Alice Liddell', publicKey, undefined, 500])
     t.equal(await touches() - before, 1)
 
-    const traffic = site.requests.map(({ space, name, bytes }) => space + name + Buffer.from(bytes).toString('latin1')).join()
-    t.deepEqual([bytesOf(seed, 'base64'), bytesOf(publicKey, 'base64'), 'Alice Liddell'].filter((secret) => leakIn(traffic, secret)), [])
+    const traffic = site.requests.map(({ space, name, bytes }) => space + name + Buffer.from(bytes).toString('latin1'))
+      .join()
+    t.deepEqual([
+      bytesOf(seed, 'base64'), bytesOf(publicKey, 'base64'), 'Alice Liddell'
+    ].filter((secret) => leakIn(traffic, secret)), [])
     const stored = await page.evaluate(() => kit.dumpStorage())
     t.deepEqual(site.requests.filter(({ space }) => stored.includes(space)), [], 'no space is stored in the clear')
   })
@@ -84,9 +87,11 @@ test('auth takes a remote, and stores nothing', async (t) => {
   const blank = await blankWith(t, site, (await addWrapped(page)).passkey)
   const attempt = (withRemote) => blank.evaluate((withRemote) =>
     vault.auth({ credentials: globalThis.credentials, remote: withRemote ? globalThis.remote : undefined })
-      .then(({ record, verified }) => [record.username, record.passkeys.length, verified], ({ code }) => code), withRemote)
+      .then(({ record, verified }) => [record.username, record.passkeys.length, verified], ({ code }) => code),
+        withRemote)
   t.deepEqual([await attempt(false), await attempt(true)], ['RECORD_NEEDED', ['Alice Liddell', 2, true]])
-  t.deepEqual(await blank.evaluate(async () => [await vault.localIdentities(), await kit.databases()]), [{}, ['passkey-vault']])
+  t.deepEqual(await blank.evaluate(async () => [await vault.localIdentities(), await kit.databases()]),
+    [{}, ['passkey-vault']])
   site.offline = true
   t.equal(await attempt(true), 'REMOTE')
 })
@@ -107,7 +112,9 @@ test('a wrapped passkey that the remote lacks is reported, sent later, and refil
   await unlock(other)
   await eventually(() => other.evaluate(async () => {
     const ledger = (await kit.databases()).find((name) => name.includes('/store/'))
-    return await kit.raw(ledger, 'versions', (rows) => new Promise((resolve) => { rows.count().onsuccess = ({ target }) => resolve(target.result) })) === 4
+    return await kit.raw(ledger, 'versions', (rows) => new Promise((resolve) => {
+      rows.count().onsuccess = ({ target }) => resolve(target.result)
+    })) === 4
   }))
   await other.evaluate(() => globalThis.session.lock())
   site.empty()
@@ -133,7 +140,9 @@ test('a removal hides a passkey everywhere, but erases no wrapped seed elsewhere
   await start(owner, [passkey])
   await start(page, [passkey])
   const blank = await blankWith(t, site, passkey)
-  t.deepEqual([await unlock(page), await unlock(blank), await unlock(owner)], ['RECORD_NEEDED', 'RECORD_NEEDED', 'no error'])
+  t.deepEqual([
+    await unlock(page), await unlock(blank), await unlock(owner)
+  ], ['RECORD_NEEDED', 'RECORD_NEEDED', 'no error'])
 })
 
 test('a removal with no keys travels at the next unlock', async (t) => {
@@ -147,7 +156,9 @@ test('a removal with no keys travels at the next unlock', async (t) => {
   await unlock(page)
   const blank = await blankWith(t, site, first)
   t.ok(await eventually(() => blank.evaluate(async () =>
-    (await vault.auth({ credentials: globalThis.credentials, remote: globalThis.remote })).record.passkeys.length === 1)))
+    (await vault.auth({
+      credentials: globalThis.credentials, remote: globalThis.remote
+    })).record.passkeys.length === 1)))
   t.equal((await recordOn(page)).passkeys.length, 1)
 })
 
@@ -157,7 +168,9 @@ test('a wrapped passkey of the first release gets its locker when it is next use
   const passkey = await page.evaluate(async () => {
     const released = await import('/released.js')
     const credentials = testing.createAuthenticator()
-    const { localID, record } = await released.create(released.deriveLockKey(), { credentials, protection: 'prf', username: 'Alice Liddell' })
+    const { localID, record } = await released.create(released.deriveLockKey(), {
+      credentials, protection: 'prf', username: 'Alice Liddell'
+    })
     await released.pushLocalIdentity(localID, record)
     return credentials.exportPasskeys()[0]
   })
@@ -198,7 +211,9 @@ test('a remote that hangs holds up no unlock for long, and lowers no protection'
 browserTest('a session has one store for each name and unlock, and knows what counts as use', async (t, page) => {
   await page.clock.install()
   t.deepEqual(await page.evaluate(async () => {
-    const options = { credentials: testing.createAuthenticator(), remote: testing.memoryRemote(), activity: document, lockAfter: 100_000 }
+    const options = {
+      credentials: testing.createAuthenticator(), remote: testing.memoryRemote(), activity: document, lockAfter: 100_000
+    }
     const session = globalThis.session = vault.createSession(options)
     const locked = await kit.code(session.store())
     await session.create()
@@ -208,7 +223,13 @@ browserTest('a session has one store for each name and unlock, and knows what co
     const third = await session.store('a')
     third.close()
     globalThis.store = await session.store('a')
-    return [locked, first === second, await kit.code(first.get('x')), third === globalThis.store, await kit.code(session.store(1))]
+    return [
+      locked,
+      first === second,
+      await kit.code(first.get('x')),
+      third === globalThis.store,
+      await kit.code(session.store(1))
+    ]
   }), ['LOCKED', true, 'LOCKED', false, 'INVALID_INPUT'])
 
   async function statusAfter(action) {
@@ -230,7 +251,9 @@ browserTest('a session has one store for each name and unlock, and knows what co
 
 browserTest('drawing what another device writes does not keep a session unlocked', async (t, page) => {
   t.equal(await page.evaluate(async () => {
-    const session = vault.createSession({ credentials: testing.createAuthenticator(), remote: testing.memoryRemote(), lockAfter: 60_000 })
+    const session = vault.createSession({
+      credentials: testing.createAuthenticator(), remote: testing.memoryRemote(), lockAfter: 60_000
+    })
     await session.create()
     const elsewhere = await vault.openStore(await vault.deriveLockKey(session.keys.iv))
     const notes = await session.store()
@@ -246,18 +269,21 @@ browserTest('drawing what another device writes does not keep a session unlocked
   }), 'LOCKED')
 })
 
-browserTest("a wrapped passkey's seed is sent despite a remote for one call, a failing callback or crossed removals", async (t, page) => {
+browserTest("a wrapped passkey's seed is sent, whatever is in the way", async (t, page) => {
   t.deepEqual(await page.evaluate(async () => {
     const remote = testing.memoryRemote()
     const [first, second] = [testing.createAuthenticator(), testing.createAuthenticator()]
     const session = vault.createSession({ credentials: first })
     const { localID } = await session.recover(await kit.keys(1), { remote })
-    await kit.code(session.addPasskey({ credentials: second, remote, onRegistration: () => Promise.reject(new Error('Refused')) }))
+    await kit.code(session.addPasskey({
+      credentials: second, remote, onRegistration: () => Promise.reject(new Error('Refused'))
+    }))
     const { identities } = session.getState()
     await vault.addPasskey(localID, session.keys, { credentials: testing.createAuthenticator(), remote })
     session.dispose()
     const open = () => kit.clearStorage().then(async () => [
-      await kit.code(vault.auth({ credentials: first, remote })), await kit.code(vault.auth({ credentials: second, remote }))
+      await kit.code(vault.auth({ credentials: first, remote })),
+      await kit.code(vault.auth({ credentials: second, remote }))
     ])
     const before = await open()
 

@@ -80,9 +80,13 @@ async function play(random, seed, devices, count) {
     const registers = new Map(NAMES.map((name) => [name, emptyRegister(name)]))
     const direct = { get: (name) => remote.get(space, name) }
     for (const name of (await remote.list(space)).filter(isPackName)) {
-      for (const part of (await packs.fetch(direct, name)).registers ?? []) registers.set(part.name, merge(registers.get(part.name), part))
+      for (const part of (await packs.fetch(direct, name)).registers ?? []) {
+        registers.set(part.name, merge(registers.get(part.name), part))
+      }
     }
-    for (const [name, write] of model.acknowledged) ensure(knows(registers.get(name), write), `the remote has lost a write of "${name}"`)
+    for (const [name, write] of model.acknowledged) {
+      ensure(knows(registers.get(name), write), `the remote has lost a write of "${name}"`)
+    }
   }
 
   async function advance() {
@@ -93,12 +97,15 @@ async function play(random, seed, devices, count) {
   function open(disk, history = { shown: new Set(), gone: new Set() }) {
     const replica = replicaOn(disk, keys)
     const store = localStore(replica, () => ensure(false, 'a local record is damaged'))
-    const device = { disk, replica, store, ...history, last: new Map(), stop: new AbortController(), memory: createMemory() }
+    const device = {
+      disk, replica, store, ...history, last: new Map(), stop: new AbortController(), memory: createMemory()
+    }
     store.subscribe(({ local }) => local || held(device).then(checkConflicts, () => {}).catch(noteBreach))
     return device
   }
 
-  const held = async ({ replica }) => new Map((await allValues(replica)).map(([name, values]) => [name, values.map(({ id }) => id)]))
+  const held = async ({ replica }) =>
+    new Map((await allValues(replica)).map(([name, values]) => [name, values.map(({ id }) => id)]))
   const allIn = (values) => [...values.values()].flat()
 
   function checkConflicts(values) {
@@ -115,7 +122,8 @@ async function play(random, seed, devices, count) {
     if (value) model.follows.set(value.id, new Set(before))
   }
 
-  const rowsOf = ({ replica: { run, cipher } }) => run('readonly', (tables) => loadRows(tables, cipher, NAMES.map(cipher.slotOf)))
+  const rowsOf = ({ replica: { run, cipher } }) =>
+    run('readonly', (tables) => loadRows(tables, cipher, NAMES.map(cipher.slotOf)))
 
   function startSync(device) {
     return device.round ??= rowsOf(device).then(async (before) => {
@@ -123,7 +131,8 @@ async function play(random, seed, devices, count) {
       memory.tidiedAt = random.pick([-Infinity, -Infinity, Infinity])
       const options = { signal, memory, thorough: true, maxSmallPacks: 3, breakEvery: random.pick([0, Infinity]) }
       await runRound(replica, networkOf({ lasts: linkLasts }), options)
-      before.forEach(({ register }, i) => register?.heads.forEach((write) => model.acknowledged.push([NAMES[i], write])))
+      before.forEach(({ register }, i) =>
+        register?.heads.forEach((write) => model.acknowledged.push([NAMES[i], write])))
       return true
     }).catch((error) => {
       count(error.code)
@@ -189,7 +198,8 @@ async function play(random, seed, devices, count) {
     set: (device, name) => replace(device, name, fresh(name)),
     delete: (device, name) => replace(device, name),
     update: (device, name) => withRoom(device, () => device.store.update(name, (old) => rewrite(device, name, [old]))),
-    resolve: (device, name) => withRoom(device, () => device.store.resolve(name, (olds) => rewrite(device, name, olds))),
+    resolve: (device, name) =>
+      withRoom(device, () => device.store.resolve(name, (olds) => rewrite(device, name, olds))),
     async clear(device) {
       if (!random.chance(0.3)) return
       for (const id of allIn(await held(device))) model.replaced.add(id)
@@ -230,7 +240,9 @@ async function play(random, seed, devices, count) {
       if (kind === 'roll back') random.pick(moments)()
       if (kind === 'empty') moments[0]()
       if (kind === 'drop' && names.length) await remote.delete(space, random.pick(names))
-      if (kind === 'swap' && names.length) await remote.put(space, random.pick(names), await remote.get(space, random.pick(names)))
+      if (kind === 'swap' && names.length) {
+        await remote.put(space, random.pick(names), await remote.get(space, random.pick(names)))
+      }
     }
   }
 
@@ -238,7 +250,9 @@ async function play(random, seed, devices, count) {
   const early = fresh('a')
   for (let i = 2 + random.below(3); i > 0; i--) {
     const device = open(memoryDisk())
-    if (devices.length === 0 || random.chance(0.5)) await device.store.set('a', early).then(() => device.last.set('a', early.id))
+    if (devices.length === 0 || random.chance(0.5)) {
+      await device.store.set('a', early).then(() => device.last.set('a', early.id))
+    }
     device.disk.upgrade()
     devices.push(device)
   }
@@ -262,7 +276,9 @@ async function play(random, seed, devices, count) {
 
   // One pass sends, one reports damaged packs, one refills them, and one receives.
   devices.push(await blankDevice())
-  for (let pass = 0; pass < 4; pass++) for (const device of devices) ensure(await syncNow(device), 'a sync failed with no fault')
+  for (let pass = 0; pass < 4; pass++) {
+    for (const device of devices) ensure(await syncNow(device), 'a sync failed with no fault')
+  }
   devices.push(await blankDevice())
 
   if (breach) throw breach

@@ -19,13 +19,16 @@ const MUTATIONS = {
   'an upload is not read back': ['sync/parts.js', 'stored && equal(stored, bytes)', 'true'],
   'a pack goes before its replacement is sent': ['sync/merging.js', 'hasUnsent(register) && Object', 'false && Object'],
   'a pack is taken whatever it shows': ['sync/merging.js', '!mayConflict &&', 'false &&'],
-  'waiting packs are taken after a pull that has failed': ['sync/intake.js', 'listeners.forEach(', 'await takeNow([...waiting], true).catch(() => {}); listeners.forEach('],
+  'waiting packs are taken after a pull that has failed': [
+    'sync/intake.js', 'listeners.forEach(', 'await takeNow([...waiting], true).catch(() => {}); listeners.forEach('
+  ],
   "a writer's id outlives its opening": ['replica/bases.js', 'toBase64URL(randomBytes(12))', '"A".repeat(16)']
 }
 
 test('the simulation can fail', async (t) => {
   for (const [name, mutation] of Object.entries(MUTATIONS)) {
     const mutant = await mutantOf(t, 'test/sync/simulation.js', mutation)
-    t.match(await firstFailure(mutant.simulate, 1000) ?? 'no failure', /^Seed \d+: (value|devices differ|the values|the remote has lost)/, name)
+    t.match(await firstFailure(mutant.simulate, 1000) ??
+      'no failure', /^Seed \d+: (value|devices differ|the values|the remote has lost)/, name)
   }
 })

@@ -14,7 +14,8 @@ async function twoDevices(t, options) {
 
 test('a write replaces only what its Store has given or written', async (t) => {
   const [, a, b] = await twoDevices(t)
-  const arrives = (name, value) => call(b, 'get', name).then(() => call(b, 'set', name, value)).then(() => syncAll(b, a))
+  const arrives = (name, value) =>
+    call(b, 'get', name).then(() => call(b, 'set', name, value)).then(() => syncAll(b, a))
   await arrives('x', 1)
   await call(a, 'set', 'x', 2)
   t.deepEqual(await call(a, 'conflicts'), [], 'the current value, if it has done neither')
@@ -22,7 +23,8 @@ test('a write replaces only what its Store has given or written', async (t) => {
   await syncAll(a, b)
   await arrives('x', 3)
   await call(a, 'set', 'x', 4)
-  t.deepEqual(await call(a, 'conflicts'), [['x', [4, 3]]], 'what arrived meanwhile is a conflict, and the new value wins')
+  t.deepEqual(await call(a, 'conflicts'), [['x', [4, 3]]],
+    'what arrived meanwhile is a conflict, and the new value wins')
   await call(a, 'set', 'x', 5)
   t.deepEqual(await call(a, 'conflicts'), [['x', [5, 3]]])
   await call(a, 'delete', 'x')
@@ -48,14 +50,17 @@ test('importing neither overwrites nor undeletes, unless told to', async (t) => 
   await a.evaluate(async () => { globalThis.backup = await globalThis.store.export() })
   await call(a, 'set', 'edited', 'new')
   await call(a, 'delete', 'deleted')
-  const restore = (options) => a.evaluate((options) => globalThis.store.import(globalThis.backup, options), options).then(() => syncAll(a, b))
+  const restore = (options) =>
+    a.evaluate((options) => globalThis.store.import(globalThis.backup, options), options).then(() => syncAll(a, b))
   for (let i = 0; i < 2; i++) await restore()
   t.deepEqual([await call(b, 'keys'), await call(b, 'conflicts')], [['edited', 'same'], [['edited', ['new', 'old']]]])
 
   t.deepEqual(await b.evaluate(async () => {
     const backup = await globalThis.store.export()
-    const copies = [undefined, testing.memoryRemote()].map((remote, i) => vault.openStore(globalThis.keys, `copy ${i}`, { remote }))
-    return Promise.all((await Promise.all(copies)).map((copy) => copy.import(backup).then(() => Promise.all([copy.get('edited'), copy.conflicts()]))))
+    const copies = [undefined, testing.memoryRemote()]
+      .map((remote, i) => vault.openStore(globalThis.keys, `copy ${i}`, { remote }))
+    return Promise.all((await Promise.all(copies)).map((copy) =>
+      copy.import(backup).then(() => Promise.all([copy.get('edited'), copy.conflicts()]))))
   }), [['new', []], ['new', [['edited', ['new', 'old']]]]], 'a backup holds conflicts, and its winner wins')
   await restore({ overwrite: true })
   t.deepEqual([await call(b, 'getMany', ['edited', 'deleted']), await call(b, 'conflicts')], [['old', 'old'], []])
@@ -91,7 +96,8 @@ test('a value at the size limit is split across objects', async (t) => {
   const { space } = site.requests.splice(0)[0]
   await call(b, 'set', 'large', 'small')
   await call(b, 'sync')
-  t.equal(await b.evaluate(async (space) => (await vault.httpRemote('/vault').list(space)).length, space), 1, 'and they go when it does')
+  t.equal(await b.evaluate(async (space) => (await vault.httpRemote('/vault').list(space)).length, space), 1,
+    'and they go when it does')
 })
 
 test('the remote sees no name, value or key, and a damaged pack is reported and mended', async (t) => {
@@ -99,14 +105,17 @@ test('the remote sees no name, value or key, and a damaged pack is reported and 
   const secrets = ['the name of an entry', 'the value of an entry']
   await call(a, 'set', ...secrets)
   await call(a, 'sync')
-  const keys = await a.evaluate(() => [globalThis.keys.iv, globalThis.keys.publicKey, globalThis.keys.encPK].map((bytes) => [...bytes]))
-  const traffic = site.requests.map(({ space, name, bytes }) => space + name + Buffer.from(bytes).toString('latin1')).join()
+  const keys = await a.evaluate(() =>
+    [globalThis.keys.iv, globalThis.keys.publicKey, globalThis.keys.encPK].map((bytes) => [...bytes]))
+  const traffic = site.requests.map(({ space, name, bytes }) => space + name + Buffer.from(bytes).toString('latin1'))
+    .join()
   t.deepEqual([...secrets, ...keys].filter((secret) => leakIn(traffic, secret)), [])
 
   const { space, name } = site.requests.find(({ method }) => method === 'PUT')
   await b.evaluate(([space, name]) => vault.httpRemote('/vault').put(space, name, new Uint8Array(1024)), [space, name])
   await call(b, 'sync')
-  const stateOf = () => b.evaluate(() => [globalThis.store.getSyncState().status, globalThis.store.getSyncState().error.code, globalThis.damage])
+  const stateOf = () => b.evaluate(() =>
+    [globalThis.store.getSyncState().status, globalThis.store.getSyncState().error.code, globalThis.damage])
   t.deepEqual([await call(b, 'keys'), await stateOf()], [[], ['synced', 'DECRYPT_FAILED', ['DECRYPT_FAILED']]])
   await syncAll(a, b)
   t.deepEqual(await call(b, 'entries'), [secrets])
@@ -149,13 +158,20 @@ test('syncing runs behind the app, backs off, rests while hidden, and stops at a
   t.deepEqual([await during(1), (await state()).status], ['GET', 'synced'], 'when it opens')
   t.deepEqual([await during(29_000), await during(1100)], ['', 'GET'], 'an idle poll is one request')
   for (const value of [1, 2, 3]) await call(page, 'set', 'x', value)
-  t.deepEqual([(await state()).status, (await state()).pending, await during(500)], ['syncing', 1, 'GET,PUT,GET'], 'soon after writes')
+  t.deepEqual([
+    (await state()).status, (await state()).pending, await during(500)
+  ], ['syncing', 1, 'GET,PUT,GET'], 'soon after writes')
 
   site.storage.setFaults(['refuses'])
   t.capture(console, 'error')
   await call(page, 'set', 'x', 4)
-  t.deepEqual([await during(500), await during(1300), await during(1400), await during(1200)], ['GET', 'GET', '', 'GET'], 'ever more slowly')
-  t.deepEqual(await page.evaluate(() => [globalThis.store.getSyncState().status, globalThis.store.getSyncState().error.status]), ['error', 500])
+  t.deepEqual([
+    await during(500), await during(1300), await during(1400), await during(1200)
+  ], ['GET', 'GET', '', 'GET'], 'ever more slowly')
+  t.deepEqual(
+    await page.evaluate(() => [globalThis.store.getSyncState().status, globalThis.store.getSyncState().error.status]),
+    ['error', 500]
+  )
   site.storage.setFaults([])
   await page.evaluate(() => dispatchEvent(new Event('online')))
   t.deepEqual([await during(1), (await state()).status], ['GET,PUT,GET', 'synced'], 'on coming back online')
@@ -211,7 +227,8 @@ browserTest("a remote that answers wrongly is not 'offline', and a failed round 
         ...testing.memoryRemote(),
         list: async () => ['a', 'b'].map((digit) => digit.repeat(64)),
         put: () => Promise.reject(new Error('Reset')),
-        get: (space, name, { signal }) => signals.push(signal) === 1 ? Promise.reject(new Error('Reset')) : new Promise(() => {})
+        get: (space, name, { signal }) =>
+          signals.push(signal) === 1 ? Promise.reject(new Error('Reset')) : new Promise(() => {})
       }
     ]
     const statuses = []
@@ -225,7 +242,8 @@ browserTest("a remote that answers wrongly is not 'offline', and a failed round 
 
 browserTest('what an import has added can be deleted', async (t, page) => {
   t.deepEqual(await page.evaluate(async () => {
-    const [source, store] = await Promise.all(['a', 'b'].map(async (name) => vault.openStore(await kit.keys(1), name, { remote: testing.memoryRemote() })))
+    const [source, store] = await Promise.all(['a', 'b'].map(async (name) =>
+      vault.openStore(await kit.keys(1), name, { remote: testing.memoryRemote() })))
     await source.set('x', 1)
     await store.get('x')
     await store.import(await source.export())
@@ -263,7 +281,9 @@ test('uploads that keep failing leave no pile of parts, and junk is reported onc
       space = args[0]
       return ++puts % 3 === 0 && isFlaky ? Promise.reject(new Error('offline')) : storage.put(...args)
     }
-    const store = await vault.openStore(await kit.keys(1), 'notes', { remote: { ...storage, put }, interval: Infinity, onDamaged() {} })
+    const store = await vault.openStore(await kit.keys(1), 'notes', {
+      remote: { ...storage, put }, interval: Infinity, onDamaged() {}
+    })
     await store.set('large', new Uint8Array(2_500_000))
     for (let i = 0; i < 3; i++) await kit.code(store.sync())
     const parts = (await storage.list(space)).length

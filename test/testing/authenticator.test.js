@@ -5,17 +5,27 @@ import test from 'tape'
 import { errorOf, fails, hex } from '../support/checks.js'
 
 const challenge = new Uint8Array(32)
-const publicKey = { rp: {}, user: { id: Uint8Array.of(1), name: 'a' }, challenge, pubKeyCredParams: [{ type: 'public-key', alg: -7 }] }
+const publicKey = {
+  rp: {}, user: { id: Uint8Array.of(1), name: 'a' }, challenge, pubKeyCredParams: [{ type: 'public-key', alg: -7 }]
+}
 
 test('a server library accepts its attestations and signatures', async (t) => {
   for (const algorithm of ['Ed25519', 'ES256', 'RS256', 'PS256']) {
     const credentials = createAuthenticator({ algorithm, backedUp: true })
     const common = { credentials, challenge, relyingPartyID: 'example.org' }
-    const expected = { expectedChallenge: 'A'.repeat(43), expectedOrigin: 'https://example.org', expectedRPID: 'example.org' }
+    const expected = {
+      expectedChallenge: 'A'.repeat(43), expectedOrigin: 'https://example.org', expectedRPID: 'example.org'
+    }
     const made = await create({ ...common, confirm: true, publicKey: { attestation: 'direct' } })
-    const { verified, registrationInfo: { fmt, credential } } = await verifyRegistrationResponse({ response: made.registration, ...expected })
-    const signIn = await verifyAuthenticationResponse({ response: (await auth(common)).toJSON(), credential, ...expected })
-    t.deepEqual([verified, fmt, signIn.verified, made.record.passkeys[0].backedUp], [true, 'packed', true, true], algorithm)
+    const {
+      verified, registrationInfo: { fmt, credential }
+    } = await verifyRegistrationResponse({ response: made.registration, ...expected })
+    const signIn = await verifyAuthenticationResponse({
+      response: (await auth(common)).toJSON(), credential, ...expected
+    })
+    t.deepEqual([
+      verified, fmt, signIn.verified, made.record.passkeys[0].backedUp
+    ], [true, 'packed', true, true], algorithm)
   }
 })
 
@@ -36,14 +46,19 @@ test('the faults bite', async (t) => {
     const authenticator = createAuthenticator()
     const { rawId } = await authenticator.create({ publicKey })
     authenticator.setFaults([fault])
-    return authenticator.get({ publicKey: { challenge, allowCredentials: [{ type: 'public-key', id: rawId, transports: ['usb'] }], ...request } })
+    return authenticator.get({
+      publicKey: { challenge, allowCredentials: [{ type: 'public-key', id: rawId, transports: ['usb'] }], ...request }
+    })
   }
   const response = async (...args) => (await faulty(...args)).response
-  const registering = (fault, extensions) => createAuthenticator({ faults: [fault] }).create({ publicKey: { ...publicKey, extensions } })
+  const registering = (fault, extensions) =>
+    createAuthenticator({ faults: [fault] }).create({ publicKey: { ...publicKey, extensions } })
   const refusal = async (action) => (await errorOf(action))?.name
 
   t.equal((await response('no-handle-with-allow-list')).userHandle, null)
-  t.equal(JSON.parse(Buffer.from((await response('reads-whole-buffer', { challenge: challenge.subarray(1) })).clientDataJSON)).challenge.length, 43)
+  t.equal(JSON.parse(
+    Buffer.from((await response('reads-whole-buffer', { challenge: challenge.subarray(1) })).clientDataJSON)
+  ).challenge.length, 43)
   t.equal((await response('typed-arrays')).userHandle.byteOffset, 1)
   t.deepEqual((await response('plain-arrays')).userHandle, [1])
   t.notOk((await response('foreign-buffers')).userHandle instanceof ArrayBuffer)
@@ -53,7 +68,9 @@ test('the faults bite', async (t) => {
   t.equal(await refusal(faulty('refuses-short-challenge', { challenge: new Uint8Array(16) })), 'NotAllowedError')
   t.equal(await refusal(registering('empty-prf-breaks', { prf: {} })), 'NotAllowedError')
   t.equal(await refusal(registering('needs-recent-click')), 'NotAllowedError')
-  t.deepEqual((await registering('prf-only-at-get', { prf: { eval: { first: challenge } } })).getClientExtensionResults(), {})
+  t.deepEqual(
+    (await registering('prf-only-at-get', { prf: { eval: { first: challenge } } })).getClientExtensionResults(), {}
+  )
   t.match(hex((await response('zero-counter')).authenticatorData), /00000000$/)
   t.match(hex((await response('falling-counter')).authenticatorData), /0000fffe$/)
   const short = new Uint8Array((await response('short-signature')).signature)

@@ -13,8 +13,10 @@ import { serve } from '../support/browser.js'
 import { scratchFolder } from '../support/scratch.js'
 
 const RELATED = { 'example.com': ['https://example.org'] }
-const [OPTIONAL, LISTED, REQUIRED] = ['Optional', 'OptionalWithCredentialIDList', 'Required'].map((name) => `userVerification${name}`)
-const policy = (name, enforce = false) => ({ extensions: { credentialProtectionPolicy: name, enforceCredentialProtectionPolicy: enforce } })
+const [OPTIONAL, LISTED, REQUIRED] = ['Optional', 'OptionalWithCredentialIDList', 'Required']
+  .map((name) => `userVerification${name}`)
+const policy = (name, enforce = false) =>
+  ({ extensions: { credentialProtectionPolicy: name, enforceCredentialProtectionPolicy: enforce } })
 
 const TABLE = [
   ['its own domain', { origin: 'https://app.example.com' }, 'made, level 2'],
@@ -65,7 +67,8 @@ async function outcomeOf(row, credentials = navigator.credentials, user = global
     return name === 'SecurityError' ? 'refused' : name
   }
   await user('leaves')
-  const ask = (signal) => credentials.get({ mediation: 'conditional', publicKey: { challenge }, signal }).then(() => 'answered', ({ name }) => name)
+  const ask = (signal) => credentials.get({ mediation: 'conditional', publicKey: { challenge }, signal })
+    .then(() => 'answered', ({ name }) => name)
   const waiting = new AbortController()
   let request = ask(waiting.signal)
   const after = (ms) => Promise.race([request, new Promise((resolve) => setTimeout(resolve, ms, 'waiting'))])
@@ -83,17 +86,25 @@ async function outcomeOf(row, credentials = navigator.credentials, user = global
 /** A browser in which every name leads to a server on loopback. */
 async function launchOnLoopback(t) {
   const pem = join(scratchFolder(t), 'site.pem')
-  execFileSync(findProgram('openssl'), ['req', '-x509', '-newkey', 'rsa:2048', '-nodes', '-subj', '/CN=test', '-keyout', pem, '-out', `${pem}.crt`], { stdio: 'ignore' })
+  execFileSync(findProgram('openssl'), [
+    'req', '-x509', '-newkey', 'rsa:2048', '-nodes', '-subj', '/CN=test', '-keyout', pem, '-out', `${pem}.crt`
+  ], { stdio: 'ignore' })
   function answer(request, response) {
     const isList = request.url === '/.well-known/webauthn'
     response.setHeader('content-type', isList ? 'application/json' : 'text/html')
-    response.end(isList ? JSON.stringify({ origins: RELATED[request.headers.host] ?? [] }) : '<input autocomplete="username webauthn">')
+    response.end(isList
+      ? JSON.stringify({ origins: RELATED[request.headers.host] ?? [] })
+      : '<input autocomplete="username webauthn">')
   }
-  const secure = createServer({ key: readFileSync(pem), cert: readFileSync(`${pem}.crt`) }, answer).listen(0, '127.0.0.1')
+  const secure = createServer({ key: readFileSync(pem), cert: readFileSync(`${pem}.crt`) }, answer)
+    .listen(0, '127.0.0.1')
   await once(secure, 'listening')
   const rules = `MAP *:443 127.0.0.1:${secure.address().port}, MAP * 127.0.0.1:${new URL(await serve(answer)).port}`
   const options = launchOptions()
-  const browser = await chromium.launch({ ...options, args: [...options.args, `--host-resolver-rules=${rules}`, '--no-proxy-server', '--ignore-certificate-errors'] })
+  const browser = await chromium.launch({
+    ...options,
+    args: [...options.args, `--host-resolver-rules=${rules}`, '--no-proxy-server', '--ignore-certificate-errors']
+  })
   t.teardown(() => browser.close().then(() => secure.close()))
   return browser
 }
@@ -101,7 +112,9 @@ async function launchOnLoopback(t) {
 async function inChromium(browser, row) {
   const page = await browser.newPage()
   const hardware = row.autofill ? {} : { transport: 'usb', hasCredBlob: !row.lacksCredProtect }
-  const authenticator = await addAuthenticator(page, row.lacksCredProtect ? { ...hardware, ctap2Version: 'ctap2_0' } : hardware)
+  const authenticator = await addAuthenticator(page, row.lacksCredProtect
+    ? { ...hardware, ctap2Version: 'ctap2_0' }
+    : hardware)
   await page.exposeFunction('user', (action) => authenticator.setTouching(action !== 'leaves'))
   await page.goto(row.origin)
   return page.evaluate(outcomeOf, row).finally(() => page.close())
@@ -117,10 +130,13 @@ const ROWS = TABLE.map(([name, row, expected]) => [name, { origin: 'https://exam
 
 test('a strict authenticator does as Chromium does', { skip: !findProgram('openssl') && 'no openssl' }, async (t) => {
   const browser = await launchOnLoopback(t)
-  for (const [name, row, expected] of ROWS) t.deepEqual([await inChromium(browser, row), await inSoftware(row, true)], [expected, expected], name)
+  for (const [name, row, expected] of ROWS) {
+    t.deepEqual([await inChromium(browser, row), await inSoftware(row, true)], [expected, expected], name)
+  }
 })
 
 test('without the option it stays lenient', async (t) => {
-  const outcomes = await Promise.all(['an IP address', 'plain HTTP', 'a top-level domain', 'autofill'].map((wanted) => inSoftware(ROWS.find(([name]) => name === wanted)[1])))
+  const outcomes = await Promise.all(['an IP address', 'plain HTTP', 'a top-level domain', 'autofill'].map((wanted) =>
+    inSoftware(ROWS.find(([name]) => name === wanted)[1])))
   t.deepEqual(outcomes, [...Array(3).fill('made, level none'), 'answered, then answered'])
 })

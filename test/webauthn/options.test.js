@@ -38,7 +38,9 @@ test("A12: a near miss of any option's name is warned of, once", async (t) => {
     await codeOf(call)
     t.deepEqual(warnings().map(({ args }) => /Did you mean "(\w+)"/.exec(args[0])[1]), [meant])
   }
-  await auth({ credentials, relyingPartyName: 'Shared options', username: 'alice', publicKey: { rp: {}, challenge: 'AAAA' } })
+  await auth({
+    credentials, relyingPartyName: 'Shared options', username: 'alice', publicKey: { rp: {}, challenge: 'AAAA' }
+  })
   t.deepEqual(warnings(), [], "another function's options are no near miss")
 })
 
@@ -48,7 +50,9 @@ test("A13: a server's wrapped options are read, and its error is refused", async
   t.equal((await create({ credentials, publicKey })).record.username, 'alice')
   await auth({ credentials, publicKey })
   t.deepEqual(requests.splice(0).map(({ publicKey }) => [...publicKey.challenge]), [[1, 2, 3], [1, 2, 3]])
-  for (const body of [{ error: 'Unauthorized' }, { status: 500, challenge: null }, { publicKey: { message: 'no' } }, {}]) {
+  for (const body of [
+    { error: 'Unauthorized' }, { status: 500, challenge: null }, { publicKey: { message: 'no' } }, {}
+  ]) {
     for (const ceremony of [create, auth]) await fails(t, ceremony({ credentials, publicKey: body }), 'INVALID_INPUT')
   }
   t.equal(requests.length, 0, 'before any prompt')
@@ -56,7 +60,9 @@ test("A13: a server's wrapped options are read, and its error is refused", async
 
 test("A14: a server's time-out is a hint, and the app's is a deadline", async (t) => {
   const { credentials, requests } = recording(60)
-  for (const ceremony of [create, auth]) await fails(t, ceremony({ credentials, publicKey: { timeout: 10 } }), 'no error')
+  for (const ceremony of [create, auth]) {
+    await fails(t, ceremony({ credentials, publicKey: { timeout: 10 } }), 'no error')
+  }
   t.deepEqual(requests.map(({ publicKey }) => publicKey.timeout), [10, 10])
   await fails(t, auth({ credentials, timeout: 10, publicKey: { timeout: 60_000 } }), 'NOT_ALLOWED')
 })
@@ -64,25 +70,32 @@ test("A14: a server's time-out is a hint, and the app's is a deadline", async (t
 browserTest("A16: 'handle' goes onto a security key only with credProtect", async (t, page) => {
   // Chromium's virtual authenticator has credProtect where it has credBlob.
   const key = await addAuthenticator(page, { transport: 'usb', hasCredBlob: true })
-  const force = () => page.evaluate(() => kit.code(vault.create({ attachment: 'cross-platform', protection: 'handle' })))
+  const force = () =>
+    page.evaluate(() => kit.code(vault.create({ attachment: 'cross-platform', protection: 'handle' })))
   t.equal(await force(), 'no error')
 
   await page.evaluate(() => {
     const create = navigator.credentials.create.bind(navigator.credentials)
-    navigator.credentials.create = ({ publicKey }) => create({ publicKey: { ...publicKey, extensions: { prf: publicKey.extensions.prf } } })
+    navigator.credentials.create = ({ publicKey }) =>
+      create({ publicKey: { ...publicKey, extensions: { prf: publicKey.extensions.prf } } })
   })
   t.equal(await force(), 'UNSUPPORTED', 'a browser that ignores it shows in the authenticator data')
 
   const before = (await key.credentials()).length
   await page.evaluate(() => { PublicKeyCredential.getClientCapabilities = async () => ({ 'extension:prf': true }) })
-  t.deepEqual([await force(), (await key.credentials()).length], ['UNSUPPORTED', before], 'one that says so is not even asked')
-  t.equal(await page.evaluate(() => kit.code(vault.create({ attachment: 'cross-platform' }))), 'no error', 'PRF needs none')
+  t.deepEqual([
+    await force(), (await key.credentials()).length
+  ], ['UNSUPPORTED', before], 'one that says so is not even asked')
+  t.equal(await page.evaluate(() => kit.code(vault.create({ attachment: 'cross-platform' }))), 'no error',
+    'PRF needs none')
 })
 
 test("A16: the software authenticator's fault", async (t) => {
   const credentials = createAuthenticator({ faults: ['ignores-cred-protect'] })
   await fails(t, create({ credentials, attachment: 'cross-platform', protection: 'handle' }), 'UNSUPPORTED')
-  await fails(t, create({ credentials, attachment: 'any', protection: 'handle' }), 'no error', 'a built-in one needs none')
+  await fails(t, create({
+    credentials, attachment: 'any', protection: 'handle'
+  }), 'no error', 'a built-in one needs none')
 })
 
 test('A19: hints count in their order', async (t) => {
@@ -96,7 +109,9 @@ test('A19: hints count in their order', async (t) => {
 browserTest('A19: credBlob and largeBlob come as JSON', async (t, page) => {
   const authenticator = await addAuthenticator(page, { hasCredBlob: true, hasLargeBlob: true })
   await page.evaluate(async () => {
-    const { registration } = await vault.create({ publicKey: { extensions: { credBlob: 'AQID', largeBlob: { support: 'required' } } } })
+    const { registration } = await vault.create({
+      publicKey: { extensions: { credBlob: 'AQID', largeBlob: { support: 'required' } } }
+    })
     const allowCredentials = [{ id: registration.id, type: 'public-key' }]
     await vault.auth({ publicKey: { allowCredentials, extensions: { largeBlob: { write: 'BAUG' } } } })
   })

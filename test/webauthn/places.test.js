@@ -6,7 +6,9 @@ import { auth, create, getKeys, pushLocalIdentity, stringify } from 'passkey-vau
 import { createAuthenticator } from 'passkey-vault/testing'
 import test from 'tape'
 import { filesHandler } from '../../scripts/site.js'
-import { addAuthenticator, browserTest, newProfile, openTab, serve, testSite, testSiteAt, testSiteFiles } from '../support/browser.js'
+import {
+  addAuthenticator, browserTest, newProfile, openTab, serve, testSite, testSiteAt, testSiteFiles
+} from '../support/browser.js'
 import { errorOf } from '../support/checks.js'
 import { scratchFolder } from '../support/scratch.js'
 
@@ -32,7 +34,10 @@ async function frameIn(page, attributes) {
 }
 
 test('a file:// page', async (t) => {
-  const folder = scratchFolder(t, { 'index.html': '<script src="vault.js"></script><script>vault = PasskeyVault</script>', 'vault.js': readFileSync('dist/index.global.min.js') })
+  const folder = scratchFolder(t, {
+    'index.html': '<script src="vault.js"></script><script>vault = PasskeyVault</script>',
+    'vault.js': readFileSync('dist/index.global.min.js')
+  })
   const page = await openTab(await newProfile(t), pathToFileURL(join(folder, 'index.html')).href)
   await refuses(t, page, page, 'no-domain', /^UNSUPPORTED .*file:\/\//)
 })
@@ -48,7 +53,9 @@ browserTest('a frame without permission', async (t, page) => {
 })
 
 test('no WebAssembly', async (t) => {
-  const forbidding = await serve(filesHandler(await testSiteFiles(), { 'content-security-policy': "script-src 'self'" }))
+  const forbidding = await serve(filesHandler(await testSiteFiles(), {
+    'content-security-policy': "script-src 'self'"
+  }))
   const lacking = await newProfile(t)
   await lacking.addInitScript(() => { delete globalThis.WebAssembly })
   for (const page of [await openTab(await newProfile(t), forbidding), await openTab(lacking, await testSite())]) {
@@ -64,7 +71,9 @@ browserTest("a srcdoc frame has its parent's passkeys", async (t, page) => {
 })
 
 test("a provider's failure is no dismissal", async (t) => {
-  const fail = () => Promise.reject(new DOMException('An unknown error occurred while talking to the credential manager.', 'NotReadableError'))
+  const fail = () => Promise.reject(
+    new DOMException('An unknown error occurred while talking to the credential manager.', 'NotReadableError')
+  )
   const { message } = await errorOf(auth({ credentials: { create: fail, get: fail } }))
   t.deepEqual([/provider failed/.test(message), /dismissed/.test(message)], [true, false])
 })
@@ -106,7 +115,8 @@ test('a bad record names its field', async (t) => {
     'passkeys[0].wrappedSeed': { passkeys: [{ ...passkey, wrappedSeed: 'AAAA' }] }
   }
   for (const [field, change] of Object.entries(faults)) {
-    t.equal((await errorOf(pushLocalIdentity(localID, { ...record, ...change }))).message.split(' ')[0], `record.${field}`)
+    t.equal((await errorOf(pushLocalIdentity(localID, { ...record, ...change }))).message.split(' ')[0],
+      `record.${field}`)
   }
 })
 

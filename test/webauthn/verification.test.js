@@ -4,10 +4,13 @@ import test from 'tape'
 import { checkSignature } from '../../dist/webauthn/algorithms.js'
 import { parseAttestation } from '../../dist/webauthn/attestation.js'
 import { checkResponse } from '../../dist/webauthn/checks.js'
-import { bytesOf, codeOf, errorOf, fails, hex, holds, mutationsOf, needsVectors, readVectors } from '../support/checks.js'
+import {
+  bytesOf, codeOf, errorOf, fails, hex, holds, mutationsOf, needsVectors, readVectors
+} from '../support/checks.js'
 
 await ready()
-const unhex = (fields) => Object.fromEntries(Object.entries(fields).map(([name, value]) => [name, bytesOf(value, 'hex')]))
+const unhex = (fields) =>
+  Object.fromEntries(Object.entries(fields).map(([name, value]) => [name, bytesOf(value, 'hex')]))
 
 test('W3C vectors', needsVectors, async (t) => {
   for (const { name, rpId: rpID, origin, ...vector } of readVectors('webauthn-level3.json')) {
@@ -23,8 +26,12 @@ test('W3C vectors', needsVectors, async (t) => {
     await holds(t, `${name}: no altered signature passes`, [mutationsOf(assertion.signature)], async (signature) =>
       await codeOf(checkSignature(publicKey, { ...assertion, signature })) === 'VERIFICATION_FAILED', 20)
 
-    for (const [type, response] of [['webauthn.create', { ...registration, authenticatorData }], ['webauthn.get', assertion]]) {
-      const error = await errorOf(() => checkResponse(response.clientDataJSON, response.authenticatorData, { type, rpID, origin, challenge: response.challenge }))
+    for (const [type, response] of [
+      ['webauthn.create', { ...registration, authenticatorData }], ['webauthn.get', assertion]
+    ]) {
+      const error = await errorOf(() => checkResponse(response.clientDataJSON, response.authenticatorData, {
+        type, rpID, origin, challenge: response.challenge
+      }))
       if (response.authenticatorData[32] & 0x04) t.error(error, `${name}: ${type} passes`)
       else t.match(error.message, /user was not verified/, `${name}: ${type} lacks only the UV flag`)
     }
@@ -81,7 +88,9 @@ test('a changed signature is refused', async (t) => {
 })
 
 test('bytes added to the authenticator data are refused', async (t) => {
-  const { credentials } = tampering((response) => { response.authenticatorData &&= [...new Uint8Array(response.authenticatorData), 0xa0] })
+  const { credentials } = tampering((response) => {
+    response.authenticatorData &&= [...new Uint8Array(response.authenticatorData), 0xa0]
+  })
   await fails(t, create({ credentials, confirm: true }), 'VERIFICATION_FAILED')
 })
 
@@ -93,7 +102,9 @@ test('a changed credential id is refused', async (t) => {
 test('mutated responses give coded errors only', async (t) => {
   for (const algorithm of ['Ed25519', 'ES256', 'RS256']) {
     const { registration } = await create({ credentials: createAuthenticator({ algorithm }) })
-    await holds(t, `${algorithm} attestation object`, [mutationsOf(bytesOf(registration.response.attestationObject, 'base64url'))], async (bytes) =>
+    await holds(t, `${algorithm} attestation object`, [
+      mutationsOf(bytesOf(registration.response.attestationObject, 'base64url'))
+    ], async (bytes) =>
       ['no error', 'VERIFICATION_FAILED', 'UNSUPPORTED'].includes(await codeOf(parseAttestation(bytes))), 400)
   }
   for (const field of ['clientDataJSON', 'authenticatorData', 'signature']) {
