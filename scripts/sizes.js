@@ -7,6 +7,8 @@ import { root } from './setup.js'
 
 export const CORE = "export { create, auth, getKeys, encrypt, decrypt, signData, verify } from 'passkey-vault'"
 
+export const SESSION = "import { createSession } from 'passkey-vault'; await createSession().store()"
+
 export const gzipped = (contents) => gzipSync(contents, { level: 9 }).length
 export const singleFileSize = () => gzipped(readFileSync(join(root, 'dist/index.min.js')))
 

@@ -1,25 +1,10 @@
 import { existsSync, readFileSync } from 'node:fs'
 import { basename, dirname, join } from 'node:path'
 import test from 'tape'
-import ts from 'typescript'
 import { PAGES, snippetsOf } from '../support/docs.js'
-import { scratchFolder } from '../support/scratch.js'
+import { typeErrorsIn } from '../support/types.js'
 
 const read = (path) => readFileSync(path, 'utf8')
-
-/** What snippets take as given. */
-const CONTEXT = `
-  declare const keys: import('passkey-vault').LockKey, bobsKeys: typeof keys
-  declare const friends: import('passkey-vault').PublicKey[], alice: typeof friends[0]
-  declare const session: import('passkey-vault').Session
-  declare const pasted: string, password: string, localID: string, fromCarol: string
-  declare const file: File, fileHandle: FileSystemFileHandle
-  declare const app: { all(path: string, handler: unknown): void }
-  declare const remote: import('passkey-vault').Remote
-  declare const account: { publicKey: string }
-  declare function ask(question: string): Promise<string>
-  declare function render(value: unknown): void
-  declare function post(path: string, body?: unknown): Promise<any>`
 
 const ENTRIES = { index: 'passkey-vault', 'server/index': 'passkey-vault/server', 'node/index': 'passkey-vault/node' }
 const exported = (path) =>
@@ -57,22 +42,10 @@ test('every snippet type-checks', (t) => {
     !name.endsWith('.js')), [], 'none slips by as js')
   const typed = snippets.filter(({ language }) => language.startsWith('ts'))
   const files = {
-    'context.d.ts': CONTEXT,
     'api.ts': checkedSignatures(),
     ...Object.fromEntries(typed.map(({ name, code }) => [name, code]))
   }
-  const folder = scratchFolder(t, files, '.scratch')
-  const program = ts.createProgram(Object.keys(files).map((name) => join(folder, name)), {
-    strict: true,
-    skipLibCheck: true,
-    types: [],
-    module: ts.ModuleKind.Preserve,
-    moduleDetection: ts.ModuleDetectionKind.Force,
-    target: ts.ScriptTarget.ES2022,
-    jsx: ts.JsxEmit.ReactJSX
-  })
-  const complaints = ts.getPreEmitDiagnostics(program)
-    .map(({ file, messageText }) => `${file?.fileName}: ${ts.flattenDiagnosticMessageText(messageText, ' ')}`)
+  const complaints = typeErrorsIn(t, files).map(({ file, message }) => `${file}: ${message}`)
   t.deepEqual(complaints, [], `${typed.length} of them`)
   t.end()
 })

@@ -12,7 +12,7 @@ const GLOBALS = [
 const ENTRY = "export * from './src/index.ts'; export * from './src/testing/index.ts'"
 
 /** A function from globals to the library. With a `mutation`, one piece of text in one file of src is replaced. */
-export async function loadLibrary(mutation) {
+export async function loadLibrary(mutation, folder = root) {
   const [file, original, replacement] = mutation ?? []
   const mutate = (builder) => builder.onLoad({ filter: new RegExp(`src/${file}$`) }, async ({ path }) => {
     const source = await readFile(path, 'utf8')
@@ -20,7 +20,7 @@ export async function loadLibrary(mutation) {
     return { contents: source.replace(original, replacement), loader: 'ts' }
   })
   const { outputFiles: [{ text }] } = await build({
-    stdin: { contents: ENTRY, resolveDir: root },
+    stdin: { contents: ENTRY, resolveDir: folder },
     bundle: true,
     write: false,
     format: 'cjs',

@@ -3,7 +3,7 @@ import { transform } from 'esbuild'
 import * as vault from 'passkey-vault'
 import * as testing from 'passkey-vault/testing'
 import test from 'tape'
-import { CORE, measureApp, singleFileSize } from '../../scripts/sizes.js'
+import { measureApp } from '../../scripts/sizes.js'
 
 /** Released names. Add to this list, and never take from it. */
 const EXPORTS = `VaultError acceptDocument addPasskey auth capabilities combineShares create createDocument
@@ -26,17 +26,6 @@ test('the exports', async (t) => {
   for (const file of ['index.min.js', 'index.global.min.js']) {
     t.notOk(readFileSync(`dist/${file}`, 'utf8').includes('exportPasskeys'), `${file} has no software authenticator`)
   }
-})
-
-test('sizes', async (t) => {
-  const { upFront, lazy } = await measureApp(CORE)
-  t.ok(upFront.size <= 28_000, `the core loads ${upFront.size} bytes up front`)
-  t.ok(singleFileSize() <= 235_000, `index.min.js is ${singleFileSize()} bytes`)
-  t.deepEqual([upFront, lazy].map(({ sources }) => sources.some((path) => path.includes('libsodium'))), [false, true],
-    'libsodium is in the lazy chunk')
-  const features = /dist\/(session|recovery|store|files|documents|testing)\/|@scure|shamir|scrypt/
-  t.deepEqual([...upFront.sources, ...lazy.sources].filter((path) => features.test(path)), [],
-    'the core pulls in no feature code')
 })
 
 test('importing does nothing', async (t) => {

@@ -5,22 +5,28 @@ import { join } from 'node:path'
 import { root } from '../../scripts/setup.js'
 import { bundle } from '../../scripts/site.js'
 
-const RELEASE = '3649f60'
+export const RELEASES = ['3649f60', '60a268d']
 
-const inHistory = spawnSync('git', ['cat-file', '-e', `${RELEASE}:src`], { cwd: root }).status === 0
-export const needsRelease = { skip: !inHistory && `no commit ${RELEASE} in this clone` }
+const isInHistory = (commit) => spawnSync('git', ['cat-file', '-e', `${commit}:src`], { cwd: root }).status === 0
+export const needsRelease = { skip: !RELEASES.every(isInHistory) && 'no earlier releases in this clone' }
 
-/** One ES module with everything in it. The test site has it at /released.js. */
-export async function releasedModule() {
-  if (!inHistory) return ''
+/** Runs `work` with a folder that has the source and the docs of a commit. */
+export async function withRelease(commit, work) {
   mkdirSync(join(root, '.scratch'), { recursive: true })
   const folder = mkdtempSync(join(root, '.scratch/released-'))
   try {
-    execFileSync('tar', ['-x', '-C', folder], {
-      input: execFileSync('git', ['archive', RELEASE, 'src'], { cwd: root })
-    })
-    return (await bundle({ released: join(folder, 'src/index.ts') }, { splitting: false })).get('/released.js')
+    const input = execFileSync('git', ['archive', commit, 'src', 'docs', 'README.md'], { cwd: root, maxBuffer: 2 ** 26 })
+    execFileSync('tar', ['-x', '-C', folder], { input })
+    return await work(folder)
   } finally {
     rmSync(folder, { recursive: true })
   }
+}
+
+/** The first release as one ES module. The test site has it at /released.js. */
+export async function releasedModule() {
+  if (needsRelease.skip) return ''
+  return withRelease(RELEASES[0], async (folder) => {
+    return (await bundle({ released: join(folder, 'src/index.ts') }, { splitting: false })).get('/released.js')
+  })
 }
