@@ -1,6 +1,6 @@
 // The parts that race a peer. Each gives its rows to `versus`.
 import { loFiGlobals } from '../scripts/peers.js'
-import { CORE, gzipped, measureApp, singleFileSize } from '../scripts/sizes.js'
+import { CORE, SESSION, gzipped, measureApp, singleFileSize } from '../scripts/sizes.js'
 import { CHUNKS, inBrowser, inFirefox, inModule, site, timePull, timePush } from './harness.js'
 import { median } from './page/measure.js'
 import { versus } from './report.js'
@@ -51,12 +51,16 @@ async function coldStarts(first) {
     .map(([name, own]) => [`Cold import to first key, ${name}`, 'local-data-lock', ...[own, peer, bare].map(median)])
 }
 
+const UNLOCKING = ['libsodium', 'base64', 'answers']
+
 async function sizes() {
   const peer = gzipped(loFiGlobals()) + (await measureApp("export * from '@lo-fi/local-data-lock'")).upFront.size
-  const { upFront, lazy } = await measureApp(CORE)
   return Object.entries({
-    'Seven core functions, up front': upFront.size,
-    'Seven core functions, with the lazy chunks': upFront.size + lazy.size,
+    'Seven core functions, up front': (await measureApp(CORE)).upFront.size,
+    'Seven core functions, with all that an unlock loads': (await measureApp(CORE, UNLOCKING)).upFront.size,
+    'A session with a local store, up front': (await measureApp(SESSION)).upFront.size,
+    'A session with a local store, with all that it loads':
+      (await measureApp(SESSION, [...UNLOCKING, 'account'])).upFront.size,
     '`index.min.js`, all features': singleFileSize()
   }).map(([name, size]) => [`${name}, gzipped`, 'local-data-lock', size / 1000, peer / 1000])
 }

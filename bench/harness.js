@@ -11,8 +11,12 @@ import { withRemotes } from './servers.js'
 const MODULES = ['measure', 'messages', 'store', 'files', 'growth', 'sync', 'rotation', 'documents']
 
 const inChunks = await bundle({ ours: 'bench/page/cold.js' }, { minify: true })
-/** What a page would preload: all but the code for runtimes with no WebAssembly. */
-export const CHUNKS = [...inChunks.keys()].filter((path) => !path.includes('curve'))
+const importsOf = (path) => String(Buffer.from(inChunks.get(path))).match(/(?<=(?:from|import)"\.)\/[^"]+/g) ?? []
+const withImports = (path) => [path, ...importsOf(path).flatMap(withImports)]
+/** What a page would preload for its first key. */
+export const CHUNKS = [
+  ...new Set([...inChunks.keys()].filter((path) => /^.(ours|libsodium|base64)/.test(path)).flatMap(withImports))
+]
 
 const files = new Map([
   ...await bundle(MODULES.map((name) => `bench/page/${name}.js`), { minify: true, define: { global: 'globalThis' } }),

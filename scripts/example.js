@@ -32,7 +32,7 @@ export async function exampleHandler(pages) {
   ]
   const files = await bundle(entries, { entryNames: '[name]' })
   // The library loads these on first need. Fetching them now lets the first unlock start sooner.
-  const preloads = [...files.keys()].filter((path) => /^\/(engine|after-prompt|pasted-base64)-/.test(path))
+  const preloads = [...files.keys()].filter((path) => /^\/(libsodium|base64|answers|account)-/.test(path))
     .map((path) => `<link rel="modulepreload" href="${path}">`).join('')
   for (const [path, source, title] of pages) {
     const linkTo = ([href, , name]) => `<a href="${href}"${href === path ? ' aria-current="page"' : ''}>${name}</a>`

@@ -12,13 +12,17 @@ export const SESSION = "import { createSession } from 'passkey-vault'; await cre
 export const gzipped = (contents) => gzipSync(contents, { level: 9 }).length
 export const singleFileSize = () => gzipped(readFileSync(join(root, 'dist/index.min.js')))
 
-/** Bundles an app. Gives the size and the source files of what it loads up front, and of what it loads later. */
-export async function measureApp(contents) {
+/**
+ * Bundles an app. Gives the size and the source files of what it loads up front, and of what it loads later.
+ * The lazy chunks that are named in `also` count as up front.
+ */
+export async function measureApp(contents, also = []) {
   const { outputFiles, metafile: { outputs } } = await build({
     stdin: { contents, resolveDir: root }, absWorkingDir: root, outdir: 'app', format: 'esm',
     bundle: true, splitting: true, minify: true, metafile: true, write: false
   })
-  const first = new Set(['app/stdin.js'])
+  const first = new Set(Object.keys(outputs).filter((path) =>
+    ['stdin', ...also].includes(/\w+(?=-|\.js)/.exec(path)[0])))
   for (const name of first) {
     outputs[name].imports.filter(({ kind }) => kind === 'import-statement').forEach(({ path }) => first.add(path))
   }

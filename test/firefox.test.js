@@ -30,7 +30,7 @@ test('A18: Firefox remembers a failed load, so the error says to reload', needsF
   const handler = filesHandler(await testSiteFiles())
   let online = false
   const url = await serve((request, response) =>
-    online || !request.url.includes('engine') ? handler(request, response) : response.destroy())
+    online || !request.url.includes('libsodium') ? handler(request, response) : response.destroy())
   const page = await openFirefox(t, url)
   const load = () =>
     page.evaluate(() => vault.ready().then(() => 'loaded', ({ code, message }) => `${code} ${message}`))

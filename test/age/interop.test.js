@@ -10,6 +10,7 @@ import { browserTest } from '../support/browser.js'
 import { bytesOf, fixedKeys, hex } from '../support/checks.js'
 import { scratchFolder } from '../support/scratch.js'
 import { collect, inPieces, patterned } from '../support/streams.js'
+import { needs } from '../support/suite.js'
 
 const SIZES = [0, 1, ...[1, 2, 3].flatMap((chunks) => [-1, 0, 1].map((offset) => chunks * 65536 + offset))]
 const keys = await fixedKeys(1)
@@ -50,7 +51,7 @@ function library(recipient, identity, armor) {
   }
 }
 
-test('the age command', { skip: !findProgram('age') && 'no age' }, async (t) => {
+test('the age command', needs('age'), async (t) => {
   const folder = scratchFolder(t, { 'key.txt': exportAgeIdentity(keys) })
   const run = (...args) => (input) => execFileSync(findProgram('age'), args, { input })
   for (const armor of [false, true]) {

@@ -12,13 +12,14 @@ import test from 'tape'
 import { findProgram } from '../../scripts/setup.js'
 import { bytesOf, errorOf, fails, fixedKeys, hex } from '../support/checks.js'
 import { scratchFolder } from '../support/scratch.js'
+import { needs } from '../support/suite.js'
 
 const keys = await fixedKeys(1)
 const whole = async (stream) => new Uint8Array(await new Response(await stream).arrayBuffer())
 const textOf = async (stream) => new Response(await stream).text()
 const messageOf = async (action) => (await errorOf(action))?.message ?? 'no error'
 const age = (input, ...args) => execFileSync(findProgram('age'), args, { input })
-const needsTools = { skip: !(findProgram('age') && findProgram('ssh-keygen')) && 'no age or ssh-keygen' }
+const needsTools = needs('age', 'ssh-keygen')
 
 function sshKey(t, type, passphrase = '') {
   const path = join(scratchFolder(t), 'id')

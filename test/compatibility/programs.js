@@ -6,9 +6,14 @@ const VALUES = [
   0, -0, 1.5, '', 'text', '"quoted"', '123', '\ufeff', 'é🙂', null, true, [1, [2]], { a: { b: [] } }, NaN, undefined,
   new Uint8Array([0, 255]), new Date(5), new Map([[1, 2]]), new Set([1]), 10n, { a: undefined }, () => {}
 ]
-const FORMATS = ['base64', 'hex', 'raw', 'jwk', 'pem', 'did', 'ssh', 'age', 'pvkey']
+const FORMATS = ['base64', 'hex', 'raw', 'jwk', 'pem', 'did', 'ssh', 'age']
 const keysOf = (vault, fill) => vault.deriveLockKey(new Uint8Array(32).fill(fill))
-const collect = async (stream) => new Uint8Array(await new Response(stream).arrayBuffer())
+
+async function collect(stream) {
+  const pieces = []
+  for await (const piece of await stream) pieces.push(piece)
+  return Buffer.concat(pieces)
+}
 
 /** `samples` were made by the earlier release. */
 async function pastedText({ vault, call, samples }) {
@@ -40,7 +45,7 @@ export async function samplesOf(vault) {
     ...['base64', 'pem', 'did', 'ssh'].map((format) => ['key', format, vault.exportPublicKey(keys, format)]),
     ['phrase', 'phrase', phrase],
     ['phrase', 'numbered phrase', phrase.split(' ').map((word, i) => `${i + 1}. ${word}`).join('\n')],
-    ['box', 'box', vault.encrypt({ a: 1 }, keys)],
+    ['box', 'box', 'ynYkNyXtTua+ifaI69Lq2m/C9Aj6CYc0si/ZICPBiQpm42GLofNCtC33Svl2RYcuzElTNJNLyw=='],
     ['signature', 'signature', await vault.signData('signed', keys)]
   ]
 }
@@ -50,19 +55,28 @@ async function keysAndMessages({ vault, call, names }) {
   for (const format of FORMATS) await call(`exportPublicKey ${format}`, () => vault.exportPublicKey(keys, format))
   for (const [i, value] of VALUES.entries()) {
     for (const options of [undefined, { parseJSON: false }, { outputFormat: 'raw' }]) {
-      await call(`encrypt value ${i} ${JSON.stringify(options)}`, () => vault.decrypt(vault.encrypt(value, keys), keys, options))
+      await call(`encrypt value ${i} ${JSON.stringify(options)}`, () =>
+        vault.decrypt(vault.encrypt(value, keys), keys, options))
     }
     await call(`signData value ${i}`, () => vault.signData(value, keys))
-    await call(`encryptFile value ${i}`, () => collect(vault.decryptFile(vault.encryptFile(value, keys), keys)))
+  }
+  for (const length of [0, 1, 65_536, 65_537]) {
+    for (const [who, reader] of Object.entries({ keys, other })) {
+      const file = () => collect(vault.encryptFile(new Uint8Array(length).fill(3), keys))
+      await call(`decryptFile of ${length} with ${who}`, async () => collect(vault.decryptFile(await file(), reader)))
+    }
   }
   for (const text of ['passkey-vault/v10', 'passkey-vault/v1', 'passkey-vault/v1/share', '["passkey-vault/v1/x"]']) {
     await call(`signData of ${text}`, () => vault.signData(text, keys))
   }
   await call('decrypt with other keys', () => vault.decrypt(vault.encrypt(1, keys), other))
-  const pure = names.filter((name) => /^(to|from|export|import|stringify|verify|decrypt$|read|fingerprint|document)/.test(name))
+  const pure = names.filter((name) =>
+    /^(to|from|export|import|stringify|verify|decrypt$|read|fingerprint|document)/.test(name))
   for (const name of pure.filter((one) => !['toCryptoKeys', 'ready'].includes(one))) {
     for (const [i, first] of [keys, vault.stringify(keys), ...JUNK].entries()) {
-      for (const [j, second] of [keys, ...JUNK.slice(0, 6)].entries()) await call(`${name} ${i} ${j}`, () => vault[name](first, second))
+      for (const [j, second] of [keys, ...JUNK.slice(0, 6)].entries()) {
+        await call(`${name} ${i} ${j}`, () => vault[name](first, second))
+      }
     }
   }
 }
@@ -73,7 +87,8 @@ async function shares({ vault, call }) {
     for (const count of [0, 1, 2, 3]) {
       await call(`${count} shares of ${threshold}`, async () => {
         const held = await vault.splitKey(owner, { trustees, threshold })
-        const released = await Promise.all(held.slice(0, count).map((share, i) => vault.releaseShare(share, trustees[i], newcomer)))
+        const released = await Promise.all(held.slice(0, count).map((share, i) =>
+          vault.releaseShare(share, trustees[i], newcomer)))
         return vault.stringify(await vault.combineShares(released, newcomer))
       })
     }
@@ -98,7 +113,9 @@ async function documents({ vault, call, random }) {
 
 async function stores({ vault, call, random, names }) {
   const remote = names.includes('httpRemote') ? vault.memoryRemote() : undefined
-  for (const [kind, options] of Object.entries({ local: {}, ...(remote && { synced: { remote, interval: Infinity } }) })) {
+  for (const [kind, options] of Object.entries({
+    local: {}, ...(remote && { synced: { remote, interval: Infinity } })
+  })) {
     const keys = await keysOf(vault, 1)
     const opened = [await vault.openStore(keys, kind, options), await vault.openStore(keys, kind, options)]
     let backup = await opened[0].export()
@@ -123,25 +140,31 @@ async function stores({ vault, call, random, names }) {
   }
 }
 
-async function sessions({ vault, call, faults, names }) {
+async function sessions({ vault, call, pause, faults, names }) {
   const summary = ({ status, error, identities, localID }) => {
-    const passkeys = identities[localID]?.passkeys.map(({ protection, wrappedSeed }) => [protection, Boolean(wrappedSeed)])
+    const passkeys =
+      identities[localID]?.passkeys.map(({ protection, wrappedSeed }) => [protection, Boolean(wrappedSeed)])
     return { status, error: error?.code, username: identities[localID]?.username, passkeys }
   }
   for (const protection of [undefined, 'handle', 'prf']) {
     for (const fault of [undefined, 'no PRF', ...faults]) {
-      const authenticator = () => vault.createAuthenticator({ prf: fault !== 'no PRF', faults: faults.includes(fault) ? [fault] : [] })
+      const authenticator = () =>
+        vault.createAuthenticator({ prf: fault !== 'no PRF', faults: faults.includes(fault) ? [fault] : [] })
       const session = vault.createSession({ credentials: authenticator(), protection, timeout: 5000 })
       const steps = {
         create: () => session.create({ username: 'alice' }),
         unlock: () => session.lock().then(() => session.unlock()),
-        addPasskey: () => session.addPasskey({ credentials: authenticator() }),
-        store: async () => (await session.store()).set('a', 1),
+        addPasskey: () => vault.addPasskey(session.getState().localID, session.keys, { credentials: authenticator() }),
+        store: async () => (await vault.openStore(session.keys)).set('a', 1),
         recover: () => session.recover(vault.toRecoveryPhrase(session.keys), { credentials: authenticator() }),
         ...(names.includes('offerLink') && { rotate: () => session.rotate() })
       }
       for (const [name, step] of Object.entries(steps)) {
-        await call(`session with ${protection} and ${fault}, ${name}`, () => step().then(() => summary(session.getState())))
+        await call(`session with ${protection} and ${fault}, ${name}`, async () => {
+          await step()
+          await pause()
+          return summary(session.getState())
+        })
       }
       session.dispose()
       await vault.storeLocalIdentities({})
@@ -149,4 +172,28 @@ async function sessions({ vault, call, faults, names }) {
   }
 }
 
-export const PROGRAMS = [pastedText, keysAndMessages, shares, documents, stores, sessions]
+/** Replacing the keys, and two Stores that write one name. */
+async function devices({ vault, call, names }) {
+  const remote = names.includes('httpRemote') ? vault.memoryRemote() : undefined
+  const withFaults = (...faults) => ({ credentials: vault.createAuthenticator({ faults }) })
+  for (const fault of remote ? ['null-handle', 'reencoded-handle', 'typed-arrays'] : []) {
+    const session = vault.createSession({ remote, ...withFaults() })
+    await call(`create before ${fault}`, () => session.create().then(({ status }) => status))
+    const phrase = vault.toRecoveryPhrase(session.keys)
+    await call(`rotate to ${fault}`, () =>
+      session.rotate({ phrase, ...withFaults(fault) }).then(({ status }) => status))
+    session.dispose()
+  }
+  for (const method of ['keys', 'entries', 'get', 'has', 'export', 'getMany']) {
+    const keys = await keysOf(vault, 1)
+    const open = () => vault.openStore(keys, method, { remote, interval: Infinity })
+    const [ours, theirs] = [await open(), await open()]
+    await call(`set after ${method}`, async () => {
+      await ours[method](...{ get: ['a'], has: ['a'], getMany: [['a']] }[method] ?? [])
+      await theirs.set('a', 'theirs').then(() => ours.set('a', 'ours'))
+      return remote ? ours.conflicts() : ours.entries()
+    })
+  }
+}
+
+export const PROGRAMS = [devices, pastedText, keysAndMessages, shares, documents, stores, sessions]

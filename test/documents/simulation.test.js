@@ -1,8 +1,9 @@
 import test from 'tape'
 import { firstFailure, mutantOf } from '../support/seeded.js'
+import { needs, seeds } from '../support/suite.js'
 import { simulate } from './simulation.js'
 
-const HISTORIES = Number(process.env.HISTORIES ?? 1000)
+const HISTORIES = seeds(100, 1000)
 
 test('replicas agree, nobody gains a right, and a revoked member reads and displaces nothing', async (t) => {
   const seen = {}
@@ -22,7 +23,7 @@ const MUTATIONS = {
   'an admin may make admins': ['documents/membership.js', 'rankOf(rights, role) < rank', 'true']
 }
 
-test('the simulation can fail', async (t) => {
+test('the simulation can fail', needs(), async (t) => {
   for (const [name, mutation] of Object.entries(MUTATIONS)) {
     const mutant = await mutantOf(t, 'test/documents/simulation.js', mutation)
     t.match(await firstFailure(mutant.simulate, 300) ?? 'no failure', /^Seed \d+: (replicas|the|a revoked) /, name)

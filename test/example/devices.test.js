@@ -6,6 +6,7 @@ import { scratchFolder } from '../support/scratch.js'
 import {
   MARKUP, copied, goTo, inspect, message, outcome, press, secondDevice, shareWith, signUp, visitor, write
 } from './support.js'
+import { needs } from '../support/suite.js'
 
 async function aliceWithANote(t, protection) {
   const page = await visitor(t)
@@ -22,7 +23,7 @@ async function offerFrom(page) {
   return copied(page, '#offer-link')
 }
 
-test('a QR code that a scanner reads', { skip: !findProgram('zbarimg') && 'no zbarimg' }, async (t) => {
+test('a QR code that a scanner reads', needs('zbarimg'), async (t) => {
   const [page] = await aliceWithANote(t)
   const link = await offerFrom(page)
   const path = join(scratchFolder(t), 'screen.png')

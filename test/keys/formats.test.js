@@ -10,6 +10,7 @@ import test from 'tape'
 import { findProgram } from '../../scripts/setup.js'
 import { browserTest } from '../support/browser.js'
 import { bytesOf, codeOf, errorOf, fails, fixedKeys, hex, holds, textMutationsOf } from '../support/checks.js'
+import { needs } from '../support/suite.js'
 
 const keys = await fixedKeys(1)
 const [base64, jwk, pem, did, ssh] = ['base64', 'jwk', 'pem', 'did', 'ssh']
@@ -38,7 +39,7 @@ test('other tools read the exports', async (t) => {
   await fails(t, toCryptoKeys(own), 'LOCKED')
 })
 
-test('ssh-keygen reads the SSH line', { skip: !findProgram('ssh-keygen') && 'no ssh-keygen' }, (t) => {
+test('ssh-keygen reads the SSH line', needs('ssh-keygen'), (t) => {
   const fingerprint = createHash('sha256').update(ssh.split(' ')[1], 'base64').digest('base64').slice(0, -1)
   t.equal(String(execFileSync(findProgram('ssh-keygen'), ['-l', '-f', '-'], { input: `${ssh} alice\n` })),
     `256 SHA256:${fingerprint} alice (ED25519)\n`)

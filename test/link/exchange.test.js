@@ -8,6 +8,7 @@ import { confirm, joinerHears, offererHears, startJoin, startOffer } from '../..
 import { ANSWER, END, REVEAL, commitmentTo, ephemeralKeys, openMessage } from '../../dist/link/messages.js'
 import { bytesOf, codeOf, fails, hex } from '../support/checks.js'
 import { firstFailure, mutantOf } from '../support/seeded.js'
+import { needs } from '../support/suite.js'
 import { simulate } from './simulation.js'
 
 await ready()
@@ -21,7 +22,7 @@ test('the seed is sent only if both sides computed the same digits, and only tha
   }
 })
 
-test('the simulation can fail', async (t) => {
+test('the simulation can fail', needs(), async (t) => {
   const mutations = {
     'the digits leave out the joiner': [
       'link/messages.js', 'concat(secret, offererKey, joinerKey)', 'concat(secret, offererKey)'
@@ -32,8 +33,8 @@ test('the simulation can fail', async (t) => {
     ]
   }
   for (const [name, mutation] of Object.entries(mutations)) {
-    t.match(await firstFailure((await mutantOf(t, 'test/link/simulation.js', mutation)).simulate, 2000) ??
-      'no failure', /^Seed \d+: the /, name)
+    const mutant = await mutantOf(t, 'test/link/simulation.js', mutation)
+    t.match(await firstFailure(mutant.simulate, 2000) ?? 'no failure', /^Seed \d+: the /, name)
   }
 })
 

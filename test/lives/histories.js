@@ -1,5 +1,6 @@
 // The histories are spread over several files, which run side by side.
 import test from 'tape'
+import { isFull } from '../support/suite.js'
 import { FAULTS } from './life.js'
 import { loadLibrary } from './page.js'
 import { ACTIONS, simulate } from './simulation.js'
@@ -13,6 +14,7 @@ export function testLives(first, last) {
       await simulate(library, seed, seen).catch(({ message }) => failures.push(message))
     }
     t.equal(failures.slice(0, 2).join('\n\n'), '', 'nothing is lost or leaked, and each call does what it says')
+    if (!isFull) return
     const cuts = ['lock', 'reload'].map((how) => `${how} during rotate`)
     const wanted = [...Object.keys(ACTIONS), ...FAULTS, ...TROUBLES, ...cuts, '1 devices', '4 devices']
     t.deepEqual(wanted.filter((what) => !seen[what]), [], 'each action and each hardship has come up')

@@ -7,12 +7,14 @@ import tseslint from 'typescript-eslint'
 import config from '../../eslint.config.js'
 import { rules } from '../../scripts/lint-rules.js'
 
-const settings = Object.entries(Object.assign({}, ...config.map((part) => part.rules))).filter(([name]) => /^own\//.test(name))
+const settings = Object.entries(Object.assign({}, ...config.map((part) => part.rules)))
+  .filter(([name]) => /^own\//.test(name))
 
 function complaintsAbout(file, addedLine) {
   const own = { plugins: { own: { rules } }, rules: Object.fromEntries(settings) }
   const options = { files: ['**/*.ts'], languageOptions: { parser: tseslint.parser }, ...own }
-  return new Linter().verify(readFileSync(file, 'utf8') + addedLine, options, resolve(file)).map(({ ruleId }) => ruleId).sort()
+  return new Linter().verify(readFileSync(file, 'utf8') + addedLine, options, resolve(file)).map(({ ruleId }) => ruleId)
+    .sort()
 }
 
 test('circles, imports that point up, and long lines', async (t) => {

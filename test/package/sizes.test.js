@@ -2,7 +2,8 @@
 import test from 'tape'
 import { CORE, SESSION, measureApp, singleFileSize } from '../../scripts/sizes.js'
 
-const LATER = /libsodium|dist\/(sync|rotation|link|recovery|pasted|replica|age|documents|testing)\/|@scure|shamir|scrypt/
+const LATER =
+  /libsodium|dist\/(sync|rotation|link|recovery|pasted|replica|age|documents|testing)\/|@scure|shamir|scrypt/
 
 for (const [name, app, limit] of [['the core', CORE, 28_000], ['a session with a local store', SESSION, 40_000]]) {
   test(name, async (t) => {

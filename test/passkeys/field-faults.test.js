@@ -145,7 +145,7 @@ test("a browser that says why an authenticator won't do", async (t) => {
 
 browserTest('the prompt does not wait for libsodium', async (t, page) => {
   const held = []
-  await page.route('**/engine*', (route) => held.push(route))
+  await page.route('**/libsodium*', (route) => held.push(route))
   await page.evaluate(async () => {
     const credentials = testing.createAuthenticator({ faults: ['needs-recent-click'] })
     credentials.click()
@@ -211,7 +211,7 @@ test('a Content Security Policy that blocks WebAssembly', async (t) => {
 })
 
 browserTest('the lazy chunk fails to load', async (t, page) => {
-  await page.route('**/engine*', (route) => route.abort(), { times: 1 })
+  await page.route('**/libsodium*', (route) => route.abort(), { times: 1 })
   t.deepEqual(
     await page.evaluate(async () => [await kit.code(vault.deriveLockKey()), await kit.code(vault.deriveLockKey())]),
     ['ENGINE_UNAVAILABLE', 'no error']

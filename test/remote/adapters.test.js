@@ -12,6 +12,7 @@ import {
   DAV_HEADERS, S3_KEYS, needsApache, signingFetch, startApache, startHandler, startPlain, startS3, startWorker
 } from '../support/remotes.js'
 import { scratchFolder } from '../support/scratch.js'
+import { needs } from '../support/suite.js'
 
 const SPACE = 'a'.repeat(64)
 const report = (t, results) => results.forEach(([what, held]) => t.equal(held, true, what))
@@ -39,7 +40,7 @@ test('folderRemote', async (t) => {
 
 test('the handler on Node', async (t) => report(t, await conformance(httpRemote(await startHandler(t)))))
 
-test('the handler on workerd, before S3', async (t) => {
+test('the handler on workerd, before S3', needs(), async (t) => {
   const { url, script } = await startWorker(t, `
     import { AwsClient } from 'aws4fetch'
     import { createRemoteHandler, s3Remote } from 'passkey-vault/server'
@@ -50,7 +51,7 @@ test('the handler on workerd, before S3', async (t) => {
   report(t, await conformance(httpRemote(url)))
 })
 
-test('s3rver, with more than one page', async (t) => {
+test('s3rver, with more than one page', needs(), async (t) => {
   const bucket = await startS3(t)
   const sign = signingFetch()
   let pages = 0

@@ -12,6 +12,7 @@ import { errorOf, fails } from '../support/checks.js'
 import { memoryDisk, replicaOn } from '../support/memory-storage.js'
 import { signingFetch, startHandler, startS3 } from '../support/remotes.js'
 import { scratchFolder } from '../support/scratch.js'
+import { needs } from '../support/suite.js'
 
 const SPACE = 'ab'.repeat(32)
 const ask = (handler, method, headers, body) =>
@@ -98,7 +99,7 @@ test('authorize, origins and failures', async (t) => {
   }
 })
 
-test('two copies before one bucket serve 50 clients at once, and lose nothing', async (t) => {
+test('two copies before one bucket serve 50 clients at once, and lose nothing', needs(), async (t) => {
   const bucket = await startS3(t)
   const copies = await Promise.all([0, 1].map(() =>
     startHandler(t, { storage: s3Remote(bucket, { fetch: signingFetch() }) })))

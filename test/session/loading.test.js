@@ -54,7 +54,8 @@ test('each feature loads when it is first needed', async (t) => {
   await page.fill('input', 'abandon')
   t.deepEqual(await loadedAfter(''), ['phrases'], 'a phrase is typed before its click')
   t.deepEqual(await loadedAfter('await start(true)'), ['phrases', 'syncing'])
-  t.deepEqual(await loadedAfter('await session.unlock(); (await session.offerLink()).cancel()'), ['linking', 'phrases', 'syncing'])
+  t.deepEqual(await loadedAfter('await session.unlock(); (await session.offerLink()).cancel()'),
+    ['linking', 'phrases', 'syncing'])
   t.deepEqual(await loadedAfter('await session.rotate()'), ['linking', 'phrases', 'rotation', 'syncing'])
 })
 
@@ -91,7 +92,9 @@ test('no prompt waits for a chunk', async (t) => {
 
 test('an app that has gone offline unlocks and writes, also after a rotation', async (t) => {
   const { site, page } = await openApp(t)
-  await run(page, "await start(true); await session.create(); await (await session.store()).set('a', 1); await session.rotate()")
+  await run(
+    page, "await start(true); await session.create(); await (await session.store()).set('a', 1); await session.rotate()"
+  )
   await page.reload()
   await run(page, 'await start(true)').then(() => quiet(page))
   site.isOffline = true

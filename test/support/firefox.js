@@ -7,8 +7,9 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { findProgram } from '../../scripts/setup.js'
+import { needs } from './suite.js'
 
-export const needsFirefox = { skip: !findProgram('firefox') && 'no Firefox' }
+export const needsFirefox = needs('firefox')
 
 const PREFERENCES = {
   'marionette.port': 0,

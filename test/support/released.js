@@ -15,7 +15,9 @@ export async function withRelease(commit, work) {
   mkdirSync(join(root, '.scratch'), { recursive: true })
   const folder = mkdtempSync(join(root, '.scratch/released-'))
   try {
-    const input = execFileSync('git', ['archive', commit, 'src', 'docs', 'README.md'], { cwd: root, maxBuffer: 2 ** 26 })
+    const input = execFileSync('git', [
+      'archive', commit, 'src', 'docs', 'README.md'
+    ], { cwd: root, maxBuffer: 2 ** 26 })
     execFileSync('tar', ['-x', '-C', folder], { input })
     return await work(folder)
   } finally {

@@ -11,10 +11,11 @@ import { bundle, fromFetch, listen } from '../../scripts/site.js'
 import { snippetsOf } from './docs.js'
 import { scratchFolder } from './scratch.js'
 import { eventually, freePort } from './servers.js'
+import { needs } from './suite.js'
 
-export const needsApache = { skip: !findProgram('apache') && 'no Apache' }
-export const needsNginx = { skip: !(findProgram('nginx') && findProgram('nginx-dav')) && 'no nginx with dav-ext' }
-export const needsRclone = { skip: !findProgram('rclone') && 'no rclone' }
+export const needsApache = needs('apache')
+export const needsNginx = needs('nginx', 'nginx-dav')
+export const needsRclone = needs('rclone')
 const PASSWORDS = 'alice:{SHA}5en6G6MezRroT3XKqkdPOmY/BfQ=\n'
 export const S3_KEYS = {
   accessKeyId: 'S3RVER', secretAccessKey: 'S3RVER', service: 's3', region: 'us-east-1', retries: 0

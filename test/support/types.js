@@ -21,7 +21,8 @@ const CONTEXT = `
 export function typeErrorsIn(t, snippets, source) {
   const files = { 'context.d.ts': CONTEXT, ...snippets }
   const folder = scratchFolder(t, files, '.scratch')
-  const entries = source && { 'passkey-vault': [`${source}/src/index.ts`], 'passkey-vault/*': [`${source}/src/*/index.ts`] }
+  const entries = source &&
+    { 'passkey-vault': [`${source}/src/index.ts`], 'passkey-vault/*': [`${source}/src/*/index.ts`] }
   const program = ts.createProgram(Object.keys(files).map((name) => join(folder, name)), {
     strict: true,
     skipLibCheck: true,

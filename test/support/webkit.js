@@ -3,8 +3,9 @@ import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { findProgram } from '../../scripts/setup.js'
 import { eventually, freePort } from './servers.js'
+import { needs } from './suite.js'
 
-export const needsWebKit = { skip: !['webkit', 'xvfb', 'xauth'].every(findProgram) && 'no WebKitWebDriver or Xvfb' }
+export const needsWebKit = needs('webkit', 'xvfb', 'xauth')
 
 /** A page with the `evaluate`, `goto`, `goBack` and `reload` of Playwright's, and `openTab` for another. */
 export async function openWebKit(t, url) {

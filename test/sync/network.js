@@ -19,14 +19,15 @@ export function networkTest(name, body, seeds = [1]) {
 }
 
 /**
- * Each request takes `device.roundTrip` ms. After `device.lasts` more, they fail. `device.through`, if set, gets the
- * method, the name and a function that does the remote's part, and answers in the remote's place.
+ * `device.library` may be another release. Each request takes `device.roundTrip` ms. After `device.lasts` more, they
+ * fail. `device.through`, if set, gets the method, the name and a function that does the remote's part, and answers in
+ * the remote's place.
  */
 async function open(world, device = {}, options = {}) {
   const { objects, random } = world
   device.page?.close()
   Object.assign(device, { disk: new Map(), roundTrip: 20, lasts: Infinity, requests: [], ...device })
-  const page = device.page = openPage(world, device.disk)
+  const page = device.page = openPage({ ...world, library: device.library ?? library }, device.disk)
 
   async function request(method, name, serve) {
     device.requests.push(method)

@@ -1,14 +1,15 @@
 import test from 'tape'
 import { firstFailure, mutantOf } from '../support/seeded.js'
+import { needs, seeds } from '../support/suite.js'
 import { simulate } from './simulation.js'
 
-const HISTORIES = Number(process.env.HISTORIES ?? 1000)
+const HISTORIES = seeds(100, 1000)
 
 test('devices converge, lose no value and undo no deletion, whatever the remote does', async (t) => {
   const seen = {}
   t.equal(await firstFailure(simulate, HISTORIES, seen), undefined, `${HISTORIES} histories`)
   const events = ['conflict', 'delete', 'roll back', 'empty', 'drop', 'swap', 'long history', 'link drops', 'STORAGE']
-  for (const event of events) t.ok(seen[event] > 100, `${event}: ${seen[event]} times`)
+  for (const event of events) t.ok(seen[event] > HISTORIES / 10, `${event}: ${seen[event]} times`)
 })
 
 const MUTATIONS = {
@@ -25,10 +26,10 @@ const MUTATIONS = {
   "a writer's id outlives its opening": ['replica/bases.js', 'toBase64URL(randomBytes(12))', '"A".repeat(16)']
 }
 
-test('the simulation can fail', async (t) => {
+test('the simulation can fail', needs(), async (t) => {
   for (const [name, mutation] of Object.entries(MUTATIONS)) {
     const mutant = await mutantOf(t, 'test/sync/simulation.js', mutation)
-    t.match(await firstFailure(mutant.simulate, 1000) ??
-      'no failure', /^Seed \d+: (value|devices differ|the values|the remote has lost)/, name)
+    const failure = await firstFailure(mutant.simulate, 1000) ?? 'no failure'
+    t.match(failure, /^Seed \d+: (value|devices differ|the values|the remote has lost)/, name)
   }
 })

@@ -11,6 +11,7 @@ import { addAuthenticator, launchOptions } from '../../scripts/chromium.js'
 import { findProgram } from '../../scripts/setup.js'
 import { serve } from '../support/browser.js'
 import { scratchFolder } from '../support/scratch.js'
+import { needs } from '../support/suite.js'
 
 const RELATED = { 'example.com': ['https://example.org'] }
 const [OPTIONAL, LISTED, REQUIRED] = ['Optional', 'OptionalWithCredentialIDList', 'Required']
@@ -128,7 +129,7 @@ function inSoftware(row, strict) {
 
 const ROWS = TABLE.map(([name, row, expected]) => [name, { origin: 'https://example.com', ...row }, expected])
 
-test('a strict authenticator does as Chromium does', { skip: !findProgram('openssl') && 'no openssl' }, async (t) => {
+test('a strict authenticator does as Chromium does', needs('openssl'), async (t) => {
   const browser = await launchOnLoopback(t)
   for (const [name, row, expected] of ROWS) {
     t.deepEqual([await inChromium(browser, row), await inSoftware(row, true)], [expected, expected], name)

@@ -1,0 +1,13 @@
+// The test files that `npm test` leaves for `npm run test:full`. Each feature has others that it runs.
+export const FULL_ONLY = [
+  // Other engines, real servers and frameworks.
+  'firefox', 'webkit', 'sync/browsers', 'remote/hosts', 'testing/like-chromium', 'webauthn/places',
+  'package/installed', 'package/runtimes', 'docs/guide', 'docs/running', 'compatibility/types',
+  // Every seed, every argument, and a stop at every step.
+  'lives/second-half', 'lives/mutants', 'package/arguments', 'passkeys/records', 'passkeys/field-faults',
+  'pasted/wrong-phrase', 'platform/limits', 'rotation/failure', 'rotation/reload',
+  // Flows that wait for real time, or start many browsers.
+  'example/devices', 'example/notes', 'example/server', 'link/link', 'session/recovering', 'store/durability',
+  'sync/page-life', 'sync/session', 'rotation/finishing', 'rotation/forged-record', 'rotation/former-keys',
+  'rotation/guards', 'rotation/thief'
+].map((name) => `${name}.test.js`)
