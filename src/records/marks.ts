@@ -3,7 +3,7 @@
 import { isObject } from '../platform/arguments.js'
 
 export type MarkKind =
-  /** A passkey that the user removed here, until the synced record says so. */
+  /** A passkey that the user removed here, until the ledger says so. */
   | 'removed'
   /** A former seed, encrypted. */
   | 'former'
