@@ -1,7 +1,7 @@
 // What a device that lacks an identity's record asks of a remote. It stores nothing.
 import { throwIfCancelled } from '../errors.js'
 import type { LockKey } from '../keys/lock-key.js'
-import { anyOf, ignore, unlessAborted, within } from '../platform/waiting.js'
+import { anyOf, ignore, unlessAborted, unlessCancelled, within } from '../platform/waiting.js'
 import type { Identity } from '../records/record.js'
 import { loadRemoteCode } from '../remote/failures.js'
 import type { Remote } from '../remote/remote.js'
@@ -20,13 +20,9 @@ export interface RemoteRecord {
 export async function fetchRecord(remote: Remote, keys: LockKey, callerSignal: AbortSignal): Promise<RemoteRecord> {
   const done = new AbortController()
   const { signal, release } = anyOf(callerSignal, done.signal)
-  const reading = unlessAborted(signal, loadRemoteCode(loadAccount()))
-    .then(({ readRemoteRecord }) => readRemoteRecord(remote, keys, signal))
   const soon = <T>(work: Promise<T>) => within(RECORD_PATIENCE, work.catch(ignore), ignore)
-  const [replacedBy = [], record] = await Promise.all([
-    soon(reading.then(({ notices }) => notices)),
-    soon(reading.then(({ record }) => record))
-  ])
+  const reading = (await soon(unlessAborted(signal, loadAccount())))?.readRemoteRecord(remote, keys, signal)
+  const [replacedBy = [], record] = reading ? await Promise.all([soon(reading.notices), soon(reading.record)]) : []
   done.abort()
   release()
   throwIfCancelled(callerSignal)
@@ -38,5 +34,6 @@ export async function fetchWrappedSeed(
   locker: string,
   signal: AbortSignal
 ): Promise<string | undefined> {
-  return (await loadRemoteCode(loadAccount())).readWrappedSeed(remote, locker, signal)
+  const { readWrappedSeed } = await unlessCancelled(signal, loadRemoteCode(loadAccount()))
+  return readWrappedSeed(remote, locker, signal)
 }

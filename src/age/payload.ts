@@ -60,13 +60,19 @@ export async function decryptPayload(
   return inOrder(job, reader, { size, depth: cipher.depth, transform, measure })
 }
 
+interface Pipeline {
+  size: number
+  depth: number
+  transform: Transform
+  measure: Measure
+  first?: Bytes
+}
+
 /** Reads and transforms up to `depth` chunks ahead of its consumer, and gives the results in order. */
 async function* inOrder(
   job: Job,
   reader: Reader,
-  { size, depth, transform, measure, first }: {
-    size: number, depth: number, transform: Transform, measure: Measure, first?: Bytes
-  }
+  { size, depth, transform, measure, first }: Pipeline
 ): AsyncGenerator<Bytes> {
   if (first) yield first
   let index = 0

@@ -50,10 +50,8 @@ export async function wrap(fileKey: Bytes, recipient: Party, signal: AbortSignal
     const salt = randomBytes(16)
     return stanza(await stretch(key, salt, workFactor, signal), toUnpadded(salt), String(workFactor))
   }
-  const encapsulate = {
-    X25519: encapsulateX25519, mlkem768x25519: encapsulateXWing, 'ssh-ed25519': encapsulateSSH
-  }[type]
-  const made = attempt(() => encapsulate(key))
+  const ways = { X25519: encapsulateX25519, mlkem768x25519: encapsulateXWing, 'ssh-ed25519': encapsulateSSH }
+  const made = attempt(() => ways[type](key))
   if (!made) throw invalid("A recipient's key is not usable: it is a low-order point, or malformed.")
   return stanza(made.wrapping, ...type === 'ssh-ed25519' ? [sshTag(key)] : [], toUnpadded(made.share))
 }

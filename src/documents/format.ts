@@ -143,9 +143,9 @@ function parseContent(value: unknown): Content {
   const members = Object.keys(keys)
   if (members.length > MAX_MEMBERS) throw tooManyMembers()
   if (typeof ciphertext === 'string' && ciphertext.length > MAX_CIPHERTEXT_TEXT) throw valueTooLarge()
+  const sealed = members.map((member) => [text(member, PUBLIC_KEY, 'keys'), text(keys[member], SEALED_KEY, 'keys')])
   return {
-    keys: Object.fromEntries(members.map((member) =>
-      [text(member, PUBLIC_KEY, 'keys'), text(keys[member], SEALED_KEY, 'keys')])),
+    keys: Object.fromEntries(sealed) as Record<string, string>,
     keyHash: text(keyHash, HASH, 'keyHash'),
     ciphertext: text(ciphertext, BASE64, 'ciphertext')
   }

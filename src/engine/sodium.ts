@@ -38,9 +38,8 @@ async function load(): Promise<void> {
   if (!hasWebAssembly()) notStarted()
   // Side by side, as a chunk that imported the other would wait for it.
   const [chunk, pasted] = await loadChunk(Promise.all([import('./libsodium.js'), import('../pasted/base64.js')]))
-  loaded = {
-    ...chunk, ...pasted, libsodium: await within(LOAD_LIMIT, chunk.startSodium().catch(notStarted), notLoaded)
-  }
+  const libsodium = await within(LOAD_LIMIT, chunk.startSodium().catch(notStarted), notLoaded)
+  loaded = { ...chunk, ...pasted, libsodium }
 }
 
 /** libsodium starts its WebAssembly once only. */

@@ -4,7 +4,8 @@ import { VaultError, hasCode, throwIfCancelled } from '../errors.js'
 import { wipe } from '../keys/lock-key.js'
 import { checkOptions, isObject, type Rules } from '../platform/arguments.js'
 import { equal, zero, type Bytes } from '../platform/bytes.js'
-import { ignore, unlessAborted } from '../platform/waiting.js'
+import { loadsOverNetwork } from '../platform/chunks.js'
+import { ignore, unlessAborted, unlessCancelled } from '../platform/waiting.js'
 import { checkLocalID, idsToList, mayHold } from '../records/record.js'
 import { readRecordSoon, readStoredIfPossible, type Stored } from '../records/storage.js'
 import type { Remote } from '../remote/remote.js'
@@ -71,7 +72,7 @@ function askForPasskey(localID: string | undefined, options: AuthOptions): Promi
 
   return runCeremony(options, { rpID: server.rpId, timeout: server.timeout }, async (ceremony) => {
     const loading = loadBehind(ceremony)
-    if (remote) loadAccount().catch(ignore)
+    if (remote && loadsOverNetwork()) loadAccount().catch(ignore)
     // Browsers refuse a list in immediate mode. Whose passkey it is gets checked afterwards in any case.
     let allow = uiMode ? [] : serverAllows
     if (!uiMode && !allow.length && localID) allow = await unlessAborted(ceremony.signal, recordedPasskeys(localID))
@@ -121,11 +122,4 @@ async function refuseIfKnownWrong(trial: Promise<Recognized>, stored: Stored, lo
 
 function wipeSecrets({ userHandle, prfOutput }: Assertion): void {
   zero(userHandle, prfOutput)
-}
-
-function unlessCancelled<T>(signal: AbortSignal, work: T | PromiseLike<T>): Promise<T> {
-  return unlessAborted(signal, work).catch((error: unknown) => {
-    throwIfCancelled(signal)
-    throw error
-  })
 }

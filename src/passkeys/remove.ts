@@ -1,4 +1,5 @@
 import { loadAccount } from '../account/load.js'
+import { RECORD_PATIENCE } from '../account/patience.js'
 import { VaultError, invalid } from '../errors.js'
 import { assertUnlocked, type LockKey } from '../keys/lock-key.js'
 import { checkOptions, type Rules } from '../platform/arguments.js'
@@ -52,7 +53,7 @@ export async function removePasskey(
   }, { removed })
   if (deleteFromDevice) await within(SIGNAL_LIMIT, signalDeletion(id, relyingPartyID ?? recordedID), ignore)
   // The record keeps a mark of the removal, so a later sync makes up for a failure now.
-  const account = remote && keys && await loadAccount().catch(ignore)
+  const account = remote && keys && await within(RECORD_PATIENCE, loadAccount().catch(ignore), ignore)
   await account?.withFollower(keys as LockKey, localID, remote, account.flushBriefly).catch(ignore)
   return record
 }

@@ -39,9 +39,8 @@ export function runsIn(plain: string, bridging = false): Run[] {
  */
 export function readingsOf({ before, body, after }: Run, { withWords = false } = {}): string[] {
   const ends = (piece: string) => withWords || !isWord(piece) ? ['', piece] : ['']
-  return [
-    ...new Set(ends(before).flatMap((head) => ends(after).map((tail) => (head + body + tail).replaceAll('=', ''))))
-  ]
+  const readings = ends(before).flatMap((head) => ends(after).map((tail) => head + body + tail))
+  return [...new Set(readings.map((reading) => reading.replaceAll('=', '')))]
 }
 
 /** What `open` makes of the one box in a text, which has `least` bytes or more. Only the right reading opens. */

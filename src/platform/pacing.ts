@@ -4,8 +4,8 @@ const TIME_SLICE = 12
 /** Gives a function to await between small steps of long work. Now and then, it lets the page run. */
 export function createPacer(): () => Promise<void> | undefined {
   let sliceStart = performance.now()
-  return () =>
-    performance.now() - sliceStart > TIME_SLICE ? nextTask().then(() => { sliceStart = performance.now() }) : undefined
+  const restart = () => { sliceStart = performance.now() }
+  return () => performance.now() - sliceStart > TIME_SLICE ? nextTask().then(restart) : undefined
 }
 
 /** A message, as nested timers are held back by 4 ms each, and by a second in a hidden tab. */

@@ -1,3 +1,5 @@
+import { throwIfCancelled } from '../errors.js'
+
 /** Timers overflow past this, and fire at once. */
 const LONGEST_TIMER = 2 ** 31 - 1
 
@@ -17,6 +19,14 @@ export function unlessAborted<T>(signal: AbortSignal, work: T | PromiseLike<T>):
   return new Promise((resolve, reject) => {
     const stopListening = onAbort(signal, () => reject(signal.reason as Error))
     Promise.resolve(work).finally(stopListening).then(resolve, reject)
+  })
+}
+
+/** As `unlessAborted`, for an app's signal, whose reason comes as ABORTED. */
+export function unlessCancelled<T>(signal: AbortSignal, work: T | PromiseLike<T>): Promise<T> {
+  return unlessAborted(signal, work).catch((error: unknown) => {
+    throwIfCancelled(signal)
+    throw error
   })
 }
 

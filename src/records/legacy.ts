@@ -16,8 +16,7 @@ export async function legacyEntries(): Promise<Map<string, unknown> | undefined>
   const reading = get<unknown>('local-identities', defaultStore.run).then(
     (all) => new Map(isObject(all) ? Object.entries(all) : []),
     // Without the store, the database is some other code's.
-    (error: Error) =>
-      (error.cause as Error | undefined)?.name === 'NotFoundError' ? new Map<string, unknown>() : undefined
+    ({ cause }: { cause?: Error }) => cause?.name === 'NotFoundError' ? new Map<string, unknown>() : undefined
   )
   return within(READ_LIMIT, reading, ignore)
 }

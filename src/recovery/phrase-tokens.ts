@@ -98,8 +98,8 @@ function splitHidden(typed: string): string[] {
 
 /** A word of no list that comes with nearly every number is a label, such as "Palabra 1". */
 function withoutLabels(tokens: Token[]): Token[] {
-  const counts = countsOf(tokens.flatMap((token) =>
-    typeof token.value === 'string' && !isListWord(token) ? token.value : []))
+  const unlisted = tokens.flatMap((token) => typeof token.value === 'string' && !isListWord(token) ? token.value : [])
+  const counts = countsOf(unlisted)
   let carried = ''
   return tokens.flatMap((token) => {
     const gap = carried + token.gap

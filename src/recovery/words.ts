@@ -22,9 +22,9 @@ export function completeWord(typed: string): string | undefined {
 /** The likeliest words, nearest first. */
 export function nearWords(typed: string): string[] {
   const short = typed.slice(0, 12)
+  const costOf = (word: string) => Math.min(editDistance(short, word), word.startsWith(short.slice(0, 4)) ? 2 : 3)
   return wordlist
-    .map((word) =>
-      ({ word, cost: Math.min(editDistance(short, word), word.startsWith(short.slice(0, 4)) ? 2 : Infinity) }))
+    .map((word) => ({ word, cost: costOf(word) }))
     .filter(({ cost }) => cost <= 2)
     .sort((a, b) => a.cost - b.cost)
     .slice(0, MAX_SUGGESTIONS)

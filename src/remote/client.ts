@@ -31,9 +31,8 @@ export function clientOf(
   options: HTTPOptions | undefined,
   rules: Rules<HTTPOptions> = HTTP_RULES
 ): (call: Call) => Promise<Reply> {
-  const {
-    fetch: send = (url: string, init: RequestInit) => fetch(url, init), headers: given
-  } = checkOptions(options, rules)
+  const { fetch: own, headers: given } = checkOptions(options, rules)
+  const send = own ?? ((url: string, init: RequestInit) => fetch(url, init))
   if (typeof given !== 'function' && !attempt(() => new Headers(given))) {
     throw invalid('options.headers must be HTTP headers.')
   }

@@ -8,12 +8,12 @@ import type { Lineage } from '../passkeys/lineage.js'
 import type { CreateResult } from '../passkeys/new-passkey.js'
 import { changeRecords, checkStorage } from '../records/changes.js'
 import { inheritance, sealFormers } from '../records/former-seeds.js'
+import { jobMark, jobsOf } from '../records/jobs.js'
 import { marksIn } from '../records/marks.js'
 import { mergeInto, type Saved } from '../records/merging.js'
 import { identityOf, withFormer } from '../records/record.js'
 import { refuseIfReplaced } from '../records/replaced.js'
 import { readStored } from '../records/storage.js'
-import { jobMark, jobsOf } from './job.js'
 import { ledgerOf, type Owner } from './stores.js'
 
 interface Plan extends Required<Pick<Lineage, 'hasRemote' | 'replacing'>> {

@@ -4,12 +4,10 @@ import { withFollower } from '../account/follower.js'
 import { emptyLocker } from '../account/locker.js'
 import { stringify, type LockKey } from '../keys/lock-key.js'
 import { exclusively } from '../platform/exclusive.js'
-import { parseJSONBytes, toUTF8 } from '../platform/text.js'
 import { changeRecords, marking } from '../records/changes.js'
-import { openUnder, sealUnder } from '../records/former-seeds.js'
-import { marksIn, type Mark } from '../records/marks.js'
+import { jobMark, jobsOf, type Job } from '../records/jobs.js'
+import type { Mark } from '../records/marks.js'
 import { MAX_PASSKEYS } from '../records/record.js'
-import { readSaved } from '../records/storage.js'
 import { spaceOf } from '../remote/space.js'
 import { replicasAmong } from '../replica/databases.js'
 import { noteReplaced, tellOldSpaces } from './notices.js'
@@ -19,31 +17,8 @@ import {
 } from './stores.js'
 import { isDamaged, transfer, type OnStep } from './transfer.js'
 
-export interface Job {
-  /** The former public key. */
-  from: string
-  /** Those that the app has named, and once they have moved, those to send. */
-  stores: string[]
-  hasRemote: boolean
-  /** Set once the stores have moved on this device: those that were emptied, and whose packs may go. */
-  moved?: string[]
-  /** Notices that the user had dismissed before. */
-  dismissed: string[]
-}
-
 export type Step = 'pull' | 'move' | 'send'
 export type Report = (done: number, total: number, stage: { step: Step, store: string }) => void
-
-export function jobMark(keys: LockKey, job: Job): Mark {
-  return ['job', sealUnder(keys, 'job', toUTF8(JSON.stringify(job)))]
-}
-
-export async function jobsOf({ keys, localID }: Owner): Promise<[box: string, job: Job][]> {
-  return marksIn((await readSaved(localID)).value, 'job').flatMap((box) => {
-    const plaintext = openUnder(keys, 'job', box)
-    return plaintext ? [[box, parseJSONBytes(plaintext) as Job]] : []
-  })
-}
 
 /** Moves the stores to the new keys, on this device. */
 export function moveStores(successor: Successor, signal: AbortSignal, report?: Report): Promise<void> {

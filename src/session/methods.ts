@@ -4,12 +4,13 @@ import { ADD_PASSKEY_RULES, addPasskey } from '../passkeys/add.js'
 import { AUTH_RULES, authArguments, type AuthOptions } from '../passkeys/auth.js'
 import { REMOVE_PASSKEY_RULES, removePasskey } from '../passkeys/remove.js'
 import { checkOptions } from '../platform/arguments.js'
-import { ignore } from '../platform/waiting.js'
+import { loadChunk } from '../platform/chunks.js'
+import { ignore, unlessAborted } from '../platform/waiting.js'
 import { changeRecords, marking } from '../records/changes.js'
 import { STORE_RULES, checkName } from '../store/options.js'
 import type { Context } from './context.js'
 import { MOVING_RULES, checkStoreNames } from './moving.js'
-import { loadCatchUp, loadLink } from './preloading.js'
+import { loadCatchUp } from './preloading.js'
 import type { Recovery } from './recovery.js'
 import { ROTATE_RULES, rotate } from './rotation.js'
 import type { SessionState } from './state.js'
@@ -71,7 +72,8 @@ export function uses(context: Context): Pick<Session, 'store' | 'addPasskey' | '
       const unlocked = core.use()
       const chosen = withDefaults(authArguments(undefined, given)[1])
       const workspace = workspaceOf(unlocked)
-      return (await loadLink()).offerFromSession(unlocked, workspace, chosen as typeof chosen & LinkOptions)
+      const { offerFromSession } = await unlessAborted(workspace.closed, loadChunk(import('./link.js')))
+      return offerFromSession(unlocked, workspace, chosen as typeof chosen & LinkOptions)
     }
   }
 }
@@ -88,12 +90,14 @@ export function rotation(context: Context): Pick<Session, 'rotate' | 'catchUp' |
     async catchUp(given) {
       const chosen = withDefaults(checkOptions(given, { ...AUTH_RULES, ...MOVING_RULES, from: 'any' }))
       const workspace = workspaceOf(core.use())
-      return (await loadCatchUp()).catchUpFrom(core, workspace, chosen)
+      const { catchUpFrom } = await unlessAborted(workspace.closed, loadCatchUp())
+      return catchUpFrom(core, workspace, chosen)
     },
     async remains(given) {
       const workspace = workspaceOf(core.use())
       const { stores, remote = defaults.remote } = checkOptions(given, { stores: 'any', remote: 'remote' })
-      return (await loadCatchUp()).remainsOf(workspace, checkStoreNames(stores), remote)
+      const { remainsOf } = await unlessAborted(workspace.closed, loadCatchUp())
+      return remainsOf(workspace, checkStoreNames(stores), remote)
     },
     async dismissNotice() {
       const unlocked = core.use()

@@ -3,11 +3,10 @@ import { invalid, type VaultError } from '../errors.js'
 import { wipe, type LockKey } from '../keys/lock-key.js'
 import type { Rules } from '../platform/arguments.js'
 import { loadChunk } from '../platform/chunks.js'
-import { onAbort } from '../platform/waiting.js'
+import { onAbort, unlessAborted } from '../platform/waiting.js'
 import { formerOpener } from '../records/former-seeds.js'
-import { marksIn } from '../records/marks.js'
+import { jobsOf } from '../records/jobs.js'
 import type { Identity } from '../records/record.js'
-import { readSaved } from '../records/storage.js'
 import type { Report } from '../rotation/job.js'
 import type { Successor } from '../rotation/stores.js'
 
@@ -31,11 +30,10 @@ export function loadRotation(): Promise<typeof import('../rotation/index.js')> {
   return loadChunk(import('../rotation/index.js'))
 }
 
-/** It loads nothing unless a rotation on this device is unfinished. */
+/** It loads nothing unless stores on this device have yet to move. */
 export async function moveIfDue(successor: Successor, signal: AbortSignal, report?: Report): Promise<void> {
-  if (successor.formerKeys.length === 0) return
-  if (marksIn((await readSaved(successor.localID)).value, 'job').length === 0) return
-  await (await loadRotation()).moveStores(successor, signal, report)
+  if (successor.formerKeys.length === 0 || (await jobsOf(successor)).every(([, job]) => job.moved)) return
+  await (await unlessAborted(signal, loadRotation())).moveStores(successor, signal, report)
 }
 
 /** Does this device's part of a rotation, before the app can see a store half moved. A failure is given, not thrown. */

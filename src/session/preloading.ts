@@ -3,24 +3,20 @@
 import { loadAccount } from '../account/load.js'
 import { ready } from '../engine/sodium.js'
 import { loadAnswers } from '../passkeys/loading.js'
-import { loadChunk } from '../platform/chunks.js'
+import { loadChunk, loadsOverNetwork } from '../platform/chunks.js'
 import { onPageEvent } from '../platform/events.js'
 import { ignore } from '../platform/waiting.js'
 import type { Core } from './core.js'
 import { loadRotation } from './moving.js'
 import { loadPhraseReader } from './recovery.js'
 
-export function loadLink(): Promise<typeof import('./link.js')> {
-  return loadChunk(import('./link.js'))
-}
-
 export function loadCatchUp(): Promise<typeof import('./catch-up.js')> {
   return loadChunk(import('./catch-up.js'))
 }
 
-/** Returns the function that stops it. Where there is no page, as on a server, it loads nothing. */
+/** Returns the function that stops it. Outside a browser, as on a server, it loads nothing. */
 export function preload(core: Core, hasRemote: boolean): () => void {
-  if (!globalThis.document) return ignore
+  if (!loadsOverNetwork()) return ignore
   const started = new Set<unknown>()
 
   function start(load: () => Promise<unknown>): void {

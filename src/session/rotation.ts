@@ -52,7 +52,7 @@ export async function rotate(context: Context, options: RotateOptions, asked: Pr
 
   async function upToCommit(signal: AbortSignal, leftover: Leftover): Promise<CreateResult> {
     refuseIfReplaced(core.stored().values.get(old.localID))
-    // It loads behind the first prompt.
+    // It loads behind the proof.
     const loading = unlessAborted(signal, loadRotation())
     loading.catch(ignore)
     const isBegun = options.finish !== undefined && begun.get(options.finish) === old.keys

@@ -1,4 +1,5 @@
 // The ceremonies as a session runs them: each also saves its record.
+import { loadAccount } from '../account/load.js'
 import { VaultError, hasCode } from '../errors.js'
 import { stringify, wipe, type LockKey } from '../keys/lock-key.js'
 import type { AddPasskeyOptions } from '../passkeys/add.js'
@@ -21,7 +22,7 @@ import { moveWhatIsLeft } from './moving.js'
 import { forgetAnswer, lookUp, seedToRecover, storedWith, type Findings, type Recovery } from './recovery.js'
 
 export interface Opened extends Unlocked {
-  /** Why the record could not be stored. The keys are good all the same. */
+  /** Why the record could not be stored, or the stores could not be moved. The keys are good all the same. */
   unsaved?: VaultError
   /** The passkey that was just made or used. */
   provenance?: Provenance
@@ -48,7 +49,7 @@ export async function signUp(
     if (findings && !options.finish) await unlessAborted(signal, recovery?.onFound?.(findings.found))
     const findExisting = seed && ((ceremony: Ceremony) =>
       existingSeed(ceremony, { ...given, seed, synced: findings?.synced }))
-    return enrol(options, { leftover, findExisting })
+    return enrol(options, { leftover, findExisting, load: remote && loadAccount })
   }
 
   const { keys, ...made } = await makePasskey().finally(() => zero(seed)).catch((error: unknown) => {

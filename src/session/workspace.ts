@@ -1,13 +1,13 @@
 // What a session keeps open for one identity while it is unlocked. Wiping the keys closes all of it.
 import type { Follower } from '../account/follower.js'
 import { loadAccount } from '../account/load.js'
-import type { VaultError } from '../errors.js'
+import { hasCode, type VaultError } from '../errors.js'
 import { isWiped, locked, onWipe, stringify, type LockKey } from '../keys/lock-key.js'
 import type { AddPasskeyOptions } from '../passkeys/add.js'
 import type { Provenance } from '../passkeys/provenance.js'
 import { onPageEvent } from '../platform/events.js'
 import { exclusively } from '../platform/exclusive.js'
-import { ignore, later, onAbort } from '../platform/waiting.js'
+import { ignore, later, onAbort, unlessAborted } from '../platform/waiting.js'
 import { formerOpener, type Former } from '../records/former-seeds.js'
 import { backoffAfter, isRefusal } from '../remote/failures.js'
 import { onceLetIn } from '../remote/refusals.js'
@@ -91,7 +91,9 @@ export function openWorkspace(
   }
 
   async function open(name: string, options: StoreOptions): Promise<Store> {
-    const [{ gateOf, openGoverned }] = await Promise.all([loadAccount(), moving])
+    const [{ gateOf, openGoverned }] = await unlessAborted(closed, Promise.all([loadAccount(), moving]))
+    // Or the app would take a store that has yet to move for an empty one.
+    if (hasCode(await moving, 'ENGINE_UNAVAILABLE')) await moveIfDue(successor(), closed)
     await noteStore(name)
     const using = options.remote ?? remote
     let isOnRecord = using !== remote
@@ -132,7 +134,7 @@ export function openWorkspace(
   onAbort(closed, () => retry?.cancel())
   onAbort(closed, endPauses)
   // An unlock has done this already, but a resumed session has not.
-  const moving = moveIfDue(successor(), closed).catch(ignore)
+  const moving = moveIfDue(successor(), closed).catch((error: unknown) => error)
   if (remote) follower().catch(ignore)
 
   return {

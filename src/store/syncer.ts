@@ -1,6 +1,7 @@
 // Runs the rounds for one open store, and keeps its sync state.
 import { VaultError, throwIfCancelled } from '../errors.js'
 import { checkOptions } from '../platform/arguments.js'
+import { loadsOverNetwork } from '../platform/chunks.js'
 import { notify } from '../platform/events.js'
 import { createObservable } from '../platform/observable.js'
 import { PROGRESS_RULES, type ProgressOptions } from '../platform/progress.js'
@@ -158,10 +159,11 @@ export async function startSyncing(replica: Replica, settings: SyncSettings): Pr
     observable.close()
   })
   if (remote) {
-    loadSyncing().catch(ignore)
+    const loading = loadSyncing().catch(ignore)
     replica.subscribe(noteChange)
     replica.onLost(startOver)
     await recount().then(publish)
+    if (!loadsOverNetwork()) await loading
   }
 
   return {

@@ -60,7 +60,9 @@ export async function runRound(replica: Replica, remote: Remote, options: RoundO
   // A value that the remote has no room for must not keep the small packs from being merged.
   const hasSent = pushed && (!failures.sending || isTooMuch(failures.sending))
   if (!hasSent || !pulled?.isComplete) throw failures.sending ?? failures.receiving ?? notGivenOut()
-  if (round.memory.unnoted.size > 0) throw new VaultError('STORAGE', 'Storage is full, but the changes have been sent.')
+  if (round.memory.unnoted.size > 0) {
+    throw new VaultError('STORAGE', 'Storage is full, so what has been sent could not be noted.')
+  }
 
   await compact(round, takeBreak, options.maxSmallPacks)
   const inventory = await tidy(round, pulled.listed)
@@ -69,7 +71,10 @@ export async function runRound(replica: Replica, remote: Remote, options: RoundO
 }
 
 function forgetNoted({ memory: { unnoted } }: Round, { listed, inventory }: Listing): void {
-  for (const name of unnoted.keys()) if (inventory.has(name) || !listed.has(name)) unnoted.delete(name)
+  for (const name of unnoted.keys()) {
+    const state = inventory.get(name)?.state
+    if (!listed.has(name) || (state && state !== 'draft')) unnoted.delete(name)
+  }
 }
 
 /** A remote that has asked to be left alone gets no further request. */

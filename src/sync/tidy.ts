@@ -8,8 +8,8 @@ import { removeParts } from './parts.js'
 const TIDY_EVERY = 5000
 
 /**
- * Call it only after a complete pull, with the names that it has listed last, and when all that this device holds is
- * on the remote. Gives the inventory as it has found it.
+ * Call it only after a complete pull, with the names that it has listed last, and when the remote has all that this
+ * device holds and that it has room for. Gives the inventory as it has found it.
  */
 export async function tidy(round: Round, listed: Set<string>): Promise<Inventory> {
   const { replica, memory } = round

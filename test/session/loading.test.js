@@ -10,7 +10,13 @@ import { scratchFolder } from '../support/scratch.js'
 import { eventually } from '../support/servers.js'
 
 /** esbuild heads each file's code with its path. */
-const FEATURES = { syncing: 'sync/pull', rotation: 'rotation/commit', linking: 'link/offer', phrases: 'recovery/words' }
+const FEATURES = {
+  syncing: 'sync/pull',
+  rotation: 'rotation/commit',
+  linking: 'link/offer',
+  phrases: 'recovery/words',
+  stores: 'store/opening'
+}
 const APP = `
   import { createSession, httpRemote } from 'passkey-vault'
   globalThis.start = (synced) => (globalThis.session = createSession(synced ? { remote: httpRemote('/vault') } : {})).ready
@@ -44,7 +50,8 @@ const quiet = (page) => eventually(async () => {
 
 test('each feature loads when it is first needed', async (t) => {
   const { site, page } = await openApp(t)
-  const loadedAfter = (code) => run(page, code).then(() => quiet(page)).then(() => [...site.loaded].sort())
+  const loadedAfter = (code) =>
+    run(page, code).then(() => quiet(page)).then(() => [...site.loaded].filter((name) => name !== 'stores').sort())
   t.deepEqual(await loadedAfter(`
     await start()
     await session.create()
@@ -120,4 +127,37 @@ test('without the code for syncing a store is offline, and without that for a ro
   ['REMOTE', 'offline', 'ENGINE_UNAVAILABLE', true, 1])
   site.refuses = []
   t.equal(await run(page, 'await store.sync(); return store.getSyncState().status'), 'synced')
+})
+
+test('a store that has yet to move does not open empty without the code for that', async (t) => {
+  const { site, page } = await openApp(t)
+  await run(page, `
+    await start()
+    await session.create()
+    await (await session.store()).set('a', 'mine')
+    // The commit is the one write that stores a job. A lock then keeps the stores from moving.
+    const { put } = IDBObjectStore.prototype
+    IDBObjectStore.prototype.put = function (value, key) {
+      if (JSON.stringify(value).includes('"job"')) this.transaction.addEventListener('complete', () => session.lock())
+      return put.call(this, value, key)
+    }
+    await session.rotate()`)
+  site.refuses = ['rotation']
+  await page.reload()
+  t.equal(await run(page, `
+    await start()
+    const { identities } = session.getState()
+    await session.unlock(Object.keys(identities).find((id) => identities[id].former))
+    return outcomeOf(session.store())`), 'ENGINE_UNAVAILABLE')
+  site.refuses = []
+  t.equal(await run(page, "return (await session.store()).get('a')"), 'mine')
+})
+
+test('no passkey is made that needs a remote, if the code for that is missing', async (t) => {
+  const { site, page } = await openApp(t)
+  site.refuses = ['stores']
+  await run(page, 'await start(true)')
+  await page.evaluate(() => { navigator.credentials.create = () => new Promise(() => {}) })
+  const phrase = toRecoveryPhrase(await fixedKeys(1))
+  t.equal(await run(page, `return outcomeOf(session.recover('${phrase}', { timeout: 10_000 }))`), 'ENGINE_UNAVAILABLE')
 })
