@@ -54,7 +54,7 @@ test('nor can an option', async (t) => {
 
 const DELETE_FROM_LEDGER = `
   import { deriveLockKey } from './dist/keys/lock-key.js'
-  import { openReplica } from './dist/replica/replica.js'
+  import { openReplica } from './dist/replica/databases.js'
   import { localStore } from './dist/store/local-store.js'
   import { runRound } from './dist/sync/round.js'
   const seed = session.keys.iv.slice()

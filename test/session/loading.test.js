@@ -19,7 +19,8 @@ const FEATURES = {
 }
 const APP = `
   import { createSession, httpRemote } from 'passkey-vault'
-  globalThis.start = (synced) => (globalThis.session = createSession(synced ? { remote: httpRemote('/vault') } : {})).ready
+  const remote = httpRemote('/vault')
+  globalThis.start = (synced) => (globalThis.session = createSession(synced ? { remote } : {})).ready
   globalThis.outcomeOf = (work) => work.then(() => 'done', ({ code }) => code)`
 
 /** `site.refuses` may name the features whose chunks fail, and `site.held` keeps all further chunks waiting. */

@@ -202,9 +202,9 @@ test('syncing runs behind the app, backs off, rests while hidden, and stops at a
   t.equal(site.requests.length, 0)
 })
 
-browserTest('with no remote, nothing is requested', async (t, page) => {
+browserTest('with no remote, nothing but code is requested', async (t, page) => {
   await page.evaluate(() => vault.create({ credentials: testing.createAuthenticator() }))
-  page.on('request', (request) => t.fail(request.url()))
+  page.on('request', (request) => request.resourceType() === 'script' || t.fail(request.url()))
   t.deepEqual(await page.evaluate(async () => {
     const session = vault.createSession({ credentials: testing.createAuthenticator() })
     await session.create()
