@@ -5,7 +5,7 @@ export const FULL_ONLY = [
   'package/installed', 'package/runtimes', 'docs/guide', 'docs/running', 'compatibility/types',
   // Every seed, every argument, and a stop at every step.
   'lives/second-half', 'lives/mutants', 'package/arguments', 'passkeys/records', 'passkeys/field-faults',
-  'rotation/failure', 'rotation/reload',
+  'sync/hardships', 'rotation/failure', 'rotation/reload',
   // Flows that wait for real time, or start many browsers.
   'example/devices', 'example/notes', 'example/server', 'link/link', 'session/recovering', 'store/durability',
   'sync/page-life', 'sync/session', 'rotation/finishing', 'rotation/forged-record', 'rotation/former-keys',

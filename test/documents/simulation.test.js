@@ -1,6 +1,6 @@
 import test from 'tape'
 import { firstFailure, mutantOf } from '../support/seeded.js'
-import { needs, seeds } from '../support/suite.js'
+import { isFull, needs, seeds } from '../support/suite.js'
 import { simulate } from './simulation.js'
 
 const HISTORIES = seeds(100, 1000)
@@ -8,7 +8,7 @@ const HISTORIES = seeds(100, 1000)
 test('replicas agree, nobody gains a right, and a revoked member reads and displaces nothing', async (t) => {
   const seen = {}
   t.equal(await firstFailure(simulate, HISTORIES, seen), undefined, `${HISTORIES} histories`)
-  for (const event of ['rebase', 'clocks differ', 'jump', 'garble', 'delete', 'let in']) {
+  for (const event of ['rebase', 'jump', 'garble', 'delete', 'let in', ...isFull ? ['clocks differ'] : []]) {
     t.ok(seen[event] > 0, `${event}: ${seen[event]} times`)
   }
 })

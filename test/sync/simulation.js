@@ -231,10 +231,10 @@ async function play(random, seed, devices, count) {
     copy({ disk, shown, gone }) {
       if (devices.length < 5) devices.push(open(disk.copy(), { shown, gone: new Set(gone) }))
     },
-    async damage() {
+    async damage(_, __, kinds = ['remember', 'roll back', 'empty', 'drop', 'swap']) {
       if (!destructive || !space) return
       const names = await remote.list(space)
-      const kind = random.pick(['remember', 'roll back', 'empty', 'drop', 'swap'])
+      const kind = random.pick(kinds)
       count(kind)
       if (kind === 'remember') moments.push(remote.snapshot())
       if (kind === 'roll back') random.pick(moments)()
@@ -272,6 +272,12 @@ async function play(random, seed, devices, count) {
     const device = open(disk)
     ensure(await syncNow(device), 'a blank device could not sync')
     return device
+  }
+
+  // Damage that comes when all is merged is mended by nothing but a report.
+  if (destructive && random.chance(0.1)) {
+    for (const device of [...devices, ...devices]) await syncNow(device)
+    await actions.damage(undefined, undefined, ['swap'])
   }
 
   // One pass sends, one reports damaged packs, one refills them, and one receives.
