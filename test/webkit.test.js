@@ -15,6 +15,18 @@ test('WebKit: passkeys, the store, backups and files', needsWebKit, async (t) =>
   await storeAndFilesFlow(t, page)
 })
 
+test('WebKit: the software authenticator makes every key that it is asked for', needsWebKit, async (t) => {
+  const page = await openWebKit(t, `${await testSite()}/software.html`)
+  t.deepEqual(await page.evaluate(async () => {
+    const outcomes = new Set()
+    for (let i = 0; i < 500; i++) {
+      const credentials = testing.createAuthenticator({ algorithm: 'Ed25519' })
+      outcomes.add(await kit.code(vault.create({ credentials }).then(() => vault.auth({ credentials }))))
+    }
+    return [...outcomes]
+  }), ['no error'])
+})
+
 test('WebKit: a session resumes, and a lock reaches other tabs', needsWebKit, async (t) => {
   const page = await openWebKit(t, `${await testSite()}/software.html`)
   t.equal(await start(page, { resume: 60_000 }), 'empty')

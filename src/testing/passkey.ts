@@ -38,7 +38,7 @@ export async function generatePasskey(
   const parameters = {
     ...WEB_CRYPTO[algorithm], modulusLength: 2048, publicExponent: Uint8Array.of(1, 0, 1)
   } as RsaHashedKeyGenParams
-  const pair = await crypto.subtle.generateKey(parameters, true, ['sign', 'verify'])
+  const pair = await generatePair(parameters)
   const jwk = await crypto.subtle.exportKey('jwk', pair.publicKey)
   const part = (name: 'x' | 'y' | 'n' | 'e') => fromBase64String(jwk[name] as string)
   const labels: [number, unknown][] = algorithm === ED25519 ? [[1, 1], [-1, 6], [-2, part('x')]]
@@ -55,6 +55,14 @@ export async function generatePasskey(
     cose: encode(new Map([...labels, [3, algorithm]])),
     spki: new Uint8Array(await crypto.subtle.exportKey('spki', pair.publicKey))
   }
+}
+
+/** WebKitGTK fails to make about one Ed25519 key in a hundred. */
+function generatePair(parameters: RsaHashedKeyGenParams, tries = 8): Promise<CryptoKeyPair> {
+  return crypto.subtle.generateKey(parameters, true, ['sign', 'verify']).catch((error: Error) => {
+    if (error.name !== 'OperationError' || tries === 1) throw error
+    return generatePair(parameters, tries - 1)
+  })
 }
 
 export async function signAs(
