@@ -155,7 +155,10 @@ test('syncing runs behind the app, backs off, rests while hidden, and stops at a
     return site.requests.map(({ method }) => method).join()
   }
 
-  t.deepEqual([await during(1), (await state()).status], ['GET', 'synced'], 'when it opens')
+  // The first round waits for its code, and holds no lock meanwhile.
+  await page.clock.runFor(1)
+  await eventually(async () => (await state()).status === 'synced')
+  t.deepEqual(site.requests.map(({ method }) => method), ['GET'], 'when it opens')
   t.deepEqual([await during(29_000), await during(1100)], ['', 'GET'], 'an idle poll is one request')
   for (const value of [1, 2, 3]) await call(page, 'set', 'x', value)
   t.deepEqual([
