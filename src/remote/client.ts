@@ -25,6 +25,8 @@ interface Call {
   headers?: Record<string, string>
   body?: Bytes | string
   signal: AbortSignal | undefined
+  /** How long the remote may rightly keep silent, in ms. */
+  held?: number
 }
 
 export function clientOf(
@@ -57,7 +59,7 @@ export function clientOf(
   return async (call) => {
     const controller = new AbortController()
     const stopListening = onAbort(call.signal, (theirs) => controller.abort(theirs.reason))
-    const deadline = deadlineFor(call.body?.length ?? 0, () => controller.abort(timedOut()))
+    const deadline = deadlineFor(call.body?.length ?? 0, () => controller.abort(timedOut()), call.held)
     let reply: Reply | undefined
     try {
       return reply = await unlessAborted(controller.signal, exchange(call, controller.signal, deadline.received))

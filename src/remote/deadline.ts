@@ -15,14 +15,14 @@ export interface Deadline {
 }
 
 /** For the requests to one remote. The time for an upload follows the speed of those before it. */
-export function createDeadlines(): (sending: number, expire: () => void) => Deadline {
+export function createDeadlines(): (sending: number, expire: () => void, held?: number) => Deadline {
   let pace = PACE.quickest
 
-  return (sending, expire) => {
+  return (sending, expire, held = 0) => {
     const start = performance.now()
     let received = 0
     let periods = 0
-    let timer = setTimeout(check, PERIOD + sending * pace)
+    let timer = setTimeout(check, PERIOD + held + sending * pace)
 
     function learn(msForEachByte: number): void {
       if (sending >= TELLING_BYTES) pace = Math.min(Math.max(msForEachByte, PACE.quickest), PACE.slowest)

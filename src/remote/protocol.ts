@@ -5,6 +5,10 @@ export const SPACE_HEADER = 'vault-space'
 export const NAME_HEADER = 'vault-name'
 /** Tells the handler's answers from those of whatever else may stand at its URL. */
 export const HANDLER_HEADER = 'vault-remote'
+/** On every answer of a handler that has a notifier, so that no client asks one that has none. */
+export const WATCH_HEADER = 'vault-watch'
+/** The longest that a handler may hold a request, in ms. */
+export const LONGEST_HOLD = 60_000
 /** A request with this header is one that no cache has seen, as the handler's answers vary by it. */
 export const FRESH_HEADER = 'vault-fresh'
 

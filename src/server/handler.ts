@@ -1,17 +1,24 @@
-import { sha256 } from '@noble/hashes/sha2.js'
-import { bytesToHex, hexToBytes } from '@noble/hashes/utils.js'
 import { hasCode, invalid } from '../errors.js'
-import { checkOptions, isInteger } from '../platform/arguments.js'
+import { checkOptions, hasMethods, isInteger } from '../platform/arguments.js'
 import type { Bytes } from '../platform/bytes.js'
 import { ignore } from '../platform/waiting.js'
 import { readBody } from '../remote/body.js'
 import { IS_FULL } from '../remote/failures.js'
-import { FRESH_HEADER, HANDLER_HEADER, NAME_HEADER, SPACE_HEADER, echoOf } from '../remote/protocol.js'
+import type { Notifier } from '../remote/notifier.js'
+import {
+  FRESH_HEADER, HANDLER_HEADER, LONGEST_HOLD, NAME_HEADER, SPACE_HEADER, WATCH_HEADER, echoOf
+} from '../remote/protocol.js'
 import { isName, isSpace, type Remote } from '../remote/remote.js'
+import { hashOf, json, type Answer } from './answer.js'
 import { checkOrigins, corsHeaders, type AllowOrigins } from './origins.js'
+import { createWatchers } from './watchers.js'
+
+const LIMITS = { objectBytes: 2 ** 21, objects: 10_000, watchTime: 8000, watchSpaces: 256, watchers: 10_000 }
 
 export interface RemoteHandlerOptions {
   storage: Remote
+  /** Lets clients hear of a change at once. Without it they only poll. */
+  notifier?: Notifier
   /** Only `true` lets a request through. Without it, anyone who can reach the handler can store data in it. */
   authorize?: (request: Request) => boolean | Promise<boolean>
   /** The other origins whose pages may use it. None by default. */
@@ -21,34 +28,42 @@ export interface RemoteHandlerOptions {
     objectBytes?: number
     /** In one space. 10,000 by default. */
     objects?: number
+    /** How long a request that watches is held, in ms. 8,000 by default, and 60,000 at most. */
+    watchTime?: number
+    /** In one such request. 256 by default. */
+    watchSpaces?: number
+    /** How many of them this handler holds at a time. 10,000 by default. */
+    watchers?: number
   }
 }
 
-type Answer = [status: number, body?: string | Bytes, type?: string]
-
-/** The server for `httpRemote`. It keeps no state, so any number of copies can stand before one storage. */
+/** The server for `httpRemote`. It stores nothing, so any number of copies can stand before one storage. */
 export function createRemoteHandler(options: RemoteHandlerOptions): (request: Request) => Promise<Response> {
-  const { storage: given, authorize, allowOrigins, limits } =
-    checkOptions(options, { storage: 'remote', authorize: 'function', allowOrigins: 'any', limits: 'object' })
+  const { storage: given, notifier, authorize, allowOrigins, limits: chosen } = checkOptions(options, {
+    storage: 'remote', notifier: 'any', authorize: 'function', allowOrigins: 'any', limits: 'object'
+  })
   if (!given) throw invalid('options.storage must be a Remote, as folderRemote() or s3Remote() gives.')
   const storage = given
   const origins = checkOrigins(allowOrigins)
-  const { objectBytes = 2 ** 21, objects = 10_000 } = checkOptions(limits, { objectBytes: 'any', objects: 'any' })
-  if (![objectBytes, objects].every((limit) => limit === Infinity || isInteger(limit, 1))) {
-    throw invalid('Each of options.limits must be a whole number above 0.')
+  const limits = checkLimits(chosen)
+  const { objectBytes, objects } = limits
+  if (notifier !== undefined && !hasMethods(notifier, 'notify', 'wait')) {
+    throw invalid('options.notifier must have notify() and wait(), as memoryNotifier() has.')
   }
+  const watchers = notifier && createWatchers(notifier, limits)
+  const methods = ['GET', 'PUT', 'DELETE', ...watchers ? ['POST'] : []]
 
   async function answer(request: Request): Promise<Answer> {
     const { method, headers } = request
     if (method === 'OPTIONS') return [204]
-    if (!['GET', 'PUT', 'DELETE'].includes(method)) return [405, 'The method must be GET, PUT or DELETE.']
+    if (!methods.includes(method)) return [405, `The method must be one of ${methods.join(', ')}.`]
     if (authorize && await authorize(request) !== true) return [401, 'Sign in first.']
+    if (watchers && method === 'POST') return watchers.answer(request)
     const secret = headers.get(SPACE_HEADER)
     const name = headers.get(NAME_HEADER)
     if (!isSpace(secret)) return [400, `The header ${SPACE_HEADER} must be 64 lower-case hex digits.`]
-    // Knowing a space is the right to use it, so whoever reads the storage must not learn it.
-    const space = bytesToHex(sha256(hexToBytes(secret)))
-    if (name === null && method === 'GET') return [200, JSON.stringify(await storage.list(space)), 'application/json']
+    const space = hashOf(secret)
+    if (name === null && method === 'GET') return json(await storage.list(space))
     if (!isName(name)) return [400, `The header ${NAME_HEADER} must be 1 to 128 lower-case hex digits.`]
 
     if (method === 'PUT') return put(request, space, name)
@@ -73,6 +88,7 @@ export function createRemoteHandler(options: RemoteHandlerOptions): (request: Re
       return [IS_FULL, `A space can hold ${objects} objects at most.`]
     }
     await storage.put(space, name, bytes)
+    await watchers?.notify(space)
     return [204]
   }
 
@@ -86,12 +102,26 @@ export function createRemoteHandler(options: RemoteHandlerOptions): (request: Re
       ...cors,
       ...(body !== undefined && { 'content-type': type }),
       [HANDLER_HEADER]: echoOf(request.headers.get('accept')),
+      ...(watchers && { [WATCH_HEADER]: '1' }),
       'cache-control': 'no-store',
       'x-content-type-options': 'nosniff',
       vary: `origin, ${SPACE_HEADER}, ${NAME_HEADER}, ${FRESH_HEADER}`
     }
     return new Response(body, { status, headers })
   }
+}
+
+function checkLimits(chosen: RemoteHandlerOptions['limits']): typeof LIMITS {
+  const names = Object.keys(LIMITS) as (keyof typeof LIMITS)[]
+  const given = checkOptions(chosen, Object.fromEntries(names.map((name) => [name, 'any'] as const)))
+  const limits = { ...LIMITS }
+  for (const name of names) {
+    const limit = limits[name] = given[name] === undefined ? LIMITS[name] : given[name]
+    if (limit === Infinity || isInteger(limit, 1)) continue
+    throw invalid('Each of options.limits must be a whole number above 0.')
+  }
+  if (limits.watchTime > LONGEST_HOLD) throw invalid('options.limits.watchTime can be 60,000 at most.')
+  return limits
 }
 
 /** Unless the client has gone, the fault is likely the server's own, and every upload of this size will fail. */

@@ -1,4 +1,5 @@
 export { VaultError } from '../errors.js'
+export { memoryNotifier, type Notifier } from '../remote/notifier.js'
 export type { Remote } from '../remote/remote.js'
 export { s3Remote } from '../remote/s3.js'
 export { webdavRemote } from '../remote/webdav.js'

@@ -1,6 +1,6 @@
 // Which pages may use the handler, and the CORS headers that tell the browser so.
 import { attempt, invalid } from '../errors.js'
-import { HANDLER_HEADER } from '../remote/protocol.js'
+import { HANDLER_HEADER, WATCH_HEADER } from '../remote/protocol.js'
 
 export type AllowOrigins = readonly string[] | '*'
 
@@ -21,9 +21,9 @@ export function corsHeaders(request: Request, allowed: AllowOrigins): Record<str
     // Cookies go only to origins that were named.
     'access-control-allow-origin': allowed === '*' ? '*' : origin,
     ...(allowed !== '*' && { 'access-control-allow-credentials': 'true' }),
-    'access-control-expose-headers': `${HANDLER_HEADER}, retry-after`,
+    'access-control-expose-headers': `${HANDLER_HEADER}, ${WATCH_HEADER}, retry-after`,
     ...(request.method === 'OPTIONS' && {
-      'access-control-allow-methods': 'GET, PUT, DELETE',
+      'access-control-allow-methods': 'GET, PUT, DELETE, POST',
       'access-control-allow-headers': request.headers.get('access-control-request-headers') ?? '',
       'access-control-max-age': '86400'
     })

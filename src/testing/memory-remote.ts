@@ -1,6 +1,7 @@
 import { checkOptions } from '../platform/arguments.js'
 import type { Bytes } from '../platform/bytes.js'
 import { remoteFailure, timedOut } from '../remote/failures.js'
+import { memoryNotifier } from '../remote/notifier.js'
 import { adapterOf, type Remote } from '../remote/remote.js'
 import { checkFaultsAmong } from './faults.js'
 
@@ -27,10 +28,15 @@ export interface MemoryRemote extends Remote {
 export function memoryRemote(options?: { faults?: readonly RemoteFault[] }): MemoryRemote {
   let faults = checkFaultsAmong(REMOTE_FAULTS, checkOptions(options, { faults: 'any' }).faults ?? [])
   let spaces = new Map<string, Map<string, Bytes>>()
+  const notifier = memoryNotifier()
 
-  function serve<T>(space: string, work: (objects: Map<string, Bytes>) => T): Promise<T> {
+  function assertReachable(): void {
     if (faults.has('offline')) throw new TypeError('Failed to fetch')
     if (faults.has('refuses')) throw remoteFailure('The remote failed (HTTP 503).', 503)
+  }
+
+  function serve<T>(space: string, work: (objects: Map<string, Bytes>) => T): Promise<T> {
+    assertReachable()
     const objects = spaces.get(space) ?? new Map<string, Bytes>()
     spaces.set(space, objects)
     return Promise.resolve(work(objects))
@@ -53,10 +59,15 @@ export function memoryRemote(options?: { faults?: readonly RemoteFault[] }): Mem
       list: (space) =>
         serve(space, (objects) => [...objects.keys()].filter((_, i) => i % 2 || !faults.has('lists-in-part'))),
       get: (space, name) => serve(space, (objects) => get(objects, name)),
-      put: (space, name, bytes) =>
-        change(space, (objects) =>
-          objects.set(name, faults.has('cuts-uploads') ? bytes.slice(0, bytes.length / 2) : bytes)),
-      delete: (space, name) => change(space, (objects) => objects.delete(name))
+      put: (space, name, bytes) => change(space, (objects) => {
+        objects.set(name, faults.has('cuts-uploads') ? bytes.slice(0, bytes.length / 2) : bytes)
+        return notifier.notify(space)
+      }),
+      delete: (space, name) => change(space, (objects) => objects.delete(name)),
+      watch(watched, options) {
+        assertReachable()
+        return notifier.wait(watched, options)
+      }
     }),
     setFaults(names) {
       faults = checkFaultsAmong(REMOTE_FAULTS, names)

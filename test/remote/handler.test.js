@@ -6,6 +6,7 @@ import { folderRemote } from 'passkey-vault/node'
 import { createRemoteHandler } from 'passkey-vault/server'
 import { memoryRemote } from 'passkey-vault/testing'
 import test from 'tape'
+import { accessTo } from '../../dist/store/access.js'
 import { localStore } from '../../dist/store/local-store.js'
 import { runRound } from '../../dist/sync/round.js'
 import { errorOf, fails } from '../support/checks.js'
@@ -116,7 +117,7 @@ test('two copies before one bucket serve 50 clients at once, and lose nothing', 
     // try again too.
     const sync = (tries = 5) =>
       round().catch((error) => error.code === 'REMOTE' && tries ? sync(tries - 1) : Promise.reject(error))
-    return { ...localStore(replica, t.fail), sync }
+    return { ...localStore(accessTo(replica, t.fail)), sync }
   }
 
   // Ten people with five devices each, which also compact each other's packs.
