@@ -11,6 +11,7 @@ import type { Remote } from '../remote/remote.js'
 import { spaceOf } from '../remote/space.js'
 import { openReplica } from '../replica/databases.js'
 import type { Replica } from '../replica/replica.js'
+import { accessTo } from '../store/access.js'
 import { allValues, localStore } from '../store/local-store.js'
 import { startSyncing, type Syncing } from '../store/syncer.js'
 import type { Gate } from '../sync/gate.js'
@@ -51,7 +52,7 @@ export async function followRecord(
   interval: number
 ): Promise<Follower> {
   const replica = await openReplica(keys, LEDGER, { upgrade: true, durability: 'strict' })
-  const store = localStore(replica, ignore)
+  const store = localStore(accessTo(replica, ignore))
   const read = async () => readLedger(await allValues(replica))
   let reconciling = Promise.resolve()
   let hasPulled = false

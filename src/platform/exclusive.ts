@@ -1,4 +1,4 @@
-import { ignore, unlessAborted } from './waiting.js'
+import { anyOf, ignore, unlessAborted } from './waiting.js'
 
 const queues = /* @__PURE__ */ new Map<string, Promise<unknown>>()
 
@@ -13,6 +13,26 @@ export async function exclusively<T>(name: string, signal: AbortSignal, work: ()
   })
   queues.set(name, queue)
   return result
+}
+
+/** Runs `work` under whichever of the locks is free first. Where there are no Web Locks, it runs at once. */
+export function inAnyOf<T>(names: string[], signal: AbortSignal, work: () => Promise<T>): Promise<T> {
+  const locks = webLocks()
+  if (!locks) return work()
+  const granted = new AbortController()
+  const waiting = anyOf(signal, granted.signal)
+  return new Promise<T>((resolve, reject) => {
+    function begin(): Promise<void> | undefined {
+      if (granted.signal.aborted) return undefined
+      granted.abort()
+      return work().then(resolve, reject)
+    }
+    for (const name of names) {
+      locks.request(name, { signal: waiting.signal }, begin).catch((error: Error) => {
+        if (!granted.signal.aborted) reject(error)
+      })
+    }
+  }).finally(waiting.release)
 }
 
 export function webLocks(): LockManager | undefined {

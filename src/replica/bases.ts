@@ -2,6 +2,7 @@
 import { toBase64URL } from '../platform/base64.js'
 import { randomBytes } from '../platform/bytes.js'
 import { isSame, type WriteID } from '../versions/register.js'
+import { isIn, withSpan, type Span } from './spans.js'
 
 /** Stands for a value that was seen before the store became a synced one, when values had no ids. */
 export const EARLY: WriteID[] = [{ chain: '', step: 0 }]
@@ -37,11 +38,11 @@ export interface Turn extends Ending {
 export interface Bases {
   /** Call it when a read begins, and its result when the app is given the values. */
   reading: () => (slot: string, ids: WriteID[]) => void
-  /** The app has been given a list of all names. A name that it lacks counts as seen absent. */
-  listed: (slots: string[]) => void
+  /** The app has been given a list of all names in the span. One that it lacks counts as seen absent. */
+  listed: (span: Span, names: readonly string[]) => void
   /** The app has been told that a name is there, but has not been given its value. */
-  found: (slot: string) => void
-  writing: (slot: string) => Turn
+  found: (name: string) => void
+  writing: (slot: string, name: string) => Turn
   /** Every name is absent from now on. */
   clearing: () => Ending
 }
@@ -52,24 +53,30 @@ export function createBases(): Bases {
   const tips = new Map<string, WriteID>()
   let writes = 0
   let cleared: Basis | undefined
-  /** The names in the last list, and those found since. */
-  let present: Set<string> | undefined
-  const basisOf = (slot: string) => bases.get(slot) ?? cleared ?? (present?.has(slot) === false ? absent() : undefined)
+  let spans: Span[] = []
+  /** The names that were in the last list of their span, and those found since. */
+  const present = new Set<string>()
+  const wasAbsent = (name: string) => !present.has(name) && spans.some((span) => isIn(span, name))
 
   return {
     reading() {
       const order = writes
       return (slot, ids) => {
         // A write that was called meanwhile is newer than what this read found.
-        const latest = basisOf(slot)
+        const latest = bases.get(slot) ?? cleared
         if (latest && latest.order > order) latest.overtaken = { ids, order }
         else bases.set(slot, { ids, order })
       }
     },
-    listed(slots) { present = new Set(slots) },
-    found(slot) { present?.add(slot) },
-    writing(slot) {
-      const basis: Basis = { isOpen: true, previous: basisOf(slot), order: ++writes }
+    listed(span, names) {
+      spans = withSpan(spans, span)
+      for (const name of present) if (isIn(span, name)) present.delete(name)
+      for (const name of names) present.add(name)
+    },
+    found(name) { present.add(name) },
+    writing(slot, name) {
+      const previous = bases.get(slot) ?? cleared ?? (wasAbsent(name) ? { ids: [], order: 0 } : undefined)
+      const basis: Basis = { isOpen: true, previous, order: ++writes }
       bases.set(slot, basis)
       return {
         seen: () => idsOf(basis.previous),
@@ -97,10 +104,6 @@ export function createBases(): Bases {
 
 export function freshID(): WriteID {
   return { chain: toBase64URL(randomBytes(12)), step: 1 }
-}
-
-function absent(): Basis {
-  return { ids: [], order: 0 }
 }
 
 /** Writes that may never commit are no basis by themselves. */

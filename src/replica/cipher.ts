@@ -9,7 +9,9 @@ import { toUTF8 } from '../platform/text.js'
 /** A record holds one entry, or in a synced store all that is known of its name. */
 export const ENTRY = 1
 export const REGISTER = 2
-type Kind = typeof ENTRY | typeof REGISTER
+/** A piece of the index of names. */
+export const INDEX = 3
+type Kind = typeof ENTRY | typeof REGISTER | typeof INDEX
 
 /** Null names the store that holds the identity's record, which no app can open. */
 export type StoreName = string | null
@@ -27,6 +29,7 @@ export interface Cipher {
 export interface StoreCipher extends Cipher {
   /** Names the store, and shows neither its name nor its owner. */
   readonly id: string
+  isOpen: () => boolean
   assertOpen: () => void
   /** Lets `work` use the subkeys to its end, so that a write which began before a lock is not lost. */
   lend: <T>(work: (cipher: Cipher) => Promise<T>) => Promise<T>
@@ -48,9 +51,11 @@ export function storeCipher(keys: LockKey, storeName: StoreName): StoreCipher {
   let closed = false
   let loans = 0
 
+  const isOpen = () => !closed && !isWiped(keys)
+
   /** Before every use, or a zeroed subkey could encrypt. */
   function assertOpen(): void {
-    if (closed || isWiped(keys)) throw closedStore()
+    if (!isOpen()) throw closedStore()
   }
 
   function wipeIfUnused(): void {
@@ -60,6 +65,7 @@ export function storeCipher(keys: LockKey, storeName: StoreName): StoreCipher {
   return {
     ...cipherOf(subkeys, assertOpen),
     id: storeIDOf(keys, storeName),
+    isOpen,
     assertOpen,
     async lend(work) {
       assertOpen()

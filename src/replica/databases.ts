@@ -5,6 +5,7 @@ import { databaseNames } from '../platform/database.js'
 import { ignore } from '../platform/waiting.js'
 import { openChanges } from './changes.js'
 import { storeCipher, storeIDOf, type StoreName } from './cipher.js'
+import { indexLogOf } from './index-log.js'
 import { foldJournal, journalKeys } from './journal.js'
 import { replicaOf, type Replica } from './replica.js'
 import { storageOf, type StorageSettings } from './storage.js'
@@ -16,7 +17,8 @@ export async function openReplica(keys: LockKey, name: StoreName, settings: Stor
   const storage = storageOf(databaseOf(cipher), settings)
   const catchUp = async () => foldJournal(replica, await replica.run('readonly', journalKeys))
   const changes = openChanges(cipher, () => void catchUp().catch(ignore))
-  const replica: Replica = replicaOf({ keys, name, cipher }, storage, changes)
+  const log = indexLogOf(`${databaseOf(cipher)}/index`)
+  const replica: Replica = replicaOf({ keys, name, cipher }, storage, changes, log)
   // Fails now, and not at the first write, if IndexedDB is unusable.
   await catchUp().then(cipher.assertOpen).catch((error: unknown) => {
     replica.close()

@@ -12,7 +12,7 @@ import type { Replica } from './replica.js'
 import type { Tables } from './tables.js'
 import { versionedLayout } from './versioned.js'
 
-/** In `contents`, where no other key has a slash. */
+/** In `contents`, where no pack's name has a slash. */
 const PREFIX = 'journal/'
 
 /** Gives the function that writes ahead. */

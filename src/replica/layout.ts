@@ -1,6 +1,6 @@
 // The two ways in which a store keeps its entries: plain.ts until it is first opened with a remote, then versioned.ts.
-import type { Bytes } from '../platform/bytes.js'
-import type { WriteID } from '../versions/register.js'
+import { equal, type Bytes } from '../platform/bytes.js'
+import type { Head, WriteID } from '../versions/register.js'
 import type { Turn } from './bases.js'
 import type { Cipher } from './cipher.js'
 import type { Tables } from './tables.js'
@@ -12,6 +12,8 @@ export interface Found {
   values: Bytes[] | undefined
   /** The writes behind the winner. */
   ids: WriteID[]
+  /** In a synced store, the writes behind all of its values. */
+  heads?: Head[]
 }
 
 /** A value that the app has seen. */
@@ -25,6 +27,8 @@ export interface Write {
   turn: Pick<Turn, 'seen' | 'nextID' | 'wrote'>
   /** By default, a write replaces what its Store has seen. */
   replacing?: 'winner' | 'all'
+  /** An Edit's write may replace these entries too, whoever wrote them, and no other. Undefined stands for none. */
+  shown?: readonly (Bytes | undefined)[]
 }
 
 export interface Layout {
@@ -44,3 +48,7 @@ export interface Layout {
 }
 
 export type LayoutOf = (tables: Tables, cipher: Cipher) => Layout
+
+export function isAmong(entries: readonly (Bytes | undefined)[], entry: Bytes | undefined): boolean {
+  return entries.some((other) => entry && other ? equal(entry, other) : entry === other)
+}

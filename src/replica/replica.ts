@@ -4,10 +4,12 @@ import { isHidden, watchLeaving } from '../platform/page.js'
 import { ignore } from '../platform/waiting.js'
 import type { Changes, StoreChange } from './changes.js'
 import { closedStore, type Cipher, type StoreCipher, type StoreName } from './cipher.js'
+import type { IndexLog } from './index-log.js'
+import { createNameIndex, type NameIndex } from './name-index.js'
 import type { Storage } from './storage.js'
-import type { Tables } from './tables.js'
+import type { Tables, Written } from './tables.js'
 
-type Write = (tables: Tables, cipher: Cipher) => StoreChange[] | Promise<StoreChange[]>
+type Change = (tables: Tables, cipher: Cipher) => StoreChange[] | Promise<StoreChange[]>
 
 export interface Replica {
   readonly keys: LockKey
@@ -16,12 +18,13 @@ export interface Replica {
   /** Aborts with LOCKED when the store is closed, or its keys are wiped. */
   readonly closed: AbortSignal
   run: Storage['run']
+  survey: NameIndex['survey']
   /** One write, which a lock doesn't cut short. Once it has committed, what `work` gave is announced. */
-  change: (work: Write) => Promise<void>
+  change: (work: Change) => Promise<void>
   /** Whether a write should go ahead, as the page may end before it gets to write. */
   mayBeCutOff: (isBehindOthers: boolean) => boolean
   /** As `change`, after a transaction that only writes, and is sent off at once. Later calls wait for both. */
-  changeAhead: (ahead: (tables: Tables, cipher: Cipher) => void, work: Write) => Promise<void>
+  changeAhead: (ahead: (tables: Tables, cipher: Cipher) => void, work: Change) => Promise<void>
   announce: (change: StoreChange, cipher: Cipher) => void
   subscribe: Changes['subscribe']
   /** Tells `listener` whenever the database has been deleted under this page. */
@@ -32,9 +35,11 @@ export interface Replica {
 export function replicaOf(
   identity: Pick<Replica, 'keys' | 'name' | 'cipher'>,
   storage: Storage,
-  changes: Changes
+  changes: Changes,
+  log: IndexLog
 ): Replica {
   const { keys, cipher } = identity
+  const index = createNameIndex(cipher, storage, log)
   const controller = new AbortController()
   const stopListening = onWipe(keys, close)
   const page = watchLeaving()
@@ -44,10 +49,21 @@ export function replicaOf(
 
   const inTurn = <T>(action: () => T) => queue ? queue.then(action) : action()
 
-  async function write(work: Write, lent: Cipher): Promise<void> {
+  const run: Storage['run'] = async (mode, work) => {
+    if (mode === 'readonly') return storage.run(mode, work)
+    let written: Written | undefined
+    const result = await storage.run(mode, (tables) => {
+      written = tables.written
+      return work(tables)
+    })
+    await index.take(written as Written)
+    return result
+  }
+
+  async function write(work: Change, lent: Cipher): Promise<void> {
     // Prepared while the browser is busy committing.
     const prepare = async (tables: Tables) => (await work(tables, lent)).map((change) => changes.prepare(change, lent))
-    for (const announce of await storage.run('readwrite', prepare)) announce()
+    for (const announce of await run('readwrite', prepare)) announce()
   }
 
   /** Calls that come together share a transaction, as a second one would still be waiting when the page ends. */
@@ -73,18 +89,21 @@ export function replicaOf(
     page.stop()
     cipher.close()
     changes.close()
+    index.forget()
     void inTurn(storage.close)
     controller.abort(closedStore())
   }
 
+  storage.onLost(index.forget)
   storage.onLost(changes.doubt)
   return {
     ...identity,
     closed: controller.signal,
     async run(mode, work) {
       cipher.assertOpen()
-      return inTurn(() => storage.run(mode, work))
+      return inTurn(() => run(mode, work))
     },
+    survey: index.survey,
     change: (work) => cipher.lend(async (lent) => inTurn(() => write(work, lent))),
     // A page that is only hidden keeps the order of its writes. One that is closing gives up those before its last.
     mayBeCutOff: (isBehindOthers) => storage.isVersioned() && (page.isLeaving() || (isHidden() && !isBehindOthers)),

@@ -1,17 +1,18 @@
 // The rows of a synced store. Each holds one register, and a change commits together with its key in `unsent`.
 import { attempt } from '../errors.js'
+import type { Bytes } from '../platform/bytes.js'
 import { ignore } from '../platform/waiting.js'
 import { decodeRegisters, encodeRegisters } from '../versions/encoding.js'
 import { EARLY_RANK, UNSENT, emptyRegister, factsOf, partToSend, write, type Register } from '../versions/register.js'
 import { REGISTER, type Cipher } from './cipher.js'
-import { batchesOf, nextBatchSize, type Tables } from './tables.js'
+import { batchesOf, nextBatchSize, type Named, type Tables, type Written } from './tables.js'
 import { nameOfEntry } from './values.js'
 
 /** In `packs`. It says that a row was damaged, and so no longer holds all that the packs gave it. */
 export const REREAD = 'reread'
 /** In `unsent`, in place of `true`, for a row that has so many bytes to send. Such a row waits for the others. */
 export const LARGE = 'large'
-export const LARGE_BYTES = 60_000
+const LARGE_BYTES = 60_000
 
 type Unsent = boolean | typeof LARGE
 
@@ -66,6 +67,7 @@ export async function* scanRows(tables: Tables, cipher: Cipher): AsyncGenerator<
 export function saveRow(tables: Tables, cipher: Cipher, row: Row, register: Register): void {
   const { slot, stored, counted } = row
   tables.put('versions', slot, cipher.seal(slot, encodeRegisters('local', { counted }, [register]), REGISTER))
+  tables.written.names.push(namedBy(slot, register))
   const unsent = unsentIn(register)
   if (unsent && unsent !== stored.unsent) tables.put('unsent', slot, unsent)
   if (!unsent && stored.unsent) tables.delete('unsent', slot)
@@ -74,6 +76,15 @@ export function saveRow(tables: Tables, cipher: Cipher, row: Row, register: Regi
   Object.assign(row, {
     register, damaged: false, stored: { unsent, plain: stored.plain === 'damaged' ? 'damaged' : 'none' }
   })
+}
+
+export function savePlain(tables: Tables, cipher: Cipher, { name, slot }: Omit<Named, 'isOdd'>, entry: Bytes): void {
+  tables.put('records', slot, cipher.seal(slot, entry))
+  tables.written.names.push({ name, slot, isOdd: false, bytes: entry.length })
+}
+
+export function namedBy(slot: string, register: Register): Written['names'][number] {
+  return { name: register.name, slot, isOdd: register.heads.length !== 1, bytes: bytesIn(register) }
 }
 
 export function askForRereading(tables: Tables): void {

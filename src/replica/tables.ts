@@ -13,7 +13,24 @@ const LOST_VALUE = ['NotReadableError', 'NotFoundError']
 export const SYNC_TABLES = ['versions', 'unsent', 'packs', 'contents'] as const
 export type Table = 'records' | typeof SYNC_TABLES[number]
 
+/** An entry of the index of names. */
+export interface Named {
+  name: string
+  slot: string
+  /** It has been deleted from a synced store, or has several values. */
+  isOdd: boolean
+}
+
+/** What a transaction has to tell the index of names, once it has committed. */
+export interface Written {
+  names: (Named & { bytes: number })[]
+  /** Packs whose names are all among these. */
+  packs: string[]
+  isCleared: boolean
+}
+
 export interface Tables {
+  readonly written: Written
   /** Whether there are tables other than `records`. */
   readonly versioned: boolean
   /** A value that the browser has lost comes as null, here and in `page`. */
@@ -81,6 +98,7 @@ export function tablesOf(transaction: IDBTransaction, found: Findings, lost: Pla
   }
 
   return {
+    written: { names: [], packs: [], isCleared: false },
     versioned,
     get(table, keys) {
       if (table === 'records' && found.noRecords) return Promise.resolve([])

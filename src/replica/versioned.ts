@@ -4,7 +4,7 @@ import {
   EARLY_RANK, emptyRegister, idOf, knows, valuesOf, winnersOf, withEquals, write, type Register, type WriteID
 } from '../versions/register.js'
 import { freshID } from './bases.js'
-import type { Found, Given, LayoutOf, Write } from './layout.js'
+import { isAmong, type Found, type Given, type LayoutOf, type Write } from './layout.js'
 import { askForRereading, loadRows, saveRow, scanRows, type Row } from './rows.js'
 
 export const versionedLayout: LayoutOf = (tables, cipher) => {
@@ -55,10 +55,10 @@ export const versionedLayout: LayoutOf = (tables, cipher) => {
       for await (const rows of scanRows(tables, cipher)) yield rows.map(foundIn)
     },
     async write(writes) {
-      const present = await changeEach(writes, (register, { entry, turn, replacing }) => {
+      const present = await changeEach(writes, (register, { entry, turn, replacing, shown }) => {
         const replaces = replacing === 'all'
           ? register.heads
-          : replacedBy(register, replacing ? undefined : turn.seen())
+          : replacedBy(register, replacing ? undefined : turn.seen(), shown)
         const added = entry && { ...turn.nextID(replaces), value: entry }
         turn.wrote(added ? [idOf(added)] : [])
         return write(register, replaces, added)
@@ -102,13 +102,13 @@ export const versionedLayout: LayoutOf = (tables, cipher) => {
 }
 
 function foundIn({ slot, register, damaged }: Row): Found {
-  return {
-    slot, values: register ? valuesOf(register) : damaged ? undefined : [], ids: register ? winnersOf(register) : []
-  }
+  if (!register) return { slot, values: damaged ? undefined : [], ids: [] }
+  return { slot, values: valuesOf(register), ids: winnersOf(register), heads: register.heads }
 }
 
-function replacedBy(register: Register, seen: WriteID[] | undefined): WriteID[] {
+function replacedBy(register: Register, seen: WriteID[] | undefined, shown: Write['shown']): WriteID[] {
   if (!seen) return winnersOf(register)
   const early = register.heads.filter(({ rank, own }) => rank === EARLY_RANK && own)
-  return withEquals(register, seen.flatMap((id) => id.chain ? [id] : early))
+  const ids = seen.flatMap((id) => id.chain ? [id] : early)
+  return withEquals(register, shown ? [...ids, ...register.heads.filter(({ value }) => isAmong(shown, value))] : ids)
 }

@@ -3,7 +3,7 @@ import { equal, type Bytes } from '../platform/bytes.js'
 import { toUTF8 } from '../platform/text.js'
 import type { Cipher } from '../replica/cipher.js'
 import type { Replica } from '../replica/replica.js'
-import { askForRereading, bytesIn, rowsAt, saveRow, type Row } from '../replica/rows.js'
+import { askForRereading, bytesIn, rowsAt, savePlain, saveRow, type Row } from '../replica/rows.js'
 import { batchesOf, type Table, type Tables } from '../replica/tables.js'
 import {
   UNSENT, emptyRegister, knows, merge, withPacks, write, type Head, type Register, type WriteID
@@ -102,6 +102,7 @@ export function empty(replica: Replica, expected: Map<string, string>): Promise<
       tables.clear(table)
     }
     askForRereading(tables)
+    tables.written.isCleared = true
     return true
   })
 }
@@ -121,7 +122,7 @@ export async function give(
       const before = row.register ?? emptyRegister(old.name)
       const after = tables.versioned ? taken(before, old, taking, cipher) : takenPlain(row, old, taking)
       if (after && tables.versioned) saveRow(tables, cipher, row, after)
-      else if (after) tables.put('records', row.slot, cipher.seal(row.slot, (after.heads[0] as Head).value))
+      else if (after) savePlain(tables, cipher, { name: old.name, slot: row.slot }, (after.heads[0] as Head).value)
       if (after) changed.push(old.name)
       for (const head of old.heads) {
         if (!isGiven(after ?? before, head, cipher, tables.versioned)) left.push([old.name, head.value])

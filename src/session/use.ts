@@ -1,25 +1,39 @@
+// Which calls on a session's store show that the user is there, and so delay its lock.
+import type { Edit, EditOptions } from '../store/edit.js'
+import type { StoreRange } from '../store/range.js'
 import type { Store } from '../store/types.js'
+import type { View } from '../store/view.js'
 import type { Core } from './core.js'
 
-/** Frameworks call these by themselves, so they don't show that the user is there. */
-const PASSIVE = ['subscribe', 'subscribeSync', 'getSyncState', 'close']
+/** Frameworks call these by themselves. */
+const PASSIVE = ['subscribe', 'subscribeSync', 'getSyncState', 'getState', 'close']
 
-/** The store, with the app's own calls counting as use for `lockAfter`. */
 export function countingAsUse(store: Store, core: Core, onClose: () => void): Store {
-  const methods = Object.entries(store) as [string, (...args: unknown[]) => unknown][]
-  const active = methods.filter(([name]) => !PASSIVE.includes(name))
-  const counting = active.map(([name, method]) => [name, (...args: unknown[]) => {
-    core.noteCall()
-    return method(...args)
-  }])
+  function counting<T extends object>(methods: T): T {
+    const all = Object.entries(methods) as [string, (...args: unknown[]) => unknown][]
+    return Object.fromEntries(all.map(([name, method]) => [name, (...args: unknown[]) => {
+      if (!PASSIVE.includes(name)) core.noteCall()
+      return method(...args)
+    }])) as T
+  }
+
+  /** Or an app that draws each change would never lock while another device is in use. */
+  function passive<T>(listener: (heard: T) => void, isOwn?: (heard: T) => boolean): (heard: T) => void {
+    if (typeof listener !== 'function') return listener
+    return (heard) => isOwn?.(heard) ? listener(heard) : core.passively(() => listener(heard))
+  }
+
   return {
-    ...store,
-    ...Object.fromEntries(counting) as Partial<Store>,
-    subscribe: (listener) => store.subscribe(typeof listener !== 'function' ? listener : (change) => {
-      // Or an app that draws each change would never lock while another device is in use.
-      if (change.local) listener(change)
-      else core.passively(() => listener(change))
-    }),
+    ...counting(store),
+    subscribe: (listener) => store.subscribe(passive(listener, ({ local }) => local)),
+    view<T>(range?: StoreRange): View<T> {
+      const view = store.view<T>(range)
+      return { ...view, subscribe: (listener) => view.subscribe(passive(listener)) }
+    },
+    edit<T>(name: string, options?: EditOptions): Edit<T> {
+      const edit = store.edit<T>(name, options)
+      return { ...counting(edit), subscribe: (listener) => edit.subscribe(passive(listener)) }
+    },
     close() {
       onClose()
       store.close()

@@ -32,7 +32,7 @@ export async function eachName(
 }
 
 /** Whoever had the keys could have synced an entry that decrypts to nonsense. That must not hide all the others. */
-function isReadable(read: () => void): boolean {
+export function isReadable(read: () => void): boolean {
   try {
     read()
     return true

@@ -1,67 +1,25 @@
-import { invalid, type VaultError } from '../errors.js'
+import { invalid } from '../errors.js'
 import { unlockedKeys, type LockKey } from '../keys/lock-key.js'
 import { checkOptions } from '../platform/arguments.js'
 import { isBinary, isBlob, viewOf, type Bytes } from '../platform/bytes.js'
 import { PROGRESS_RULES } from '../platform/progress.js'
 import { ignore } from '../platform/waiting.js'
-import { createBases, type Ending } from '../replica/bases.js'
-import { damagedRecord, type Cipher } from '../replica/cipher.js'
-import { createJournal } from '../replica/journal.js'
-import type { Found, Given, Layout, Write } from '../replica/layout.js'
-import { plainLayout } from '../replica/plain.js'
+import type { Given, Write } from '../replica/layout.js'
 import type { Replica } from '../replica/replica.js'
-import { askForRereading } from '../replica/rows.js'
-import type { Tables } from '../replica/tables.js'
 import { decodeEntry, encodeEntry, nameOfEntry } from '../replica/values.js'
 import { versionedLayout } from '../replica/versioned.js'
+import type { Access } from './access.js'
 import { writeBackup } from './backup.js'
 import { eachInBackup, eachName } from './bulk.js'
 import { checkName } from './options.js'
+import { checkRange, spanShown, type Range, type StoreRange } from './range.js'
+import { layoutOf, valueOf } from './reading.js'
 import type { LocalStore } from './types.js'
+import { taking } from './writing.js'
 
-export function localStore(
-  replica: Replica,
-  tellApp: (error: VaultError) => void,
-  knownFormerKeys: () => readonly LockKey[] = () => []
-): LocalStore {
+export function localStore(access: Access, knownFormerKeys: () => readonly LockKey[] = () => []): LocalStore {
+  const { replica, bases, read, entriesIn, onDamaged, change } = access
   const { cipher } = replica
-  const bases = createBases()
-  const writeAhead = createJournal(replica)
-  const mending = new Set<string>()
-  /** Those under way that have not gone through the journal. */
-  let ordinaryWrites = 0
-
-  /**
-   * The remote may have a good copy. Once for each name is enough, as what the packs lack now they won't have later.
-   */
-  function damage(slot: string): VaultError {
-    if (!mending.has(slot)) replica.run('readwrite', askForRereading).catch(ignore)
-    mending.add(slot)
-    return damagedRecord()
-  }
-
-  function entriesIn({ slot, values }: Found): Bytes[] {
-    if (!values) throw damage(slot)
-    return values
-  }
-
-  const onDamaged = (slot: string) => tellApp(damage(slot))
-
-  function change(work: Parameters<Replica['change']>[0]): Promise<void> {
-    ordinaryWrites++
-    return replica.change(work).finally(() => ordinaryWrites--)
-  }
-
-  /** For each transaction anew, as another tab may make the store a synced one at any time. */
-  function layoutOf(tables: Tables, using: Cipher = cipher): Layout {
-    return (tables.versioned ? versionedLayout : plainLayout)(tables, using)
-  }
-
-  async function reading<T>(work: (layout: Layout) => Promise<T>): Promise<T> {
-    const result = await replica.run('readonly', (tables) => work(layoutOf(tables)))
-    cipher.assertOpen()
-    return result
-  }
 
   function slotOf(name: unknown): string {
     cipher.assertOpen()
@@ -77,36 +35,18 @@ export function localStore(
   async function getMany<T>(names: readonly string[]): Promise<(T | undefined)[]> {
     const slots = listOf(names, 'names').map(slotOf)
     const gave = bases.reading()
-    const found = await reading((layout) => layout.read(slots))
+    const found = await read(({ layout }) => layout.read(slots))
     const values = found.map((one) => entriesIn(one).slice(0, 1).map(valueOf<T>)[0])
     for (const { slot, ids } of found) gave(slot, ids)
     return values
   }
 
-  /** What `pick` makes of each name, sorted by name, and what is stored under each name that it has picked. */
-  function list<T>(pick: (values: [Bytes, ...Bytes[]]) => [string, T] | undefined): Promise<[[string, T][], Given[]]> {
-    return reading(async (layout) => {
-      const picked: [string, T][] = []
-      const given: Given[] = []
-      await eachName(layout, { onDamaged }, (values, { slot, ids }) => {
-        const pair = pick(values)
-        if (!pair) return
-        picked.push(pair)
-        given.push({ slot, ids })
-      })
-      return [picked.sort(([a], [b]) => a < b ? -1 : 1), given]
-    })
+  function noteListed(range: Range, names: string[]): void {
+    bases.listed(spanShown(range, names, names.length === range.limit), names)
   }
 
   function write(type: 'set' | 'delete', changes: Omit<Write, 'turn'>[]): Promise<void> {
-    const writes = changes.map(({ name, slot, entry }) => ({ name, slot, entry, turn: bases.writing(slot) }))
-    const turns = writes.map(({ turn }) => turn)
-    if (writes.length > 0 && replica.mayBeCutOff(ordinaryWrites > 0)) return taking(turns, writeAhead(type, writes))
-    return taking(turns, change(async (tables, lent) => {
-      const present = await layoutOf(tables, lent).write(writes)
-      // Deleting one of several values uncovers another.
-      return [{ type: present.includes(true) ? 'set' : type, keys: writes.map(({ name }) => name), local: true }]
-    }))
+    return access.write(type, changes.map((one) => ({ ...one, turn: bases.writing(one.slot, one.name) })))
   }
 
   async function setMany(entries: Iterable<readonly [string, unknown]>): Promise<void> {
@@ -126,10 +66,10 @@ export function localStore(
   ): Promise<void> {
     const slot = slotOf(name)
     if (typeof rewriter !== 'function') throw invalid('The second argument must be a function.')
-    const turn = bases.writing(slot)
+    const turn = bases.writing(slot, name)
     let failure: { error: unknown } | undefined
-    const changing = change(async (tables) => {
-      const layout = layoutOf(tables)
+    const changing = change([], async (tables) => {
+      const layout = layoutOf(tables, cipher)
       const entries = (await layout.read([slot])).flatMap(entriesIn)
       const argument = argumentFrom((replacing === 'all' ? entries : entries.slice(0, 1)).map(valueOf<T>))
       let entry: Bytes
@@ -152,44 +92,49 @@ export function localStore(
     async has(name) {
       const slot = slotOf(name)
       const gave = bases.reading()
-      const isThere = await reading((layout) => layout.has(slot))
-      if (isThere) bases.found(slot)
+      const isThere = await read(({ layout }) => layout.has(slot))
+      if (isThere) bases.found(name)
       else gave(slot, [])
       return isThere
     },
-    async keys() {
-      const [pairs, given] = await list(([winner]) => [nameOfEntry(winner), null])
-      bases.listed(given.map(({ slot }) => slot))
-      return pairs.map(([name]) => name)
+    async keys(given) {
+      const range = checkRange(given)
+      const names = await read((reads) => reads.names(range))
+      noteListed(range, names)
+      return names
     },
-    async entries<T>() {
+    async entries<T>(given?: StoreRange) {
+      const range = checkRange(given)
       const gave = bases.reading()
-      const [pairs, given] = await list(([winner]) => decodeEntry(winner) as [string, T])
-      for (const { slot, ids } of given) gave(slot, ids)
-      bases.listed(given.map(({ slot }) => slot))
-      return pairs
+      const found = await read((reads) => reads.range(range, ({ slot, ids, values: [winner] }) => {
+        const pair = decodeEntry(winner) as [string, T]
+        return { name: pair[0], pair, slot, ids }
+      }))
+      for (const { slot, ids } of found) gave(slot, ids)
+      noteListed(range, found.map(({ name }) => name))
+      return found.map(({ pair }) => pair)
     },
     async conflicts<T>() {
-      const [pairs, given] = await list((values) => {
-        return values.length > 1 ? [nameOfEntry(values[0]), values.map(valueOf<T>)] : undefined
-      })
-      for (const { slot } of given) bases.found(slot)
-      return pairs
+      const found = await read((reads) => reads.conflicting(checkRange({}), ({ values }) => {
+        return { name: nameOfEntry(values[0]), values: values.map(valueOf<T>) }
+      }))
+      for (const { name } of found) bases.found(name)
+      return found.map(({ name, values }): [string, T[]] => [name, values])
     },
     set: (name, value) => setMany([[name, value]]),
     setMany,
     update: (name, updater) => rewrite(name, 'winner', updater, ([value]) => value),
     resolve: (name, resolver) => rewrite(name, 'all', resolver, (values) => values),
     delete: async (name) => write('delete', [{ name, slot: slotOf(name), entry: undefined }]),
-    clear: () => taking([bases.clearing()], change(async (tables, lent) => {
+    clear: () => change([bases.clearing()], async (tables, lent) => {
       await layoutOf(tables, lent).clear()
       return [{ type: 'clear', keys: [], local: true }]
-    })),
+    }),
     subscribe: replica.subscribe,
     async export(options) {
       cipher.assertOpen()
       const progress = checkOptions(options, PROGRESS_RULES)
-      return reading(async (layout) => {
+      return read(async ({ layout }) => {
         const backup = writeBackup(replica.keys)
         try {
           // The winner last, as that is the one which a plain store keeps.
@@ -210,8 +155,8 @@ export function localStore(
       if (!isBlob(blob)) throw invalid('backup must be a Blob, a File or bytes.')
       const gave = bases.reading()
       const taken: Given[] = []
-      await change(async (tables) => {
-        const restore = layoutOf(tables).restorer(overwrite)
+      await change([], async (tables) => {
+        const restore = layoutOf(tables, cipher).restorer(overwrite)
         const names = new Set<string>()
         await eachInBackup(tables, candidates, blob, progress, async (entries) => {
           const writes = entries.map((entry) => ({ name: nameOfEntry(entry), entry }))
@@ -235,19 +180,4 @@ export function allValues(replica: Replica): Promise<[string, unknown[]][]> {
     })
     return found
   })
-}
-
-/** Tells the turns how their transaction has ended. */
-async function taking(turns: Ending[], transaction: Promise<unknown>): Promise<void> {
-  try {
-    await transaction
-  } catch (error) {
-    for (const turn of turns) turn.failed()
-    throw error
-  }
-  for (const turn of turns) turn.committed?.()
-}
-
-function valueOf<T>(entry: Bytes): T {
-  return decodeEntry(entry)[1] as T
 }

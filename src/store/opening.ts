@@ -5,10 +5,15 @@ import { checkOptions } from '../platform/arguments.js'
 import { warnOnce } from '../platform/warnings.js'
 import { openReplica } from '../replica/databases.js'
 import type { Gate } from '../sync/gate.js'
+import { accessTo } from './access.js'
+import { createEdit } from './edit.js'
+import { following } from './live.js'
 import { localStore } from './local-store.js'
 import { STORE_RULES, checkName, type StoreOptions } from './options.js'
+import { checkRange } from './range.js'
 import { startSyncing, type SyncSettings } from './syncer.js'
 import type { Store } from './types.js'
+import { createView } from './view.js'
 
 const DEFAULT_INTERVAL = 30_000
 
@@ -25,13 +30,21 @@ export async function openGoverned(
 ): Promise<Store> {
   assertUnlocked(keys)
   const checked = checkOptions(options, STORE_RULES)
-  const { remote, interval = DEFAULT_INTERVAL, onDamaged = warnOfDamage, durability, dismissed = [] } = checked
+  const { remote, interval = DEFAULT_INTERVAL, delay, onDamaged = warnOfDamage, durability, dismissed = [] } = checked
   if (interval === 0) throw invalid('options.interval must be above 0.')
   if (!Array.isArray(dismissed)) throw invalid('options.dismissed must be a list of public keys.')
   const gate: Gate = given ?? ((named) => named.find((publicKey) => !dismissed.includes(publicKey)))
   const replica = await openReplica(keys, checkName(name), { upgrade: remote !== undefined, durability })
-  const syncing = await startSyncing(replica, { remote, interval, onDamaged, gate, beforeRound })
-  return { ...localStore(replica, onDamaged, formerKeys), ...syncing }
+  const settings = { remote, interval, delay, onDamaged, gate, beforeRound }
+  const { firstPull, ...syncing } = await startSyncing(replica, settings)
+  const access = accessTo(replica, onDamaged)
+  const follow = following(replica, firstPull)
+  return {
+    ...localStore(access, formerKeys),
+    ...syncing,
+    view: (range) => createView(access, follow, checkRange(range)),
+    edit: (name, given) => createEdit(access, follow, checkName(name), checkOptions(given, { follow: 'boolean' }))
+  }
 }
 
 function warnOfDamage(): void {

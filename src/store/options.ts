@@ -8,6 +8,8 @@ export interface StoreOptions {
   remote?: Remote
   /** How often to look for changes while the page is visible, in ms. With Infinity, only `sync()` syncs. */
   interval?: number
+  /** How long a run of writes gathers before it is sent, in ms. A lone write goes at once. 400 by default. */
+  delay?: number
   /** Told of each damaged record or pack that is left out. By default the console is warned. */
   onDamaged?: (error: VaultError) => void
   /** With `'strict'`, a write resolves only once it is on disk, and so survives a power cut. It is slower. */
@@ -19,7 +21,12 @@ export interface StoreOptions {
 }
 
 export const STORE_RULES: Rules<StoreOptions> = {
-  remote: 'remote', interval: 'duration', onDamaged: 'function', durability: ['default', 'strict'], dismissed: 'any'
+  remote: 'remote',
+  interval: 'duration',
+  delay: 'duration',
+  onDamaged: 'function',
+  durability: ['default', 'strict'],
+  dismissed: 'any'
 }
 
 export function checkName(name: unknown): string {

@@ -14,6 +14,8 @@ import type { Replica } from '../replica/replica.js'
 import type { Memory } from '../sync/context.js'
 import { Replaced, type Gate } from '../sync/gate.js'
 import type { Outcome } from '../sync/round.js'
+import type { Watching } from '../sync/watching.js'
+import { trackFirstPull, type FirstPull } from './first-pull.js'
 import { createSchedule } from './schedule.js'
 
 /** Every so many rounds in the background, damaged packs get another try. */
@@ -31,6 +33,8 @@ export interface SyncState {
   readonly error: VaultError | null
   /** With `'replaced'`, the public key that is said to have replaced this store's. */
   readonly replacedBy?: string
+  /** This device has never finished a pull, so the remote may have more. */
+  readonly incomplete?: true
 }
 
 export interface Syncing {
@@ -44,6 +48,7 @@ export interface Syncing {
 export interface SyncSettings {
   remote: Remote | undefined
   interval: number
+  delay?: number
   onDamaged: (error: VaultError) => void
   gate?: Gate
   /** Each round waits for this, before it takes the store's lock. */
@@ -52,17 +57,24 @@ export interface SyncSettings {
   afterRound?: (outcome: Outcome, signal: AbortSignal) => Promise<void>
 }
 
-export async function startSyncing(replica: Replica, settings: SyncSettings): Promise<Syncing> {
-  const { remote, interval, onDamaged, gate, beforeRound, afterRound } = settings
+export async function startSyncing(
+  replica: Replica,
+  settings: SyncSettings
+): Promise<Syncing & { firstPull: FirstPull }> {
+  const { remote, interval, delay, onDamaged, gate, beforeRound, afterRound } = settings
   const observable = createObservable<SyncState>({
     status: remote ? 'syncing' : 'local', pending: 0, lastSync: null, error: null
   })
-  const schedule = createSchedule(remote ? interval : Infinity, () => unsent.size > 0, runInBackground)
+  const firstPull = trackFirstPull(replica, remote !== undefined)
+  const timing = { interval: remote ? interval : Infinity, delay }
+  const schedule = createSchedule(timing, () => unsent.size > 0, runInBackground)
   const reported = new Set<string>()
   let memory: Memory | undefined
   /** Counted in memory, as asking IndexedDB after each write would slow the next. */
   let unsent = new Set<string>()
   let last: Pick<SyncState, 'lastSync' | 'error'> & { failed: boolean } = { lastSync: null, error: null, failed: false }
+  let watching: Watching | undefined
+  let running = 0
   let receiving = false
   let rounds = 0
 
@@ -77,7 +89,9 @@ export async function startSyncing(replica: Replica, settings: SyncSettings): Pr
   function publish(): void {
     const { lastSync, error } = last
     const replaced = error instanceof Replaced && { replacedBy: error.replacedBy }
-    observable.publish({ status: statusOf(), pending: unsent.size, lastSync, error, ...replaced })
+    const flags = { ...replaced, ...(!firstPull.isDone() && { incomplete: true as const }) }
+    firstPull.publish(!last.failed && (running > 0 || interval < Infinity))
+    observable.publish({ status: statusOf(), pending: unsent.size, lastSync, error, ...flags })
   }
 
   async function recount(): Promise<void> {
@@ -85,6 +99,7 @@ export async function startSyncing(replica: Replica, settings: SyncSettings): Pr
   }
 
   function noteChange({ type, keys, local }: StoreChange): void {
+    watching?.noteUse()
     if (local && type !== 'clear' && keys.length === 1) {
       unsent.add(replica.cipher.slotOf(keys[0] as string))
       schedule.soon()
@@ -116,11 +131,14 @@ export async function startSyncing(replica: Replica, settings: SyncSettings): Pr
     }
 
     try {
-      const { createMemory, runRound } = await unlessAborted(signal, loadSyncing())
+      running++
+      publish()
+      const { createMemory, createWatching, runRound } = await unlessAborted(signal, loadSyncing())
       memory ??= createMemory()
+      if (interval < Infinity) watching ??= createWatching(replica, remote as Remote, schedule.hint)
       await beforeRound?.(signal, inBackground)
       const { damaged } = await withYieldingLock(syncLockOf(replica), signal, async (signal) => {
-        const options = { signal, thorough, gate, memory, onProgress: showProgress }
+        const options = { signal, thorough, gate, memory, onProgress: showProgress, onPulled }
         const outcome = await runRound(replica, remote as Remote, options)
         await afterRound?.(outcome, signal)
         return outcome
@@ -137,12 +155,17 @@ export async function startSyncing(replica: Replica, settings: SyncSettings): Pr
       release()
       await recount()
       receiving = false
+      running--
+      watching?.setOn(!last.failed)
       schedule.ended(last.failed ? last.error as VaultError : undefined, inBackground)
       publish()
     }
   }
 
+  const onPulled = () => firstPull.finish().then(publish)
+
   function startOver(): void {
+    firstPull.forget()
     last = { ...last, lastSync: null }
     schedule.now()
     publish()
@@ -162,11 +185,12 @@ export async function startSyncing(replica: Replica, settings: SyncSettings): Pr
     const loading = loadSyncing().catch(ignore)
     replica.subscribe(noteChange)
     replica.onLost(startOver)
-    await recount().then(publish)
+    await Promise.all([firstPull.load(), recount()]).then(publish)
     if (!loadsOverNetwork()) await loading
   }
 
   return {
+    firstPull,
     async sync(options) {
       replica.cipher.assertOpen()
       const progress = checkOptions(options, PROGRESS_RULES)

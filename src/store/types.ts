@@ -2,7 +2,10 @@ import type { LockKey } from '../keys/lock-key.js'
 import type { Binary } from '../platform/bytes.js'
 import type { ProgressOptions } from '../platform/progress.js'
 import type { StoreChange } from '../replica/changes.js'
+import type { Edit, EditOptions } from './edit.js'
+import type { StoreRange } from './range.js'
 import type { Syncing } from './syncer.js'
+import type { View } from './view.js'
 
 export interface ImportOptions extends ProgressOptions {
   /** Lets the backup win on a synced store, as it always does on any other. */
@@ -16,9 +19,10 @@ export interface LocalStore {
   get: <T = unknown>(name: string) => Promise<T | undefined>
   getMany: <T = unknown>(names: readonly string[]) => Promise<(T | undefined)[]>
   has: (name: string) => Promise<boolean>
-  /** Sorted. Listing decrypts every record, as the names are inside them. */
-  keys: () => Promise<string[]>
-  entries: <T = unknown>() => Promise<[string, T][]>
+  /** Sorted. */
+  keys: (range?: StoreRange) => Promise<string[]>
+  /** Sorted by name. It decrypts only the values in the range. */
+  entries: <T = unknown>(range?: StoreRange) => Promise<[string, T][]>
   /** On a synced store it replaces the value that this Store last gave or wrote. Any other becomes a conflict. */
   set: (name: string, value: unknown) => Promise<void>
   /** All or nothing. */
@@ -43,4 +47,9 @@ export interface LocalStore {
   close: () => void
 }
 
-export interface Store extends LocalStore, Syncing {}
+export interface Store extends LocalStore, Syncing {
+  /** For a list: the entries of a range, kept up to date. */
+  view: <T = unknown>(range?: StoreRange) => View<T>
+  /** For an editor: one entry, whose writes never replace a value that it has not shown. */
+  edit: <T = unknown>(name: string, options?: EditOptions) => Edit<T>
+}

@@ -100,6 +100,7 @@ async function takeRows(
 
   await tables.deleteMany('unsent', sent)
   tables.put('contents', name, [...incoming.keys()])
+  tables.written.packs.push(name)
   applyShifts(inventory, shifts)
   const weight = pack.registers.reduce((sum, register) => sum + weightOf(register), 0)
   return { state: 'held', name, parts: pack.parts, label, weight, needed }

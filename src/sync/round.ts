@@ -13,10 +13,13 @@ import { tidy } from './tidy.js'
 import { settleDrafts } from './upload.js'
 
 export { createMemory } from './context.js'
+export { createWatching } from './watching.js'
 
 export interface RoundOptions extends RoundSettings {
   /** Tries again the packs that were found damaged before. */
   thorough: boolean
+  /** Told when this device has all that the remote had, which is before it has sent all. */
+  onPulled?: () => Promise<void>
   /** These let a simulation reach compaction and breaks in a few steps. */
   maxSmallPacks?: number
   breakEvery?: number
@@ -54,7 +57,10 @@ export async function runRound(replica: Replica, remote: Remote, options: RoundO
   }
   const pulling = { thorough: options.thorough, meanwhile: () => attempt('sending', () => takeBreak()) }
   const pulled = await attempt('receiving', () => pull(round, round.listing as Listing, pulling))
-  if (pulled?.isComplete) forgetNoted(round, round.listing as Listing)
+  if (pulled?.isComplete) {
+    forgetNoted(round, round.listing as Listing)
+    await options.onPulled?.()
+  }
   const pushed = await attempt('sending', () => pushSmall(round, takeBreak))
   await attempt('sending', () => pushSlots(round, pushed?.large ?? [], takeBreak))
   // A value that the remote has no room for must not keep the small packs from being merged.

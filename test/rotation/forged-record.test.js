@@ -3,6 +3,7 @@ import { deriveLockKey, fromRecoveryPhrase, httpRemote, stringify } from 'passke
 import test from 'tape'
 import { bindingOf } from '../../dist/passkeys/binding.js'
 import { sealFormers } from '../../dist/records/former-seeds.js'
+import { accessTo } from '../../dist/store/access.js'
 import { localStore } from '../../dist/store/local-store.js'
 import { LEDGER, entryFor } from '../../dist/account/ledger.js'
 import { startSyncing } from '../../dist/store/syncer.js'
@@ -24,7 +25,7 @@ async function forge(site, keys, entries) {
   const replica = replicaOn(disk, keys, LEDGER)
   const { sync } = await startSyncing(replica, { remote: httpRemote(`${site.url}/vault`), interval: Infinity })
   await sync()
-  await localStore(replica).setMany(entries)
+  await localStore(accessTo(replica)).setMany(entries)
   await sync()
   replica.close()
 }

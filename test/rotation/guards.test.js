@@ -55,14 +55,15 @@ test('nor can an option', async (t) => {
 const DELETE_FROM_LEDGER = `
   import { deriveLockKey } from './dist/keys/lock-key.js'
   import { openReplica } from './dist/replica/databases.js'
-  import { localStore } from './dist/store/local-store.js'
+  import { accessTo } from './dist/store/access.js'
+import { localStore } from './dist/store/local-store.js'
   import { runRound } from './dist/sync/round.js'
   const seed = session.keys.iv.slice()
   session.dispose()
   const replica = await openReplica(await deriveLockKey(seed), null, { upgrade: true })
   const round = () => runRound(replica, remote, { signal: new AbortController().signal, thorough: true })
   await round()
-  await localStore(replica, () => {}).delete('store/notes')
+  await localStore(accessTo(replica)).delete('store/notes')
   await round()`
 
 test('a store that a thief has struck from the record is moved all the same', async (t) => {

@@ -15,6 +15,7 @@ export function memoryDisk(tables = { records: new Map() }) {
   function tablesOver(data) {
     const keys = (table) => [...data[table].keys()].sort()
     return {
+      written: { names: [], packs: [], isCleared: false },
       versioned: 'versions' in data,
       get: async (table, wanted) => wanted.map((key) => data[table].get(key)),
       page: async (table, after, count) =>
@@ -66,5 +67,5 @@ export function replicaOn(disk, keys, name = 'notes') {
     subscribe: (listener) => listeners.add(listener) && (() => listeners.delete(listener)),
     prepare: (change) => () => listeners.forEach((listener) => listener(change)),
     close: () => listeners.clear()
-  })
+  }, { read: async () => [], add: async () => 0, clear: async () => {} })
 }

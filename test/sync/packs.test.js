@@ -2,6 +2,7 @@
 import { memoryRemote } from 'passkey-vault/testing'
 import test from 'tape'
 import { spaceOf } from '../../dist/remote/space.js'
+import { accessTo } from '../../dist/store/access.js'
 import { localStore } from '../../dist/store/local-store.js'
 import { packCipher } from '../../dist/sync/pack.js'
 import { runRound } from '../../dist/sync/round.js'
@@ -26,7 +27,7 @@ const registers = [
 function deviceOn(remote, disk = memoryDisk()) {
   disk.upgrade()
   const replica = replicaOn(disk, keys)
-  return { ...localStore(replica, () => {}), disk, sync: () => runRound(replica, remote, { signal, thorough: true }) }
+  return { ...localStore(accessTo(replica)), disk, sync: () => runRound(replica, remote, { signal, thorough: true }) }
 }
 
 function counting() {

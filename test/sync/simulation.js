@@ -1,5 +1,6 @@
 // One history of several devices and a hostile remote, judged against a model that only keeps two sets of values.
 import { deriveLockKey } from '../../dist/keys/lock-key.js'
+import { accessTo } from '../../dist/store/access.js'
 import { allValues, localStore } from '../../dist/store/local-store.js'
 import { loadRows } from '../../dist/replica/rows.js'
 import { emptyRegister, knows, merge } from '../../dist/versions/register.js'
@@ -96,7 +97,7 @@ async function play(random, seed, devices, count) {
 
   function open(disk, history = { shown: new Set(), gone: new Set() }) {
     const replica = replicaOn(disk, keys)
-    const store = localStore(replica, () => ensure(false, 'a local record is damaged'))
+    const store = localStore(accessTo(replica, () => ensure(false, 'a local record is damaged')))
     const device = {
       disk, replica, store, ...history, last: new Map(), stop: new AbortController(), memory: createMemory()
     }

@@ -1,0 +1,15 @@
+// What a store's methods, views and edits share.
+import type { VaultError } from '../errors.js'
+import { createBases, type Bases } from '../replica/bases.js'
+import type { Replica } from '../replica/replica.js'
+import { createReader, type Reader } from './reading.js'
+import { createWriter, type Writer } from './writing.js'
+
+export interface Access extends Reader, Writer {
+  replica: Replica
+  bases: Bases
+}
+
+export function accessTo(replica: Replica, onDamaged: (error: VaultError) => void): Access {
+  return { replica, bases: createBases(), ...createReader(replica, onDamaged), ...createWriter(replica) }
+}
