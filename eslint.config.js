@@ -6,7 +6,7 @@ import { rules } from './scripts/lint-rules.js'
 
 /** The table of docs/architecture.md. A folder imports only from the rows below its own. */
 const LAYERS = [
-  ['index.ts', 'server', 'node', 'testing'],
+  ['index.ts', 'server', 'node', 'react', 'yjs', 'testing'],
   ['session'],
   ['rotation', 'link'],
   ['passkeys'],

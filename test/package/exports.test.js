@@ -20,9 +20,13 @@ test('the exports', async (t) => {
   t.deepEqual(Object.keys(await import('../../dist/index.min.js')), EXPORTS)
   t.deepEqual(Object.keys(testing), ['createAuthenticator', 'memoryRemote'])
   t.deepEqual(Object.keys(await import('passkey-vault/server')), [
-    'VaultError', 'createRemoteHandler', 's3Remote', 'webdavRemote'
+    'VaultError', 'createRemoteHandler', 'memoryNotifier', 's3Remote', 'webdavRemote'
   ])
   t.deepEqual(Object.keys(await import('passkey-vault/node')), ['folderRemote'])
+  t.deepEqual(Object.keys(await import('passkey-vault/react')), [
+    'useEdit', 'useSession', 'useStore', 'useSyncState', 'useView'
+  ])
+  t.deepEqual(Object.keys(await import('passkey-vault/yjs')), ['bindYjs'])
   for (const file of ['index.min.js', 'index.global.min.js']) {
     t.notOk(readFileSync(`dist/${file}`, 'utf8').includes('exportPasskeys'), `${file} has no software authenticator`)
   }
