@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs'
 import { basename, join } from 'node:path'
 import { folderRemote } from 'passkey-vault/node'
-import { createRemoteHandler } from 'passkey-vault/server'
+import { createRemoteHandler, memoryNotifier } from 'passkey-vault/server'
 import { root } from './setup.js'
 import { bundle, filesHandler, fromFetch } from './site.js'
 
@@ -48,6 +48,6 @@ export async function exampleHandler(pages) {
 export async function notesApp(folder) {
   const pages = await exampleHandler(NOTES_APP)
   // It has no `authorize`, so it must stay on loopback.
-  const vault = fromFetch(createRemoteHandler({ storage: folderRemote(folder) }))
+  const vault = fromFetch(createRemoteHandler({ storage: folderRemote(folder), notifier: memoryNotifier() }))
   return (request, response) => (request.url === '/vault' ? vault : pages)(request, response)
 }

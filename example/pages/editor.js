@@ -1,90 +1,130 @@
 // The note that is being written. Every keystroke is saved, so that neither a lock nor a click can lose any.
-import { openStore } from 'passkey-vault'
-import { session } from '../common/session.js'
 import { $, complain } from '../common/ui.js'
-import { saveNote, viewOf } from './notebook.js'
+import { newName, saveShared, viewOf } from './notebook.js'
 
 const FIELDS = ['title', 'text']
 const form = $('#editor').elements
+const typed = () => ({ title: form.title.value, text: form.text.value })
 
 /** `onChange` runs when the editor has another note, or another version of it. */
 export function createEditor(onChange) {
-  /** The editor's own handle on the store. Its writes replace only the text that it was given. */
-  let handle
-  /** Undefined for a new note. */
+  /** The store, the name, and the edit through which the note is followed and a private one is written. */
+  let open
+  /** What the form shows. Undefined for a note that has not been written yet. */
   let note
+  let latest
   let queue = Promise.resolve()
 
-  const isUnsaved = () => note?.role !== 'read' && FIELDS.some((field) => form[field].value !== (note?.[field] ?? ''))
+  const isUnsaved = () => note?.doc
+    ? note.role !== 'read' && FIELDS.some((field) => form[field].value !== note[field])
+    : Boolean(open?.edit.getState().saving || open?.edit.getState().error)
 
-  /** Saves and changes of note run one at a time. */
+  /** A shared note takes a while to sign and to open, so its saves and changes of note run one at a time. */
   function inTurn(work) {
     const result = queue.then(work)
     queue = result.catch(() => {})
     return result
   }
 
-  function adopt(view) {
+  function adopt(view, isFresh) {
     note = view
-    form.title.readOnly = form.text.readOnly = view?.role === 'read'
+    if (isFresh) for (const field of FIELDS) fill(form[field], view?.[field] ?? '')
+    form.title.readOnly = form.text.readOnly = !open || view?.role === 'read'
     form.remove.hidden = !view
     $('#saved').textContent = !view || view.role === 'read' ? '' : isUnsaved() ? 'Saving…' : 'Saved.'
     onChange()
   }
 
-  async function write() {
-    while (isUnsaved()) {
-      handle ??= await openStore(session.keys, 'notes')
-      const fields = { title: form.title.value, text: form.text.value }
-      // Typing into a note that has just stopped being shared goes into a private copy.
-      const saved = await saveNote(handle, note, fields)
-        .catch((error) => error.code === 'FORBIDDEN' ? saveNote(handle, undefined, fields) : Promise.reject(error))
-      if (session.getState().status === 'unlocked') adopt(saved)
-    }
-    return note
+  function showPrivate({ value, error }) {
+    adopt(value && { name: open.name, title: String(value.title ?? ''), text: String(value.text ?? '') }, true)
+    if (error) fail(error)
   }
 
-  /** Typing that comes in while the note is being read is saved first, and the note is then read again. */
-  async function load(name) {
-    await write()
-    const fresh = await openStore(session.keys, 'notes')
-    const stored = name && await fresh.get(name)
-    const view = stored && await viewOf(name, stored)
-    if (isUnsaved()) return fresh.close() ?? load(name)
-    handle?.close()
-    handle = fresh
-    for (const field of FIELDS) fill(form[field], view?.[field] ?? '')
-    adopt(view)
+  /** Typing that comes in while the note is being opened is saved first, and that brings another version. */
+  async function showShared(shown) {
+    await writeShared()
+    const { value } = shown.edit.getState()
+    const view = value && await viewOf(shown.name, value)
+    if (shown !== open || isUnsaved() || value !== shown.edit.getState().value) return
+    if (view) adopt(view, true)
+    else await load(shown.store)
   }
+
+  async function writeShared() {
+    while (note?.doc && isUnsaved()) {
+      const { store } = open
+      const saved = await saveShared(store, note, typed()).catch((error) => {
+        if (error.code !== 'FORBIDDEN') throw error
+      })
+      if (store !== open?.store) return
+      // Typing into a note that has just stopped being shared goes into a private copy.
+      if (saved) adopt(saved)
+      else await load(store, newName(), true)
+    }
+  }
+
+  /** The note before stays open for typing until this one has loaded. */
+  async function load(store, name = newName(), keepsText = false) {
+    const own = latest = { store, name, edit: store.edit(name, { follow: true }) }
+    const { status, value } = await loaded(own.edit)
+    const view = value?.doc && await viewOf(name, value)
+    if (!keepsText) await writeShared()
+    if (status === 'closed' || own !== latest) return
+    if (!view && name.startsWith('shared/')) return load(store)
+    open?.unsubscribe()
+    open = own
+    if (keepsText) own.edit.set(typed())
+    if (view) adopt(view, true)
+    own.unsubscribe = own.edit.subscribe((state) => {
+      if (state.status === 'closed') return
+      if (view) inTurn(() => own === open && showShared(own)).catch(fail)
+      else showPrivate(state)
+    })
+  }
+
+  /** Resolves once all that was typed is saved. */
+  const saved = () => inTurn(async () => {
+    await writeShared()
+    if (!note?.doc && isUnsaved()) await open.edit.set(typed())
+    return note
+  })
 
   $('#editor').onsubmit = (event) => event.preventDefault()
   $('#editor').oninput = () => {
+    if (!note?.doc) return open.edit.set(typed())
     $('#saved').textContent = 'Saving…'
-    inTurn(write).then(() => { $('#saved').textContent = note ? 'Saved.' : '' }, (error) => {
-      $('#saved').textContent = 'Not saved.'
-      complain(error)
-    })
+    inTurn(writeShared).then(() => adopt(note), fail)
   }
   addEventListener('beforeunload', (event) => isUnsaved() && event.preventDefault())
 
   return {
     note: () => note,
-    /** Resolves once all that was typed is saved. */
-    saved: () => inTurn(write),
+    edit: () => open?.edit,
+    saved,
     /** With no `name`, it shows a new note. */
-    show: (name) => inTurn(() => load(name)),
-    /** Shows what other devices or people have written into the note. */
-    refresh: () => inTurn(() => note && load(note.name)),
-    /** `change` gets the store and the saved note, and gives the name of the note to show next. */
-    replace: (change) => inTurn(async () => {
-      await write()
-      await load(await change(handle, note))
-    }),
+    show: (store, name) => saved().then(() => inTurn(() => load(store, name))),
     forget() {
-      note = handle = undefined
+      open = note = latest = undefined
+      form.title.readOnly = form.text.readOnly = true
       $('#saved').textContent = ''
     }
   }
+}
+
+function loaded(edit) {
+  let unsubscribe
+  return new Promise((resolve, reject) => {
+    unsubscribe = edit.subscribe((state) => {
+      if (state.status !== 'loading') resolve(state)
+      else if (state.error) reject(state.error)
+    })
+  }).finally(() => unsubscribe())
+}
+
+function fail(error) {
+  if (error.code === 'LOCKED') return
+  $('#saved').textContent = 'Not saved.'
+  complain(error)
 }
 
 /** It leaves the caret in the same text, also where something has changed before it. */

@@ -6,9 +6,8 @@ import {
 import { session } from '../common/session.js'
 import { edited, fieldsIn, joined } from './shared-text.js'
 
-export async function entriesOf(store, kind) {
-  return (await store.entries()).filter(([name]) => name.startsWith(`${kind}/`))
-}
+export const entriesOf = (store, kind) => store.entries({ prefix: `${kind}/` })
+export const newName = () => `note/${crypto.randomUUID()}`
 
 /** A note as the page shows it. */
 export async function viewOf(name, note) {
@@ -38,12 +37,7 @@ export async function valueOf(doc, keys) {
 }
 
 /** Gives the note as the editor now has it, without what others have written meanwhile. */
-export async function saveNote(store, view, fields) {
-  if (!view?.doc) {
-    const name = view?.name ?? `note/${crypto.randomUUID()}`
-    await store.set(name, fields)
-    return viewOf(name, fields)
-  }
+export async function saveShared(store, view, fields) {
   const mine = edited(view.value, fields)
   const { doc } = await changeShared(store, view.name, async (note) => {
     const value = joined(note.value ?? view.value, mine)
@@ -52,12 +46,14 @@ export async function saveNote(store, view, fields) {
   return { ...view, ...fields, doc, value: mine }
 }
 
-/** Makes a private note into a shared one, and gives its new name. */
-export async function startSharing(store, { name, title, text }) {
-  const value = edited(undefined, { title, text })
+/** Makes the note into a new shared one, and gives its name. What is written to it meanwhile stays where it is. */
+export async function startSharing(store, name) {
+  const edit = store.edit(name)
+  await edit.reload()
+  const value = edited(undefined, await viewOf(name, edit.getState().value ?? {}))
   const doc = await createDocument(value, session.keys)
   await store.set(`shared/${doc.id}`, { doc, value })
-  await store.delete(name)
+  await edit.delete()
   return `shared/${doc.id}`
 }
 
@@ -91,15 +87,6 @@ export async function changeShared(store, name, change) {
 
 function raise(error) {
   throw error
-}
-
-/** Settles a conflict between private notes. `seen` were on the page, and a version that has come since is kept too. */
-export function settleNote(store, name, seen, chosen) {
-  const isSeen = (note) => seen.some(({ title, text }) => title === note.title && text === note.text)
-  return store.resolve(name, (notes) => {
-    const kept = [...chosen, ...notes.filter((note) => !isSeen(note))]
-    return { title: kept[0].title, text: kept.map(({ text }) => text).join('\n\n') }
-  })
 }
 
 /** Versions from the user's other devices, or from a backup, need no choice: they are merged like anyone else's. */

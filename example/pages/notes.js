@@ -3,7 +3,7 @@ import { session } from '../common/session.js'
 import { showSyncStatus } from '../common/sync-status.js'
 import { $, action, button, complain, download, element, say, withProgress } from '../common/ui.js'
 import { createEditor } from './editor.js'
-import { settleNote, settleShared, viewOf } from './notebook.js'
+import { settleShared, viewOf } from './notebook.js'
 import { prepareMembers, startExchange } from './sharing-panel.js'
 import { invite, revokeMember } from './sharing.js'
 
@@ -11,17 +11,19 @@ const titleOf = ({ title, text }) => title || text.trim().split('\n')[0].slice(0
 const unlessLocked = (error) => error.code === 'LOCKED' || complain(error)
 const editor = createEditor(() => showList().catch(unlessLocked))
 let store
+let list
 let listings = 0
 let stopExchange
 /** The note that was open at the last lock. */
 let lastOpen
 
 whileUnlocked(async () => {
-  store = await session.store('notes', { interval: 3000, onDamaged: complain })
+  store = await session.store('notes', { onDamaged: complain })
   showSyncStatus(store)
-  store.subscribe(() => followChanges().catch(unlessLocked))
+  list = store.view()
+  list.subscribe(({ error }) => error ? complain(error) : showList().catch(unlessLocked))
   stopExchange = startExchange(hearOf)
-  await (lastOpen ? editor.show(lastOpen) : showList())
+  await editor.show(store, lastOpen).catch(unlessLocked)
   $('#persistence').textContent = await navigator.storage.persist()
     ? 'This browser has agreed to keep your notes. A backup guards against losing both it and the server.'
     : 'This browser may clear your notes to free space. They then come back from the server, ' +
@@ -29,58 +31,54 @@ whileUnlocked(async () => {
 }, () => {
   lastOpen = editor.note()?.name
   editor.forget()
-  store = undefined
+  store = list = undefined
   listings++
   stopExchange?.()
 })
 
 /** A phone shows either the list or a note. */
 async function open(name) {
-  await editor.show(name)
+  await editor.show(store, name)
   $('#app').dataset.view = 'note'
 }
 
 async function hearOf(news, name, formerName) {
-  if ((await editor.saved().catch(editor.note))?.name === formerName) await editor.show(name)
+  if ((await editor.saved().catch(editor.note))?.name === formerName) await editor.show(store, name)
   say(news === 'arrived'
     ? 'A shared note has arrived.'
     : 'A note is no longer shared with you. Your last copy is now a private note.')
 }
 
-async function followChanges() {
-  const shown = await editor.saved()
-  const note = shown && await store.get(shown.name)
-  const latest = note && await viewOf(shown.name, note)
-  const isOutdated = shown && (['title', 'text', 'role'].some((field) => latest?.[field] !== shown[field]) ||
-    latest.doc?.signature !== shown.doc?.signature)
-  await (isOutdated ? editor.refresh() : showList())
-}
-
 async function showList() {
-  if (!store) return
+  if (!list) return
   const listing = ++listings
   const current = editor.note()
-  const conflicts = new Map(await store.conflicts())
-  for (const [name, notes] of conflicts) if (notes[0].doc) return settleShared(store, name, notes)
-  const notes = (await store.entries()).filter(([name]) => /^(note|shared)\//.test(name))
+  const { status, entries, conflicts, incomplete } = list.getState()
+  for (const [name, notes] of conflicts.size > 0 ? await store.conflicts() : []) {
+    if (notes[0].doc) return settleShared(store, name, notes)
+  }
+  const notes = entries.filter(([name]) => /^(note|shared)\//.test(name))
   const views = await Promise.all(notes.map((entry) => viewOf(...entry)))
   const showMembers = await prepareMembers(store, current, revokeFromCurrent)
   if (listing !== listings) return
   showMembers()
   const hadFocus = $('#notes').contains(document.activeElement)
   const labelOf = (view) => titleOf(view) + (view.doc ? ' (shared)' : conflicts.has(view.name) ? ' (two versions)' : '')
-  $('#no-notes').hidden = views.length > 0
+  $('#no-notes').hidden = views.length > 0 || status !== 'ready'
+  $('#no-notes').textContent = incomplete ? 'Your notes will come once the server answers.' : 'Nothing here yet.'
   $('#notes').replaceChildren(...views.sort((a, b) => titleOf(a).localeCompare(titleOf(b))).map((view) =>
     element('li', {}, button(labelOf(view), () => open(view.name), {
       ariaCurrent: String(view.name === current?.name)
     }))))
   if (hadFocus) $('#notes [aria-current=true]')?.focus()
-  showConflict(conflicts.get(current?.name) ?? [])
+  showConflict(current?.doc ? undefined : editor.edit())
 }
 
-function showConflict(versions) {
+function showConflict(edit) {
+  const { value, conflicts = [] } = edit?.getState() ?? {}
+  const versions = conflicts.length > 0 ? [value ?? [], conflicts].flat() : []
   const keep = (chosen) => async () => {
-    await editor.replace((handle, { name }) => settleNote(handle, name, versions, chosen).then(() => name))
+    await edit.resolve({ title: chosen[0].title, text: chosen.map(({ text }) => text).join('\n\n') })
     say('Settled.')
   }
   $('#conflict').hidden = versions.length === 0
@@ -90,7 +88,7 @@ function showConflict(versions) {
 }
 
 async function revokeFromCurrent(member) {
-  await editor.replace((handle, { name }) => revokeMember(handle, name, member).then(() => name))
+  await revokeMember(store, (await editor.saved()).name, member)
   say("Removed. They can't read later versions.")
 }
 
@@ -110,17 +108,17 @@ $('#new').onclick = action(async () => {
 
 $('#editor').elements.remove.onclick = action(async () => {
   if (!confirm(`Delete "${titleOf(editor.note())}" on all your devices?`)) return
-  await editor.replace((handle, { name }) => handle.delete(name))
+  await editor.saved()
+  await editor.edit().delete()
+  await editor.show(store)
   $('#app').dataset.view = 'list'
   say('Deleted.')
 })
 
 $('#share').onsubmit = action(async ({ contact, role }) => {
-  await editor.replace(async (handle, note) => {
-    const { name, link } = await invite(handle, note, contact.value, role.value)
-    Object.assign($('#invitation-link'), { value: link }).dataset.note = name
-    return name
-  })
+  const { name, link } = await invite(store, await editor.saved(), contact.value, role.value)
+  Object.assign($('#invitation-link'), { value: link }).dataset.note = name
+  await editor.show(store, name)
   $('#share').reset()
   await showList()
   say('Now send them the link.')

@@ -15,7 +15,7 @@ const mailboxes = new Map()
 
 /** Gives the name of the note, and a link that lets one person in. */
 export async function invite(store, view, contact, role) {
-  const name = view.doc ? view.name : await startSharing(store, view)
+  const name = view.doc ? view.name : await startSharing(store, view.name)
   const { doc, mailbox } = await changeShared(store, name, (note) =>
     note.mailbox ? note : { ...note, mailbox: newSecret() })
   const token = newSecret()
@@ -57,7 +57,7 @@ export async function retireOwnedNotes(store, formerKeys) {
     if (note.mailbox) {
       await store.set(`deletion/${note.doc.id}`, { ...note, doc: await deleteDocument(note.doc, owner) })
     }
-    await startSharing(store, await viewOf(name, note))
+    await startSharing(store, name)
   }
   for (const [name, { doc, mailbox }] of await entriesOf(store, 'deletion')) {
     await (await mailboxOf(mailbox)).post({ doc })

@@ -1,7 +1,7 @@
 import { join } from 'node:path'
 import express from 'express'
 import { folderRemote } from 'passkey-vault/node'
-import { createRemoteHandler } from 'passkey-vault/server'
+import { createRemoteHandler, memoryNotifier } from 'passkey-vault/server'
 import { exampleHandler } from '../../scripts/example.js'
 import { fromFetch, listen } from '../../scripts/site.js'
 import { accountRoutes } from './account-routes.js'
@@ -17,6 +17,7 @@ export async function startServer({ port, folder }) {
   const app = express().disable('x-powered-by').set('etag', false)
   app.all('/api/vault', fromFetch(createRemoteHandler({
     storage: folderRemote(join(folder, 'vault')),
+    notifier: memoryNotifier(),
     authorize: (request) => context.signIns.has(request.headers.get('cookie'))
   })))
   app.use('/api', (request, response, next) => {

@@ -32,17 +32,16 @@ async function enter() {
   }
   $('#account-name').textContent = account.username
   const store = await session.store('notes')
-  const render = async () =>
-    $('#notes').replaceChildren(...(await store.entries()).map(([, text]) => element('li', {}, text)))
-  store.subscribe(() => render().catch(complain))
+  store.view().subscribe(({ entries, error }) => {
+    $('#notes').replaceChildren(...entries.map(([, text]) => element('li', {}, text)))
+    if (error) complain(error)
+  })
   showSyncStatus(store)
-  await render()
 }
 
 session.subscribe(({ status }) => {
   $('#signed-in').hidden = status !== 'unlocked'
   $('#signed-out').hidden = status === 'unlocked' || status === 'loading'
-  if (status !== 'unlocked') $('#notes').replaceChildren()
 })
 
 $('#register').onsubmit = action(async (fields) => {
