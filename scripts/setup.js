@@ -19,6 +19,7 @@ const PROGRAMS = {
     names: ['/usr/lib/nginx/modules/ngx_http_dav_ext_module.so'],
     debian: 'libnginx-mod-http-dav-ext'
   },
+  redis: { setting: 'REDIS', names: ['redis-server'], debian: 'redis-server' },
   rclone: { setting: 'RCLONE', names: ['rclone'], debian: 'rclone' },
   zbarimg: { setting: 'ZBARIMG', names: ['zbarimg'], debian: 'zbar-tools' },
   openssl: { setting: 'OPENSSL', names: ['openssl'], debian: 'openssl' },

@@ -26,7 +26,7 @@ async function device(t, url, hasPrf) {
       user.answers.push(...answers)
       return page.getByRole('button', { name, exact: true }).click()
     },
-    sees: (text) => page.getByText(text).waitFor(),
+    sees: (text) => page.locator('#notes').getByText(text).waitFor(),
     told: (pattern) => eventually(async () => pattern.exec(await page.innerText('body'))?.[0]),
     async write(text) {
       await page.fill('#add input', text)
@@ -80,6 +80,15 @@ async function followGuide(t, hasPrf) {
   const phone = laptop.phone = await device(t, await laptop.told(/http\S+/), hasPrf)
   await phone.sees('Buy milk')
   t.pass('linking brings the keys, and the remote the notes')
+
+  for (const user of [laptop, phone]) await user.press('Buy milk')
+  await phone.page.context().setOffline(true)
+  await phone.page.fill('textarea', 'Buy milk and tea')
+  await laptop.page.fill('textarea', 'Buy milk and eggs')
+  await phone.page.context().setOffline(false)
+  await laptop.page.click('#keep-all')
+  await eventually(async () => await phone.page.inputValue('textarea') === 'Buy milk and eggs\nBuy milk and tea')
+  t.pass('two edits of one note are both kept')
 
   const spare = await device(t, url, hasPrf)
   await spare.press('Recover', phrase, 'alice')

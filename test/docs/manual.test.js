@@ -6,7 +6,10 @@ import { typeErrorsIn } from '../support/types.js'
 
 const read = (path) => readFileSync(path, 'utf8')
 
-const ENTRIES = { index: 'passkey-vault', 'server/index': 'passkey-vault/server', 'node/index': 'passkey-vault/node' }
+const ENTRIES = {
+  index: 'passkey-vault',
+  ...Object.fromEntries(['server', 'node', 'react', 'yjs'].map((name) => [`${name}/index`, `passkey-vault/${name}`]))
+}
 const exported = (path) =>
   [...read(path).matchAll(/{([^}]*)}/g)].flatMap(([, names]) => names.replace(/type |\w+ as /g, '').match(/\w+/g))
 
@@ -20,17 +23,19 @@ function checkedSignatures() {
   const homes = new Map(Object.entries(ENTRIES).reverse().flatMap(([file, entry]) =>
     exported(`src/${file}.ts`).map((name) => [name, entry])))
   const real = (name) => `import('${homes.get(name)}').${name}`
+  const generic = (name, argument) => /^(View|Edit)(State|Result)?$/.test(name) ? `<${argument}>` : ''
+  const both = (name) => [name, real(name)].map((type) => type + generic(name, 'string'))
   const types = [...declared('interface'), ...declared('type')]
   const others = [...homes.keys()].filter((name) => /^[A-Z]/.test(name) && !types.includes(name))
   return [
     'type Binary = ArrayBufferLike | ArrayBufferView',
-    ...others.map((name) => `type ${name} = ${real(name)}`),
+    ...others.map((name) => `type ${name}${generic(name, 'T')} = ${real(name)}${generic(name, 'T')}`),
     code.replace(/^function/gm, 'declare function'),
     ...declared('function').map((name) =>
       `export const ${name}Fits: typeof ${name} = null as unknown as typeof ${real(name)}`),
-    ...types.map((name) => `export const ${name}Fits: ${name} = null as unknown as ${real(name)}`),
+    ...types.map((name) => `export const ${name}Fits: ${both(name).join(' = null as unknown as ')}`),
     ...declared('interface').map((name) =>
-      `export const ${name}IsWhole: keyof ${name} = null as unknown as keyof ${real(name)}`)
+      `export const ${name}IsWhole: keyof ${both(name).join(' = null as unknown as keyof ')}`)
   ].join('\n')
 }
 
@@ -53,12 +58,12 @@ test('every snippet type-checks', (t) => {
 test('every export, error code and fault is documented', (t) => {
   const quoted = (path, pattern) => pattern.exec(read(path))[0].match(/'[\w-]+'/g)
   const missing = (page, names) =>
-    names.filter((name) => !new RegExp(`(\`|^function |^interface |^type )${name}[\`( ]`, 'm').test(read(page)))
+    names.filter((name) => !new RegExp(`(\`|^function |^interface |^type )${name}[\`(< ]`, 'm').test(read(page)))
   const names = Object.keys(ENTRIES).flatMap((file) => exported(`src/${file}.ts`))
+  const hasSignature = (name) => new RegExp(`^function ${name}[(<]`, 'm').test(read('docs/api.md'))
   const codes = quoted('src/errors.ts', /VaultErrorCode =[^]*?\n\n/).map((code) => code.slice(1, -1))
   t.deepEqual(missing('docs/api.md', [...names, ...codes]), [])
-  t.deepEqual(names.filter((name) => /^[a-z]/.test(name) && !read('docs/api.md').includes(`\nfunction ${name}(`)), [],
-    'each function has a signature')
+  t.deepEqual(names.filter((name) => /^[a-z]/.test(name) && !hasSignature(name)), [], 'each function has a signature')
   t.deepEqual(missing('docs/testing.md', [
     ...exported('src/testing/index.ts'),
     ...quoted('src/testing/faults.ts', /FAULTS = [^\]]*/),

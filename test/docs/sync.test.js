@@ -1,16 +1,16 @@
-// The README's two-device app and the snippets of docs/sync.md, word for word.
+// The README's two-device app with its server, word for word.
 import { join, resolve } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { build } from 'esbuild'
 import express from 'express'
 import test from 'tape'
 import { bundle, filesHandler } from '../../scripts/site.js'
-import { addAuthenticator, browserTest, newProfile, openTab, serve, testSiteFiles } from '../support/browser.js'
+import { addAuthenticator, newProfile, openTab, serve, testSiteFiles } from '../support/browser.js'
 import { filesOf } from '../support/docs.js'
 import { scratchFolder } from '../support/scratch.js'
 import { eventually } from '../support/servers.js'
 
-const SNIPPETS = { ...filesOf('README.md'), ...filesOf('docs/sync.md') }
+const SNIPPETS = filesOf('README.md')
 
 test('the two-device app', async (t) => {
   const data = JSON.stringify(scratchFolder(t))
@@ -29,51 +29,25 @@ test('the two-device app', async (t) => {
   await first.evaluate(async () => {
     const session = vault.createSession({ remote: vault.httpRemote('/vault') })
     await session.create()
-    const notes = await session.store('notes')
-    await notes.set('shopping', { text: 'Milk' }).then(notes.sync)
+    const notes = globalThis.notes = await session.store('notes')
+    await notes.set('shopping', 'Milk').then(notes.sync)
   })
   await synced.send('addCredential', { credential: (await own.credentials())[0] })
   await second.evaluate(() => {
     globalThis.render = (entries) => { globalThis.rendered = entries }
+    document.body.append(document.createElement('textarea'))
     return import('/client.js')
   })
+  await second.fill('textarea', 'Lisbon')
   const rendered = await eventually(() =>
     second.evaluate(() => globalThis.rendered?.length === 2 && globalThis.rendered))
-  t.deepEqual(rendered, [['shopping', { text: 'Milk' }], ['trip', { text: 'Lisbon' }]])
-})
+  t.deepEqual(rendered, [['trip', 'Lisbon'], ['shopping', 'Milk']])
 
-browserTest('C11: the Yjs recipe merges concurrent edits, and keeps no deleted text', async (t, page) => {
-  const folder = scratchFolder(t, {
-    ...SNIPPETS, 'entry.js': "export { bind } from './yjs.ts'; export { Doc } from 'yjs'"
-  }, '.scratch')
-  const script = (await bundle([join(folder, 'entry.js')], { splitting: false, format: 'iife', globalName: 'recipe' }))
-    .get('/entry.js')
-  await page.addScriptTag({ content: Buffer.from(script).toString() })
-  t.deepEqual(await page.evaluate(async () => {
-    const { bind, Doc } = globalThis.recipe
-    const remote = testing.memoryRemote()
-    const [keys, doc, other] = [await kit.keys(1), new Doc(), new Doc()]
-
-    /** Each visit is another device, as the storage is cleared between them. */
-    async function visit(doc, edit) {
-      await kit.clearStorage()
-      const store = await vault.openStore(keys, 'docs', { remote, interval: Infinity })
-      await bind(store, 'plan', doc)
-      doc.getText().insert(0, edit)
-      await kit.until(() => store.has('plan'))
-      await store.sync()
-      return store
-    }
-
-    (await visit(doc, 'Lisbon')).close()
-    const store = await visit(other, 'Porto')
-    await kit.until(() => other.getText().length === 11)
-    const merged = [other.getText().toString().match(/Lisbon|Porto/g).sort(), await store.conflicts()]
-
-    other.getText().insert(0, 'a password'.repeat(10_000))
-    await kit.until(async () => (await store.get('plan')).length > 100_000)
-    other.getText().delete(0, 100_000)
-    const state = await store.get('plan')
-    return [...merged, state.length < 200, kit.flatten(state).includes('password')]
-  }), [['Lisbon', 'Porto'], [], true, false])
+  // The poll is 30 seconds away, so only watching can do this in time.
+  await first.evaluate(async () => {
+    await kit.until(() => globalThis.notes.get('trip'))
+    await globalThis.notes.set('trip', 'Porto')
+  })
+  await second.waitForFunction(() => document.querySelector('textarea').value === 'Porto', null, { timeout: 15_000 })
+  t.pass('a change reaches the open editor')
 })
