@@ -73,18 +73,41 @@ async function lock(_, device) {
     'Broken: a store opens after a lock.')
 }
 
+async function writeNewValue({ writes }, { disk }, publicKey, store, name, set) {
+  const value = `${name}${writes.size}`
+  const noted = { value, under: publicKey, disk, heldUnder: new Set([publicKey]), syncedUnder: new Set() }
+  writes.set(value, noted)
+  await set(value)
+  noted.isSafe = true
+  check((await valuesIn(store)).includes(value), 'Broken: a store lacks what was just written.')
+}
+
 async function write(life, device) {
-  const { random, writes } = life
+  const { random } = life
   const { publicKey } = stateOf(device)
   const [store, name] = [await device.session.store(random.pick(STORES)), random.pick(NAMES)]
   noteReplaced(life, [await store.get(name)])
   if (random.chance(0.15)) return store.delete(name)
-  const value = `${name}${writes.size}`
-  const noted = { value, under: publicKey, disk: device.disk, heldUnder: new Set([publicKey]), syncedUnder: new Set() }
-  writes.set(value, noted)
-  await store.set(name, value)
-  noted.isSafe = true
-  check((await valuesIn(store)).includes(value), 'Broken: a store lacks what was just written.')
+  await writeNewValue(life, device, publicKey, store, name, (value) => store.set(name, value))
+}
+
+/** Beside a list, and with time for other values to arrive. Only what the editor has shown may be replaced. */
+async function type(life, device) {
+  const { random } = life
+  const { publicKey } = stateOf(device)
+  const [store, name] = [await device.session.store(random.pick(STORES)), random.pick(NAMES)]
+  const edit = store.edit(name)
+  await edit.reload()
+  const stops = [edit, store.view({ limit: NAMES.length })].map(({ subscribe }) => subscribe(() => {}))
+  try {
+    await device.page.sleep(random.pick([0, 70_000]))
+    noteReplaced(life, [edit.getState().value])
+    await writeNewValue(life, device, publicKey, store, name, edit.set)
+    const [page, all] = await Promise.all([store.entries({ after: '' }), store.entries()])
+    check(`${page}` === `${all}`, 'Broken: a range differs from the whole store.')
+  } finally {
+    for (const stop of stops) stop()
+  }
 }
 
 async function sync(life, device) {
@@ -296,7 +319,8 @@ export const USER_ACTIONS = {
   reload: [reload, 1, always],
   evict: [evict, 2, (_, device) => device.disk.size > 0],
   wait: [(life) => life.world.clock.sleep(70_000), 2, always],
-  write: [write, 16, unlocked],
+  write: [write, 11, unlocked],
+  type: [type, 5, unlocked],
   sync: [sync, 7, unlocked],
   'write the phrase down': [writePhraseDown, 3, unlocked],
   link: [link, 3, (life, device) => isUnlocked(device) && life.world.spaces && life.devices.length > 1],

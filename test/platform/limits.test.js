@@ -64,7 +64,7 @@ browserTest('A8: a store that runs out of memory reports no damage', async (t, p
   await page.evaluate(() => {
     WebAssembly.Memory.prototype.grow = () => { throw new RangeError('Maximum memory size exceeded') }
   })
-  t.deepEqual(await outcome(), [Array(6).fill('TOO_LARGE'), 0, 'fine'])
+  t.deepEqual(await outcome(), [Array(6).fill('TOO_LARGE').with(2, 'no error'), 0, 'fine'], 'keys() opens no value')
 })
 
 test('A17: input that unfolds is refused on the way', async (t) => {

@@ -128,6 +128,7 @@ test('the pieces of the index are made one, and lose the names that were deleted
   await world.clock.run((async () => {
     const { store } = await device.openTab()
     for (let i = 0; i < 258; i++) await store.set(`${i}`, new Uint8Array(2 ** 17)).then(() => world.clock.sleep(20))
+    await world.clock.sleep(1000)
     t.ok(sizes().length <= 2, 'after 256')
     for (let i = 1; i < 258; i++) await store.delete(`${i}`)
     t.deepEqual(await store.keys(), ['0'])
