@@ -11,8 +11,11 @@ const GLOBALS = [
 ]
 const ENTRY = "export * from './src/index.ts'; export * from './src/testing/index.ts'"
 
-/** A function from globals to the library. With a `mutation`, one piece of text in one file of src is replaced. */
-export async function loadLibrary(mutation, folder = root) {
+/**
+ * A function from globals to the library. With a `mutation`, one piece of text in one file of src is replaced.
+ * `adapter` names a further entry.
+ */
+export async function loadLibrary(mutation, folder = root, adapter) {
   const [file, original, replacement] = mutation ?? []
   const mutate = (builder) => builder.onLoad({ filter: new RegExp(`src/${file}$`) }, async ({ path }) => {
     const source = await readFile(path, 'utf8')
@@ -20,12 +23,12 @@ export async function loadLibrary(mutation, folder = root) {
     return { contents: source.replace(original, replacement), loader: 'ts' }
   })
   const { outputFiles: [{ text }] } = await build({
-    stdin: { contents: ENTRY, resolveDir: folder },
+    stdin: { contents: adapter ? `${ENTRY}; export * from './src/${adapter}/index.ts'` : ENTRY, resolveDir: folder },
     bundle: true,
     write: false,
     format: 'cjs',
     // These keep no state of a page, so all pages share them.
-    external: ['libsodium-wrappers', '@noble/*', '@scure/*', 'cborg', 'shamir-secret-sharing'],
+    external: ['libsodium-wrappers', '@noble/*', '@scure/*', 'cborg', 'shamir-secret-sharing', 'yjs'],
     plugins: mutation ? [{ name: 'mutate', setup: mutate }] : []
   })
   const names = [...new Set(Array.from(text.matchAll(/require\("([^"]+)"\)/g), ([, name]) => name))]
