@@ -97,9 +97,9 @@ async function type(life, device) {
   const { publicKey } = stateOf(device)
   const [store, name] = [await device.session.store(random.pick(STORES)), random.pick(NAMES)]
   const edit = store.edit(name)
-  await edit.reload()
   const stops = [edit, store.view({ limit: NAMES.length })].map(({ subscribe }) => subscribe(() => {}))
   try {
+    while (edit.getState().status === 'loading') await device.page.sleep(50)
     await device.page.sleep(random.pick([0, 70_000]))
     noteReplaced(life, [edit.getState().value])
     await writeNewValue(life, device, publicKey, store, name, edit.set)
@@ -331,5 +331,5 @@ export const USER_ACTIONS = {
   rotate: [rotate, 5, unlocked],
   'catch up': [catchUp, 6, (life, device) => isUnlocked(device) && life.identities.length > 1],
   'review what remains': [reviewRemains, 4, (life, device) => isUnlocked(device) && life.identities.length > 1],
-  'dismiss a notice': [(_, { session }) => session.dismissNotice(), 2, (_, device) => stateOf(device).replacedBy]
+  'dismiss a notice': [(_, { session }) => session.dismissNotice(), 6, (_, device) => stateOf(device).replacedBy]
 }
