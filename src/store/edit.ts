@@ -18,7 +18,7 @@ export interface EditOptions {
 export interface EditState<T> extends LiveState {
   readonly value: T | undefined
   readonly saving: boolean
-  /** A differing value has been written from outside. */
+  /** A differing value has been written from outside, or has taken the place of `value`. */
   readonly stale: boolean
   /** The entry's other values, if it has several. */
   readonly conflicts: readonly T[]
@@ -76,12 +76,12 @@ export function createEdit<T>(access: Access, follow: Follow, name: string, opti
 
   function show(found: typeof stored): void {
     const { values } = stored = found
-    const isOwnThere = (values.length > 0 ? values : [undefined]).some((entry) => isAmong(own, entry))
-    const mayFollow = options.follow && !error && !isOwnThere
+    const isOwnThere = () => (values.length > 0 ? values : [undefined]).some((entry) => isAmong(own, entry))
+    const mayFollow = options.follow && !error && !isOwnThere()
     if (live.getState().status === 'loading' || reloadAt === writes.called || mayFollow) take(values)
     seen = withIDs(seen, idsOf(own))
     const differing = values.filter((entry) => !isAmong(own, entry))
-    stale = values.length > 0 ? differing.some((entry) => !isAmong(atTaking, entry)) : !isAmong(own, undefined)
+    stale = !isOwnThere() || differing.some((entry) => !isAmong(atTaking, entry))
     showConflicts(values.length > 1 ? differing : [])
   }
 
