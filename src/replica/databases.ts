@@ -2,7 +2,7 @@
 import { ready } from '../engine/sodium.js'
 import { assertUnlocked, type LockKey } from '../keys/lock-key.js'
 import { databaseNames } from '../platform/database.js'
-import { ignore } from '../platform/waiting.js'
+import { ignore, later } from '../platform/waiting.js'
 import { openChanges } from './changes.js'
 import { storeCipher, storeIDOf, type StoreName } from './cipher.js'
 import { indexLogOf } from './index-log.js'
@@ -10,13 +10,16 @@ import { foldJournal, journalKeys } from './journal.js'
 import { replicaOf, type Replica } from './replica.js'
 import { storageOf, type StorageSettings } from './storage.js'
 
+/** When to look for a closing tab's last write, in ms. Its message may get here before its transaction has begun. */
+const LOOKS = [0, 300, 3000]
+
 export async function openReplica(keys: LockKey, name: StoreName, settings: StorageSettings): Promise<Replica> {
   await ready()
   assertUnlocked(keys)
   const cipher = storeCipher(keys, name)
   const storage = storageOf(databaseOf(cipher), settings)
   const catchUp = async () => foldJournal(replica, await replica.run('readonly', journalKeys))
-  const changes = openChanges(cipher, () => void catchUp().catch(ignore))
+  const changes = openChanges(cipher, () => LOOKS.forEach((ms) => later(ms, () => void catchUp().catch(ignore))))
   const log = indexLogOf(`${databaseOf(cipher)}/index`)
   const replica: Replica = replicaOf({ keys, name, cipher }, storage, changes, log)
   // Fails now, and not at the first write, if IndexedDB is unusable.

@@ -268,7 +268,7 @@ test('C8: a value whose file is gone is one damaged entry, and comes back', asyn
         damage.length
       ]
       return [...found, await store.sync().then(() => store.get('large')).then(({ length }) => length)]
-    }).catch(String), [['small'], [['small', 1]], 'no error', 'DECRYPT_FAILED', 3, 300_000])
+    }).catch(String), [['large', 'small'], [['small', 1]], 'no error', 'DECRYPT_FAILED', 2, 300_000])
   }
   for (const [method, ...args] of [['set', 'large', 'anew'], ['clear']]) {
     await page.evaluate(() => globalThis.store.set('large', new Uint8Array(300_000)))
