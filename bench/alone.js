@@ -2,6 +2,7 @@
 import { extraMemory, inBrowser, inModule, liveMemory, timePull } from './harness.js'
 import { median } from './page/measure.js'
 import { figure, heading, repeated, row, withSpread } from './report.js'
+import { holdWatchers } from './watchers.js'
 
 const column = (runs, name) => runs.map((run) => run[name])
 const mebibytes = (runs, name) => `${median(column(runs, name)).toFixed(0)} MiB`
@@ -18,6 +19,20 @@ async function traffic() {
   row('One edit of 1 KiB among 10,000 entries', `${one.requests} requests, ${figure(one.sent)} bytes sent`)
   row('3,000 such edits, each synced alone', `${figure(many.sent / 3000)} bytes sent for each, merging included`)
   row('Objects in the space meanwhile', `${before} at first, and ${most} at most`)
+}
+
+async function views() {
+  heading('A view of 10,000 entries of 1 KiB', 'From calling the write to the listener, in ms')
+  for (const runs of await repeated(() => inBrowser((page) => inModule(page, 'pages', 'changes')))) {
+    row(runs[0][0], withSpread(column(runs, 1)))
+  }
+}
+
+async function watchers() {
+  heading('5,000 watchers on one handler', 'Result')
+  const [runs] = await repeated(async () => [await holdWatchers(5000)])
+  row("The process's resident memory", `${mebibytes(runs, 'idle')} idle, and ${mebibytes(runs, 'holding')} with them`)
+  row('From one write until all have their answer', `${withSpread(column(runs, 'waking'))} ms`)
 }
 
 async function largeValue() {
@@ -131,4 +146,4 @@ async function timeEach(page, name, size) {
   return results
 }
 
-export const ALONE = { traffic, large: largeValue, streams, documents, growth }
+export const ALONE = { views, watchers, traffic, large: largeValue, streams, documents, growth }

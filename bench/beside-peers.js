@@ -4,6 +4,7 @@ import { CORE, SESSION, gzipped, measureApp, singleFileSize } from '../scripts/s
 import { CHUNKS, inBrowser, inFirefox, inModule, site, timePull, timePush } from './harness.js'
 import { median } from './page/measure.js'
 import { versus } from './report.js'
+import { withRoundTrip } from './servers.js'
 
 const raceIn = (name, argument, open = inBrowser) =>
   open((page) => inModule(page, name, name, argument), { withPeerGlobals: name !== 'files' })
@@ -86,6 +87,34 @@ async function rotation(count) {
   return [[`Rotating ${count.toLocaleString('en')} entries of 1 KiB`, 'one export, import and upload', ...times]]
 }
 
+async function firstPages(page) {
+  const rows = []
+  for (const kind of ['local', 'synced']) {
+    const afterReload = (limit) => page.reload().then(() => inModule(page, 'pages', 'readLarge', kind, limit))
+    const firsts = [await afterReload(50), await afterReload(50), await afterReload(50)]
+    rows.push([`After a reload, the first 50 of 100,000 entries in a ${kind} store`, 'reading them all',
+      median(firsts), await afterReload()])
+  }
+  return rows
+}
+
+/** Each of two browsers has both contenders, which take turns with a lone write. */
+async function arrivals(writer, reader, roundTrip) {
+  const id = crypto.randomUUID()
+  for (const page of [writer, reader]) await inModule(page, 'live', 'start', id)
+  const times = { ours: [], pouch: [] }
+  for (let round = 0; round <= 11; round++) {
+    for (const who of Object.keys(times)) {
+      await writer.waitForTimeout(1500)
+      const [arrived, sent] = await Promise.all([[reader, 'arrival'], [writer, 'write']].map(([page, step]) =>
+        inModule(page, 'live', step, who, `note ${round}`)))
+      if (round > 0) times[who].push(arrived - sent)
+    }
+  }
+  return [[`From a write to the listener on another device, ${roundTrip} ms a round trip`, 'PouchDB, unencrypted',
+    ...Object.values(times).map(median)]]
+}
+
 export const BESIDE_PEERS = {
   async messages() {
     for (const nativeBase64 of [true, false]) await versus(() => raceIn('messages', { nativeBase64 }))
@@ -97,6 +126,19 @@ export const BESIDE_PEERS = {
   cold: () => versus(() => inBrowser(coldStarts)),
   sizes: () => versus(sizes, 'KB'),
   store: () => versus(() => raceIn('store')),
+  async pages() {
+    for (const name of ['pages', 'writes']) await versus(() => inBrowser((page) => inModule(page, 'pages', name)))
+  },
+  reload: () => inBrowser(async (page) => {
+    await inModule(page, 'pages', 'fillLarge')
+    await versus(() => firstPages(page))
+  }),
+  async live() {
+    for (const roundTrip of [0, 100]) {
+      await versus(() => withRoundTrip(site.url, roundTrip, (url) =>
+        inBrowser((writer) => inBrowser((reader) => arrivals(writer, reader, roundTrip), { url }), { url })))
+    }
+  },
   async sync() {
     await versus(() => raceIn('sync'))
     await inBrowser((page) => inModule(page, 'sync', 'fill', 10_000, true))

@@ -8,7 +8,7 @@ import { openFirefox } from '../test/support/firefox.js'
 import { releasedModule } from '../test/support/released.js'
 import { withRemotes } from './servers.js'
 
-const MODULES = ['measure', 'messages', 'store', 'files', 'growth', 'sync', 'rotation', 'documents']
+const MODULES = ['measure', 'messages', 'store', 'files', 'growth', 'sync', 'rotation', 'documents', 'pages', 'live']
 
 const inChunks = await bundle({ ours: 'bench/page/cold.js' }, { minify: true })
 const importsOf = (path) => String(Buffer.from(inChunks.get(path))).match(/(?<=(?:from|import)"\.)\/[^"]+/g) ?? []
@@ -25,6 +25,7 @@ const files = new Map([
   ...await bundle({ peer: '@lo-fi/local-data-lock' }, { minify: true }),
   ['/index.min.js', readFileSync(join(root, 'dist/index.min.js'))],
   ['/released.js', await releasedModule()],
+  ['/before-ranges.js', await releasedModule('60a268d')],
   ['/peer-globals.js', loFiGlobals()],
   ['/index.html', '<!doctype html><title>Benchmark</title>']
 ])
@@ -33,11 +34,11 @@ const ISOLATION = { 'cross-origin-opener-policy': 'same-origin', 'cross-origin-e
 export const site = await listen(withRemotes(filesHandler(files, ISOLATION)))
 
 /** Runs `use` on a page of a new browser, with a blank profile on disk. */
-export async function inBrowser(use, { withPeerGlobals } = {}) {
+export async function inBrowser(use, { withPeerGlobals, url = site.url } = {}) {
   const { context, close } = await launchOnDisk()
   try {
     const [page] = context.pages()
-    await page.goto(site.url)
+    await page.goto(url)
     if (withPeerGlobals) {
       await addAuthenticator(page)
       await page.addScriptTag({ url: '/peer-globals.js' })

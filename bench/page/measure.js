@@ -33,3 +33,10 @@ export async function race(contenders, { rounds, calls = 1 }) {
 export function check(condition, what) {
   if (!condition) throw new Error(`Wrong result: ${what}`)
 }
+
+/** Stays subscribed to a view until `holds` is true of its state. */
+export async function until(view, holds) {
+  let unsubscribe
+  await new Promise((resolve) => { unsubscribe = view.subscribe((state) => holds(state) && resolve()) })
+  unsubscribe()
+}

@@ -3,7 +3,7 @@ import { connect } from '@lo-fi/local-vault'
 import '@lo-fi/local-vault/adapter/idb'
 import * as idb from 'idb-keyval'
 import * as vault from 'passkey-vault'
-import { check, race, randomText } from './measure.js'
+import { check, race, randomText, until } from './measure.js'
 
 export async function store() {
   const value = randomText(1024)
@@ -31,6 +31,11 @@ export async function store() {
       ])
     }
   }
+  const view = ours.view()
+  await until(view, ({ status }) => status === 'ready')
+  check(view.get(name(1)) === value, 'a view')
+  rows.push(['`view.get`, 1,000 entries of 1 KiB', 'local-vault',
+    ...await race([getting(view), getting(peer)], { rounds: 41, calls: 1000 })])
   const more = Array.from({ length: 9000 }, (_, i) => [`more ${i}`, randomText(1024)])
   await Promise.all([ours.setMany(more), idb.setMany(more, plain)])
   const listing = (list) => async () => check((await list()).length === 10_000, 'entries')

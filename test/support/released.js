@@ -26,9 +26,9 @@ export async function withRelease(commit, work) {
 }
 
 /** The first release as one ES module. The test site has it at /released.js. */
-export async function releasedModule() {
+export async function releasedModule(commit = RELEASES[0]) {
   if (needsRelease.skip) return ''
-  return withRelease(RELEASES[0], async (folder) => {
+  return withRelease(commit, async (folder) => {
     return (await bundle({ released: join(folder, 'src/index.ts') }, { splitting: false })).get('/released.js')
   })
 }
