@@ -73,9 +73,12 @@ export function createView<T>({ replica, bases, read }: Access, follow: Follow, 
       return () => {
         next = window[limit]?.name
         items = window.slice(0, limit)
-        for (const item of items) if (item !== shown.get(item.name)) gave(item.slot, item.ids)
-        shown = new Map(items.map((item) => [item.name, item]))
-        const names = [...shown.keys()]
+        for (const item of items.filter((item) => item !== shown.get(item.name))) {
+          gave(item.slot, item.ids)
+          shown.set(item.name, item)
+        }
+        if (shown.size > items.length) shown = new Map(items.map((item) => [item.name, item]))
+        const names = items.map(({ name }) => name)
         bases.listed(spanShown(range, names, next !== undefined), names)
         fields = fieldsOf(items, next !== undefined, fields)
         return window.length > 0
