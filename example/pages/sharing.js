@@ -6,7 +6,7 @@ import {
 } from 'passkey-vault'
 import { session } from '../common/session.js'
 import { newSecret, openMailbox } from './mailbox.js'
-import { changeShared, entriesOf, roleIn, startSharing, valueOf, viewOf, withVersion } from './notebook.js'
+import { changeShared, entriesOf, roleIn, startSharing, valueOf, withVersion } from './notebook.js'
 import { fieldsIn } from './shared-text.js'
 
 /** What a bad message is refused with. */
