@@ -1,6 +1,6 @@
 // One user's life: what they hold, what the library has promised them, and the checks of those promises.
 import { FAULTS } from '../../dist/testing/faults.js'
-import { reachedBy, unreachable } from './reach.js'
+import { afterSyncing, reachedBy, unreachable } from './reach.js'
 import { createDevice, createWorld } from './world.js'
 
 export { FAULTS }
@@ -69,10 +69,14 @@ function lostFromRemote(life, wanted) {
   return unreachable(life.world, wanted, { places: [undefined], secrets: secretsOf(life), helped: life.helped.remote })
 }
 
-function lostEverywhere(life, wanted) {
-  const { world, devices, backups, helped } = life
-  const places = [...devices.filter(({ disk }) => disk.size > 0), undefined]
-  return unreachable(world, wanted, { places, secrets: secretsOf(life), backups, helped: helped.anywhere })
+/** One device may hold a value, and another the former seed that opens it, which a thief has deleted on the remote. */
+async function lostEverywhere(life, wanted) {
+  const { world, devices, backups, helped, thief } = life
+  const used = devices.filter(({ disk }) => disk.size > 0)
+  const means = { places: [...used, undefined], secrets: secretsOf(life), backups, helped: helped.anywhere }
+  const missing = await unreachable(world, wanted, means)
+  if (missing.length === 0 || !world.spaces || thief.devices.length === 0) return missing
+  return unreachable(await afterSyncing(world, used, means.secrets), missing, means)
 }
 
 /** After an eviction, which takes with it what was nowhere else. All that was synced must still be there. */

@@ -2,6 +2,7 @@
 import { STORES, copyOfWorld, createDevice, load, valuesOn } from './world.js'
 
 const BY_HAND = { interval: Infinity }
+const TWO_POLLS = 70_000
 const ignore = () => {}
 
 /**
@@ -18,7 +19,7 @@ export async function tryOut(world, disk, secret, work) {
     const state = await (secret.phrase ? session.recover(secret.phrase) : session.unlock()).catch((error) => {
       if (!(error instanceof device.vault.VaultError)) throw error
     })
-    return state && work(device, state)
+    return state && work(device, state, copy)
   })()))
 }
 
@@ -55,6 +56,20 @@ export function reachedBy(world, disk, secret, { backups = [], wanted } = {}) {
     }
     return [...found]
   }).then((found) => found ?? [])
+}
+
+/** The world as it is once these devices have been left open for a while, and have put back what the remote lacks. */
+export async function afterSyncing(world, devices, secrets) {
+  let { spaces } = world
+  for (const { disk } of devices) {
+    for (const secret of secrets) {
+      spaces = await tryOut({ ...world, spaces }, disk, secret, async ({ page }, _, copy) => {
+        await page.sleep(TWO_POLLS)
+        return copy.spaces
+      }) ?? spaces
+    }
+  }
+  return { ...world, spaces }
 }
 
 /** The state learns of a notice by a broadcast. */
