@@ -1,6 +1,6 @@
 // Holds the requests that wait for a change. A notifier that fails or hangs keeps nothing else from working.
 import { parseJSONBytes } from '../platform/text.js'
-import { ignore, onAbort, within } from '../platform/waiting.js'
+import { anyOf, ignore, pause, within } from '../platform/waiting.js'
 import { readBody } from '../remote/body.js'
 import type { Notifier } from '../remote/notifier.js'
 import { isSpace } from '../remote/remote.js'
@@ -36,14 +36,11 @@ export function createWatchers(notifier: Notifier, { watchTime, watchSpaces, wat
   async function hold(request: Request, spaces: string[], cursor: string | undefined): Promise<Answer> {
     const controller = new AbortController()
     const unchanged = { changed: [] as string[], cursor: cursor ?? '' }
-    let stopListening = ignore as () => void
+    const over = anyOf(request.signal, controller.signal)
     held++
     try {
-      const gone = new Promise<typeof unchanged>((resolve) => {
-        stopListening = onAbort(request.signal, () => resolve(unchanged))
-      })
       const waiting = notifier.wait(spaces, { cursor, signal: controller.signal })
-      const result = await within(watchTime, Promise.race([waiting, gone]), () => unchanged)
+      const result = await Promise.race([waiting, pause(watchTime, over.signal).then(() => unchanged)])
       const changed = new Set(result.changed)
       if (result !== unchanged) isFailing = false
       return json({ changed: spaces.flatMap((space, i) => changed.has(space) ? i : []), cursor: result.cursor })
@@ -52,8 +49,8 @@ export function createWatchers(notifier: Notifier, { watchTime, watchSpaces, wat
       return [503, 'Changes cannot be watched just now.']
     } finally {
       held--
-      stopListening()
       controller.abort()
+      over.release()
     }
   }
 
