@@ -58,7 +58,7 @@ export function createEdit<T>(access: Access, follow: Follow, name: string, opti
   let others: Bytes[] = []
   let conflicts: readonly T[] = NONE
   let stale = false
-  let writes = { called: 0, open: 0 }
+  const writes = { called: 0, open: 0 }
   let saves = 0
   let error: VaultError | undefined
   /** How many writes had been called when `reload` was. */
@@ -163,7 +163,7 @@ export function createEdit<T>(access: Access, follow: Follow, name: string, opti
       ;[own, atTaking, others, conflicts] = [[], [], [], NONE]
       stored = { values: [] }
       stale = false
-      writes = { ...writes, open: 0 }
+      writes.open = 0
     }
   })
 
