@@ -18,7 +18,7 @@ const MUTANTS = {
   ],
   'the remains leave out the old spaces': [
     ['rotation/remains.ts', 'reach ? eachPack(placeOf(old, store, reach)) : []', '[]'],
-    /Lost: no secret reaches/
+    /Lost: no secret reaches .* from a blank device/
   ]
 }
 
