@@ -53,7 +53,8 @@ async function play(random, seed, devices, count) {
 
   const valueFor = (id) => ({ id, padding: new Uint8Array(id % 2 ? padding : 0) })
   const fresh = (name) => valueFor(model.written.set(model.written.size, name).size - 1)
-  const ensure = (holds, what) => { if (!holds) throw new Error(`Seed ${seed}: ${what}`) }
+  const failure = (what) => new Error(`Seed ${seed}: ${what}`)
+  const ensure = (holds, what) => { if (!holds) throw failure(what) }
 
   /** Each request waits until the history lets it through, so that rounds interleave. */
   async function request(link, method, args) {
@@ -97,7 +98,7 @@ async function play(random, seed, devices, count) {
 
   function open(disk, history = { shown: new Set(), gone: new Set() }) {
     const replica = replicaOn(disk, keys)
-    const store = localStore(accessTo(replica, () => ensure(false, 'a local record is damaged')))
+    const store = localStore(accessTo(replica, () => noteBreach(failure('a local record is damaged'))))
     const device = {
       disk, replica, store, ...history, last: new Map(), stop: new AbortController(), memory: createMemory()
     }
