@@ -1,6 +1,7 @@
 // Typists in one Yjs document, on several devices and tabs, with locks, offline spells and days that pass.
 import * as Y from 'yjs'
-import { check, checkSame, createWorld, openDevice } from '../store/world.js'
+import { checkSame, createWorld, openDevice } from '../store/world.js'
+import { check } from '../support/seeded.js'
 
 export const DAY = 86_400_000
 

@@ -1,5 +1,6 @@
 // One user's life: what they hold, what the library has promised them, and the checks of those promises.
 import { FAULTS } from '../../dist/testing/faults.js'
+import { check } from '../support/seeded.js'
 import { afterSyncing, reachedBy, unreachable } from './reach.js'
 import { createDevice, createWorld } from './world.js'
 
@@ -33,10 +34,6 @@ export function beginLife(library, random) {
     thief: { keys: new Set(), made: new Set(), passkeys: new Set(), devices: [], secrets: [] },
     helped: { anywhere: new Set(), remote: new Set() }
   }
-}
-
-export function check(condition, message) {
-  if (!condition) throw new Error(message)
 }
 
 /** The newest first. A thief's passkey that has synced to the user is not one of them. */

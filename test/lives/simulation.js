@@ -1,6 +1,6 @@
 // A seeded history of one user's whole life, checked after every step. A new feature adds its actions to the tables.
-import { createRandom } from '../support/seeded.js'
-import { FAULTS, beginLife, check, checkNothingIsLost, checkThiefReadsNothingNew } from './life.js'
+import { check, createRandom } from '../support/seeded.js'
+import { FAULTS, beginLife, checkNothingIsLost, checkThiefReadsNothingNew } from './life.js'
 import { THIEF_ACTIONS } from './thief.js'
 import { USER_ACTIONS, learnIdentities, reload } from './user.js'
 import { TROUBLES } from './world.js'

@@ -1,5 +1,6 @@
 // What an honest user does. Each action checks that a call which resolved with no error did what the docs say.
-import { FAULTS, check, forgiveUnsynced, noteReplaced, noteSafe, promised, secretsOf } from './life.js'
+import { check } from '../support/seeded.js'
+import { FAULTS, forgiveUnsynced, noteReplaced, noteSafe, promised, secretsOf } from './life.js'
 import { tryOut } from './reach.js'
 import { STORES, load, valuesIn, valuesOn } from './world.js'
 

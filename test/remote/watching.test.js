@@ -15,14 +15,6 @@ const [A, B, C] = ['a', 'b', 'c'].map((digit) => digit.repeat(64))
 const BYTES = Uint8Array.of(1)
 const statusOf = (work) => work.then(() => 'no error', ({ status }) => status)
 
-function quietly(t) {
-  const { error } = console
-  const logged = []
-  console.error = (message) => logged.push(message)
-  t.teardown(() => { console.error = error })
-  return logged
-}
-
 /** The two notifiers stand for two copies of the handler. */
 async function checkNotifiers(t, first, second) {
   const storage = memoryRemote()
@@ -55,7 +47,7 @@ async function checkNotifiers(t, first, second) {
 test('a notifier in memory', { timeout: 50_000 }, (t) => checkNotifiers(t, ...Array(2).fill(memoryNotifier())))
 
 test('the notifier over Redis', { ...needs('redis'), timeout: 50_000 }, async (t) => {
-  quietly(t)
+  t.capture(console, 'error')
   const redis = await startRedis(t)
   await checkNotifiers(t, await redis.notifier(), await redis.notifier())
 
@@ -117,14 +109,14 @@ test('requests that the handler refuses', async (t) => {
 })
 
 test('a notifier that fails or hangs stops no write', async (t) => {
-  const logged = quietly(t)
+  const logged = t.capture(console, 'error')
   const ways = [() => { throw new Error('Down') }, () => Promise.reject(new Error('Down')), () => new Promise(() => {})]
   const outcomes = []
   for (const way of ways) {
     const options = { notifier: { notify: way, wait: way }, limits: { watchTime: 50 } }
     const remote = httpRemote(await startHandler(t, options))
     for (const name of ['01', '02']) await remote.put(A, name, BYTES)
-    outcomes.push([(await remote.list(A)).length, await statusOf(remote.watch([A])), logged.splice(0).length])
+    outcomes.push([(await remote.list(A)).length, await statusOf(remote.watch([A])), logged().length])
   }
   t.deepEqual(outcomes, [[2, 503, 1], [2, 503, 1], [2, 'no error', 0]])
 })

@@ -56,7 +56,7 @@ const DELETE_FROM_LEDGER = `
   import { deriveLockKey } from './dist/keys/lock-key.js'
   import { openReplica } from './dist/replica/databases.js'
   import { accessTo } from './dist/store/access.js'
-import { localStore } from './dist/store/local-store.js'
+  import { localStore } from './dist/store/local-store.js'
   import { runRound } from './dist/sync/round.js'
   const seed = session.keys.iv.slice()
   session.dispose()

@@ -1,6 +1,7 @@
 // A seeded history of screens: an editor beside a list, in several tabs on several devices.
 // A text is a list of words, each typed once. So a text follows from another if it has that one's last word.
-import { anyName, anyRange, check, checkSame, createWorld, inRange, openDevice } from './world.js'
+import { check } from '../support/seeded.js'
+import { anyName, anyRange, checkSame, createWorld, inRange, openDevice } from './world.js'
 
 const STEPS = 60
 const EDITED = ['a', 'b']

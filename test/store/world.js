@@ -1,11 +1,7 @@
 // Devices with several tabs each, on a simulated clock and before one remote.
 import { createClock } from '../lives/clock.js'
 import { openPage } from '../lives/page.js'
-import { createRandom } from '../support/seeded.js'
-
-export function check(condition, message) {
-  if (!condition) throw new Error(message)
-}
+import { check, createRandom } from '../support/seeded.js'
 
 export function checkSame(actual, expected, what) {
   const [found, wanted] = [actual, expected].map((value) => JSON.stringify(value))

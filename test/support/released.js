@@ -25,7 +25,7 @@ export async function withRelease(commit, work) {
   }
 }
 
-/** The first release as one ES module. The test site has it at /released.js. */
+/** A release as one ES module. The test site has the first at /released.js. */
 export async function releasedModule(commit = RELEASES[0]) {
   if (needsRelease.skip) return ''
   return withRelease(commit, async (folder) => {

@@ -69,3 +69,8 @@ export async function firstFailure(simulate, histories, seen = {}) {
     if (error) return error.message.startsWith('Seed') ? error.message : `Seed ${seed}: ${error.stack}`
   }
 }
+
+/** Ends a history that has broken a promise. */
+export function check(condition, message) {
+  if (!condition) throw new Error(message)
+}

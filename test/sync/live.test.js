@@ -138,9 +138,7 @@ async function proxyThat(t, cut) {
 
 function withNotifier(wait) {
   return (t) => {
-    const { error } = console
-    console.error = () => {}
-    t.teardown(() => { console.error = error })
+    t.capture(console, 'error')
     return handlerWith({ notifier: { notify: wait, wait } })
   }
 }
